@@ -1,0 +1,85 @@
+import { addon } from "./native";
+
+/** Addresses are plain numbers: user space ends well below 2^53. */
+interface MemoryAddon {
+  /** Reserves zeroed, page-aligned address space. RAM is used only where it is touched. */
+  map(sizeBytes: number, hugePages: boolean): number;
+  unmap(address: number, sizeBytes: number): void;
+  /** Gives the whole pages inside a range back to the kernel. */
+  discard(address: number, sizeBytes: number): void;
+  /** Stops the kernel from refilling discarded ranges of a mapping to make huge pages. */
+  forbidHugePages(address: number, sizeBytes: number): void;
+  view(address: number, sizeBytes: number): ArrayBuffer;
+  /** memmove. */
+  copy(toAddress: number, fromAddress: number, sizeBytes: number): void;
+  /** Continues the CRC32C `seed` (0 to begin) over a range. Both are signed 32-bit integers. */
+  crc32c(seed: number, address: number, sizeBytes: number): number;
+}
+
+export const memory = addon as MemoryAddon;
+
+/** Below this, a loop in JS beats the cost of calling the addon. */
+const NATIVE_COPY_MIN_BYTES = 160;
+
+/** Memory off the JS heap, which both JS and the kernel can reach. */
+export class Block {
+  readonly bytes: Buffer;
+  readonly view: DataView;
+
+  constructor(
+    readonly address: number,
+    readonly sizeBytes: number,
+  ) {
+    const buffer = memory.view(address, sizeBytes);
+    this.bytes = Buffer.from(buffer);
+    this.view = new DataView(buffer);
+  }
+}
+
+/** What this thread has mapped, so that a server embedded in a longer-lived process can leave. */
+const mapped: Block[] = [];
+
+/** Maps a block that lasts until this thread calls `unmapAll`. */
+export function mapBlock(sizeBytes: number, hugePages = false): Block {
+  const block = new Block(memory.map(sizeBytes, hugePages), sizeBytes);
+  mapped.push(block);
+  return block;
+}
+
+export function unmapAll(): void {
+  for (const block of mapped.splice(0)) memory.unmap(block.address, block.sizeBytes);
+}
+
+/** What an unset field points to, so that hot objects keep one shape. */
+export const NO_BLOCK = mapBlock(8);
+
+/** Copies forwards, so the ranges may overlap only if the target is the lower one. */
+export function copy(to: Block, toAt: number, from: Block, fromAt: number, length: number): void {
+  if (length >= NATIVE_COPY_MIN_BYTES) {
+    if (toAt + length > to.sizeBytes || fromAt + length > from.sizeBytes) {
+      throw new RangeError("copy past the end of a block");
+    }
+    memory.copy(to.address + toAt, from.address + fromAt, length);
+    return;
+  }
+  const target = to.view;
+  const source = from.view;
+  let done = 0;
+  for (; done + 4 <= length; done += 4) {
+    target.setInt32(toAt + done, source.getInt32(fromAt + done, true), true);
+  }
+  for (; done < length; done++) target.setUint8(toAt + done, source.getUint8(fromAt + done));
+}
+
+export function equal(a: Block, aAt: number, b: Block, bAt: number, length: number): boolean {
+  const left = a.view;
+  const right = b.view;
+  let done = 0;
+  for (; done + 4 <= length; done += 4) {
+    if (left.getInt32(aAt + done, true) !== right.getInt32(bAt + done, true)) return false;
+  }
+  for (; done < length; done++) {
+    if (left.getUint8(aAt + done) !== right.getUint8(bAt + done)) return false;
+  }
+  return true;
+}

@@ -1,0 +1,139 @@
+/**
+ * The figures that each worker keeps in memory shared with the main thread, which reads them
+ * without disturbing it. Members carry the names that `stats` prints.
+ */
+
+/** Totals since the start. They are summed over the workers. */
+export enum Counter {
+  cmd_get,
+  cmd_set,
+  cmd_touch,
+  cmd_meta,
+  get_hits,
+  get_misses,
+  get_expired,
+  get_flushed,
+  delete_hits,
+  delete_misses,
+  incr_hits,
+  incr_misses,
+  decr_hits,
+  decr_misses,
+  cas_hits,
+  cas_misses,
+  cas_badval,
+  touch_hits,
+  touch_misses,
+  store_too_large,
+  store_no_memory,
+  total_items,
+  auth_cmds,
+  auth_errors,
+  bytes_read,
+  bytes_written,
+  idle_kicks,
+  /** Connections closed for sitting on memory that others were waiting for. */
+  stall_kicks,
+  ssl_handshake_errors,
+  /** Expired items freed, by whatever found them. */
+  reclaimed,
+  expired_unfetched,
+  crawler_reclaimed,
+  crawler_items_checked,
+  /** Items lost because RAM was full, with no flash to take their values. */
+  evictions_ram_full,
+  /** Items lost because keys, and values too small for flash, filled RAM. */
+  evictions_index_full,
+  /** Items lost because flash was full. */
+  evictions_flash_full,
+  /** Items lost to a failed, short or unanswered read. */
+  lost_read_error,
+  /** Items lost because flash gave back other bytes than were written. */
+  lost_corrupt,
+  evicted_unfetched,
+  evicted_nonzero,
+  moves_to_cold,
+  moves_to_warm,
+  tiered_total_stashes,
+  tiered_total_cancels,
+  /** Values asked of flash. Several may share one of `tiered_disk_reads`. */
+  tiered_total_fetches,
+  tiered_total_deletes,
+  tiered_total_uploads,
+  /** Values rewritten, to empty a sparse region or to spare them an eviction. */
+  tiered_total_defrags,
+  tiered_ram_hits,
+  tiered_ram_misses,
+  tiered_ram_cool_hits,
+  tiered_disk_reads,
+  tiered_disk_writes,
+  tiered_bytes_read,
+  tiered_bytes_written,
+  tiered_bytes_evicted,
+  tiered_read_errors,
+  tiered_write_errors,
+  tiered_grow_errors,
+  tiered_checksum_errors,
+  tiered_timeouts,
+  tiered_regions_opened,
+  tiered_regions_freed,
+  tiered_regions_defragmented,
+  tiered_regions_evicted,
+  /** Time for which a shard kept writers waiting for the disk. */
+  tiered_throttled_us,
+  /** The sum of the latencies in the read histogram. */
+  tiered_read_us,
+  COUNT,
+}
+
+/** Present amounts, as of the end of the worker's last turn. They are summed too. */
+export enum Gauge {
+  curr_items,
+  /** RAM held by records and values. */
+  bytes,
+  hash_bytes,
+  /** Items whose value is on flash, whether or not a copy is in RAM. */
+  tiered_entries,
+  tiered_entries_bytes,
+  /** Flash in regions that are in use, with their dead records and padding. */
+  tiered_allocated_bytes,
+  /** The files' present size. */
+  tiered_capacity_bytes,
+  tiered_pending_read_cnt,
+  /** Values on their way to flash: queued, buffered or being written. */
+  tiered_pending_stash_cnt,
+  /** RAM held by cooled values. */
+  tiered_cold_storage_bytes,
+  tiered_warm_bytes,
+  tiered_regions_used,
+  tiered_regions_free,
+  /** Flash files that are failing or not answering. */
+  tiered_files_down,
+  COUNT,
+}
+
+/** Bucket `i` counts flash reads of up to `2 ** (i + 4)` µs; the last, all slower ones. */
+export const READ_LATENCY_BUCKETS = 18;
+
+/** One worker's figures. Only that worker writes them. */
+export class Stats {
+  readonly counters: Float64Array;
+  readonly gauges: Float64Array;
+  readonly readLatencies: Float64Array;
+
+  constructor(
+    readonly buffer = new SharedArrayBuffer(
+      8 * (Counter.COUNT + Gauge.COUNT + READ_LATENCY_BUCKETS),
+    ),
+  ) {
+    this.counters = new Float64Array(buffer, 0, Counter.COUNT);
+    this.gauges = new Float64Array(buffer, 8 * Counter.COUNT, Gauge.COUNT);
+    this.readLatencies = new Float64Array(buffer, 8 * (Counter.COUNT + Gauge.COUNT));
+  }
+
+  recordReadLatency(us: number): void {
+    const bucket = us <= 16 ? 0 : 28 - Math.clz32(Math.ceil(us) - 1);
+    this.readLatencies[Math.min(bucket, READ_LATENCY_BUCKETS - 1)]++;
+    this.counters[Counter.tiered_read_us] += us;
+  }
+}

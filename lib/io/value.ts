@@ -1,0 +1,37 @@
+import { NO_BLOB } from "./blobs";
+import { type Block, NO_BLOCK, copy, memory } from "./memory";
+
+export const enum ValueLimit {
+  /** Values up to this size are copied from place to place. Every larger one is a blob. */
+  INLINE_MAX_BYTES = 16_000,
+}
+
+/** A borrowed value: a range of a block, or a blob. Whoever keeps it copies or retains it. */
+export class Value {
+  block: Block = NO_BLOCK;
+  at = 0;
+  sizeBytes = 0;
+  blob: number = NO_BLOB;
+
+  get address(): number {
+    return this.blob === NO_BLOB ? this.block.address + this.at : this.blob;
+  }
+
+  setInline(block: Block, at: number, sizeBytes: number): void {
+    this.block = block;
+    this.at = at;
+    this.sizeBytes = sizeBytes;
+    this.blob = NO_BLOB;
+  }
+
+  setBlob(blob: number, sizeBytes: number): void {
+    this.sizeBytes = sizeBytes;
+    this.blob = blob;
+  }
+
+  /** Copies the first `length` bytes. */
+  copyTo(to: Block, toAt: number, length: number): void {
+    if (this.blob === NO_BLOB) copy(to, toAt, this.block, this.at, length);
+    else memory.copy(to.address + toAt, this.blob, length);
+  }
+}

@@ -1,0 +1,50 @@
+import type { Stats } from "../io/stats";
+import type { Config } from "./config";
+import type { RemoteWorker } from "./control";
+
+/** Counted on the main thread, which accepts connections. */
+export interface ConnectionCounts {
+  current: number;
+  total: number;
+  rejected: number;
+  accepting: boolean;
+  listenDisabledCount: number;
+  listenDisabledUs: number;
+}
+
+export interface SnapshotStatus {
+  running: boolean;
+  completed: number;
+  failed: number;
+  last:
+    | { atSeconds: number; durationMs: number; bytes: number; items: number; ok: boolean }
+    | undefined;
+}
+
+/** The running server, as admin commands and metrics see it from the main thread. */
+export interface Cluster {
+  readonly config: Config;
+  /** dashcached's own version. */
+  readonly version: string;
+  readonly workers: readonly RemoteWorker[];
+  readonly stats: readonly Stats[];
+  readonly connections: Readonly<ConnectionCounts>;
+  /** `address` is as `stats conns` prints it, with the port really bound. */
+  readonly listeners: readonly { fd: number; address: string; port: number | undefined }[];
+  /** What is really in use, after any fallback. */
+  readonly io: { backend: "uring" | "portable"; registeredBuffers: boolean; directIo: boolean };
+  /** The most that the flash files may grow to; 0 without flash. */
+  readonly flashLimitBytes: number;
+  readonly startedAtMs: number;
+  readonly tlsLoadedAtMs: number;
+  readonly snapshots: Readonly<SnapshotStatus>;
+  /** The workers' clock. */
+  nowMs(): number;
+  log(line: string): void;
+  /** Throws an OperatorError, and keeps the old certificates, if the new ones are unusable. */
+  reloadTls(): Promise<void>;
+  /** Resolves once the file is durable. Rejects with the cause. */
+  snapshot(): Promise<void>;
+  /** Begins the same stop as a signal does. */
+  shutdown(): void;
+}

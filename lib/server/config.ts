@@ -1,0 +1,78 @@
+import type { TlsMaterial, TlsMode } from "../io/interfaces";
+import type { ProtocolChoice } from "../protocol/codec";
+
+export type ListenerConfig = { protocol: ProtocolChoice; tls: TlsMode } & (
+  | /** `host` is a name, an address or `*`. Port 0 takes any free port. */
+    { kind: "tcp"; host: string; port: number }
+  | { kind: "unix"; path: string; mode: number }
+);
+
+export interface FlashConfig {
+  /** Each shard has a file at each prefix. `maxBytes` is their total; unset, the free disk decides. */
+  devices: { prefix: string; maxBytes: number | undefined }[];
+  offloadThreshold: number;
+  uploadThreshold: number;
+  /** Writes in flight per shard, each of up to 128 KiB. */
+  writeDepth: number;
+  minValueBytes: number;
+  cooling: boolean;
+  /** Per shard. */
+  registeredBufferBytes: number;
+}
+
+export interface TlsConfig extends Pick<
+  TlsMaterial,
+  "ciphers" | "minVersion" | "clientCertificate"
+> {
+  chainCertPath: string;
+  keyPath: string;
+  caCertPath: string | undefined;
+}
+
+/** Everything a server is started with, validated. Paths are absolute. */
+export interface Config {
+  listeners: ListenerConfig[];
+  /** True if no address was given, so that only loopback is served. */
+  listensByDefault: boolean;
+  backlog: number;
+  maxConnections: number;
+  /** Past the limit, reject connections rather than stop accepting them. */
+  maxConnectionsFast: boolean;
+  /** 0 is never. */
+  idleTimeoutSeconds: number;
+
+  threads: number;
+  memoryBytes: number;
+  maxItemBytes: number;
+  evictions: boolean;
+  cas: boolean;
+  lockMemory: boolean;
+  io: "auto" | "uring" | "portable";
+  flash: FlashConfig | undefined;
+
+  auth: { kind: "text" | "sasl"; path: string } | undefined;
+  tls: TlsConfig | undefined;
+  /** Who to become, when started as root. */
+  user: string | undefined;
+  pidFile: string | undefined;
+  daemon: boolean;
+  verbosity: number;
+
+  shutdownEnabled: boolean;
+  flushEnabled: boolean;
+  dumpEnabled: boolean;
+  watchEnabled: boolean;
+  /** Set by -D, which also turns `stats detail` on. */
+  prefixDelimiter: string | undefined;
+
+  /** Where the index is kept between a stop and the next start. */
+  stateFile: string | undefined;
+  snapshotFile: string | undefined;
+  /** 0 is never. */
+  snapshotIntervalSeconds: number;
+  restoreFile: string | undefined;
+
+  metrics: { host: string; port: number } | undefined;
+  /** Options that were accepted and have no effect, by their long name, as they were typed. */
+  ignored: Record<string, string>;
+}

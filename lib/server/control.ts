@@ -1,0 +1,105 @@
+/** What the main thread and the workers say to each other. No request for a key comes this way. */
+
+import type { TlsMaterial } from "../io/interfaces";
+import type { AdminRequest, Credential } from "../protocol/codec";
+import type { ItemSummary } from "../shard/item-summary";
+
+/** A connection that the main thread has accepted. */
+export interface Accepted {
+  fd: number;
+  /** Index into `WorkerSetup.listeners`. */
+  listener: number;
+  /** As `stats conns` prints it: `tcp:ip:port`, `tcp6:[ip]:port` or `unix:path`. */
+  address: string;
+}
+
+export interface ConnectionSummary extends Accepted {
+  client: number;
+  state:
+    | "conn_waiting"
+    | "conn_parse_cmd"
+    | "conn_nread"
+    | "conn_swallow"
+    | "conn_mwrite"
+    | "conn_io_queue";
+  repliesWaiting: number;
+  idleSeconds: number;
+}
+
+export type CloseReason = "normal" | "error" | "idle_timeout" | "shutdown";
+
+export interface Observing {
+  fetchers: boolean;
+  mutations: boolean;
+  evictions: boolean;
+  deletions: boolean;
+  /** Set while `stats detail` is on. */
+  prefixDelimiter: string | undefined;
+}
+
+export interface PrefixCounts {
+  prefix: string;
+  gets: number;
+  hits: number;
+  sets: number;
+  deletes: number;
+}
+
+export interface RegionSummary {
+  /** 0 while it is free. */
+  version: number;
+  liveBytes: number;
+}
+
+/** What a worker does when asked. Each method here is a call from the main thread. */
+export interface WorkerCalls {
+  adopt(connection: Accepted): void;
+  /** Drops every item, at that Unix time or at once if it has passed. Replaces a pending flush. */
+  flush(atSeconds: number): void;
+  /** Frees expired items now rather than at the sweep's own pace. */
+  reapExpired(): void;
+  /** A few hundred live items. Begin with cursor 0; no cursor comes back with the last of them. */
+  listItems(cursor: number): { items: ItemSummary[]; cursor: number | undefined };
+  listConnections(): ConnectionSummary[];
+  listRegions(first: number, count: number): RegionSummary[];
+  setMemoryLimit(totalBytes: number): void;
+  setCredentials(credentials: Credential[]): void;
+  setTls(tls: TlsMaterial): void;
+  setObserving(observing: Observing): void;
+  prefixCounts(): PrefixCounts[];
+  resetPrefixCounts(): void;
+  /** Sends part of an admin reply. Answers once the socket took it: false if the client is gone. */
+  write(client: number, bytes: Uint8Array): boolean;
+  /** Sends the last part of an admin reply, perhaps empty, and goes on to the next command. */
+  finish(client: number, bytes: Uint8Array): void;
+  /** Stops reading, sends what can be sent at once, and closes every connection. */
+  closeConnections(): void;
+  /** Lets the thread end. */
+  exit(): void;
+}
+
+/** What a worker says unasked. */
+export type WorkerEvent =
+  | { kind: "ready"; hasRegisteredBuffers: boolean }
+  /** `pipelined` is true if earlier replies were unsent when the command was read. */
+  | { kind: "admin"; client: number; request: AdminRequest; pipelined: boolean }
+  /** The descriptor is closed already, so its number may be in use again. */
+  | { kind: "closed"; client: number; connection: Accepted; reason: CloseReason }
+  /** Lines for watchers, each without its `ts` and `gid`, and how many were dropped before them. */
+  | {
+      kind: "watched";
+      lines: { kind: keyof Observing; atMs: number; text: string }[];
+      skipped: number;
+    }
+  | { kind: "log"; line: string };
+
+/** A worker, as the main thread calls it. */
+export type RemoteWorker = {
+  [Name in keyof WorkerCalls]: (
+    ...args: Parameters<WorkerCalls[Name]>
+  ) => Promise<ReturnType<WorkerCalls[Name]>>;
+};
+
+/** On the worker's port. A call with id 0 wants no answer. */
+export type CallMessage = { id: number; name: keyof WorkerCalls; args: unknown[] };
+export type WorkerMessage = WorkerEvent | { kind: "answer"; id: number; value: unknown };

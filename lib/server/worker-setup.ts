@@ -1,0 +1,29 @@
+import type { MessagePort } from "node:worker_threads";
+import type { TlsMaterial, TlsMode } from "../io/interfaces";
+import type { Credential, ProtocolChoice } from "../protocol/codec";
+import type { FlashFile } from "../tiering/flash-file";
+import type { Config } from "./config";
+import type { MeshSetup } from "./mesh";
+
+/** A worker thread's `workerData`. */
+export interface WorkerSetup {
+  index: number;
+  /** `threads` is the number of shards really running. */
+  config: Config;
+  backend: "uring" | "portable";
+  /** Carries CallMessages in and WorkerMessages out. */
+  port: MessagePort;
+  mesh: MeshSetup;
+  blobHeap: number;
+  stats: SharedArrayBuffer;
+  /** From `MemoryBudget.createShared`. */
+  budget: SharedArrayBuffer;
+  /** Two signed 32-bit words, the same for every worker. */
+  hashSeed: [number, number];
+  /** Unix time in ms less the monotonic clock in ms, the same for every thread. */
+  clockOffsetMs: number;
+  listeners: { protocol: ProtocolChoice; tls: TlsMode }[];
+  flashFiles: FlashFile[];
+  credentials: Credential[];
+  tls: TlsMaterial | undefined;
+}

@@ -1,0 +1,24 @@
+import type { Key } from "../table/key";
+
+/** Hears what a shard does, for `watch` and `stats detail`. A shard usually has none. */
+export interface Observer {
+  onGet(key: Key, status: "found" | "not_found", valueBytes: number, client: number): void;
+  onStore(
+    key: Key,
+    status: "stored" | "not_stored" | "exists" | "not_found" | "too_large" | "no_memory",
+    verb: "set" | "add" | "replace" | "append" | "prepend" | "cas",
+    ttlSeconds: number,
+    valueBytes: number,
+    client: number,
+  ): void;
+  /** `valueBytes` is undefined if there was nothing to delete. */
+  onDelete(key: Key, verb: "delete" | "md", valueBytes: number | undefined): void;
+  /** `ttlSeconds` is -1 for an item that would never have expired. */
+  onEviction(
+    key: Key,
+    fetched: boolean,
+    ttlSeconds: number,
+    idleSeconds: number,
+    valueBytes: number,
+  ): void;
+}

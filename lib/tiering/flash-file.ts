@@ -1,0 +1,15 @@
+export const enum FlashLayout {
+  /** A file's own header. Regions follow it. */
+  HEADER_BYTES = 64 * 1024,
+}
+
+/** An open flash file, as the main thread hands it to the shard that owns it. */
+export interface FlashFile {
+  path: string;
+  fd: number;
+  /** Every transfer is aligned to this: 4 KiB, or the device's block if that is larger. */
+  pageBytes: number;
+  /** What is allocated now, the header included. */
+  sizeBytes: number;
+  maxBytes: number;
+}
