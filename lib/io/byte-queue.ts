@@ -1,0 +1,47 @@
+import type { BufferPool } from "./buffer-pool";
+import { type Block, NO_BLOCK, copy } from "./memory";
+
+/** Contiguous first-in, first-out bytes, which hold a buffer only while there are any. */
+export class ByteQueue {
+  block: Block = NO_BLOCK;
+  start = 0;
+  end = 0;
+
+  constructor(private readonly pool: BufferPool) {}
+
+  get sizeBytes(): number {
+    return this.end - this.start;
+  }
+
+  /** Makes room for `bytes` at `end`, which the caller then advances. The contents may move. */
+  reserve(bytes: number): void {
+    const { block, start, sizeBytes } = this;
+    if (block !== NO_BLOCK && this.end + bytes <= block.sizeBytes) return;
+    // Sliding pays only when it moves no more than was consumed.
+    const slides = block !== NO_BLOCK && sizeBytes <= start && sizeBytes + bytes <= block.sizeBytes;
+    if (!slides) this.block = this.pool.take(sizeBytes + bytes);
+    copy(this.block, 0, block, start, sizeBytes);
+    if (!slides && block !== NO_BLOCK) this.pool.give(block);
+    this.start = 0;
+    this.end = sizeBytes;
+  }
+
+  append(from: Block, start: number, end: number): void {
+    this.reserve(end - start);
+    copy(this.block, this.end, from, start, end - start);
+    this.end += end - start;
+  }
+
+  /** Drops the bytes before this offset in `block`. */
+  consumeTo(offset: number): void {
+    this.start = offset;
+    if (offset < this.end || this.block === NO_BLOCK) return;
+    this.pool.give(this.block);
+    this.block = NO_BLOCK;
+    this.start = this.end = 0;
+  }
+
+  clear(): void {
+    this.consumeTo(this.end);
+  }
+}

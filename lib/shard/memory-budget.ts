@@ -1,0 +1,91 @@
+import type { BlobHeap } from "../io/blobs";
+
+/** What each shard publishes, as indices of doubles. A row fills a cache line. */
+const enum Row {
+  /** Blobs that are the values of its items. */
+  ITEM_BLOB_BYTES = 0,
+  /** Those of them that are too large for one shard's share. */
+  OVERSIZED_BYTES = 1,
+  /** Those of the oversized that are about to leave for flash. */
+  LEAVING_BYTES = 2,
+  /** Blobs that are its worker's pooled buffers. */
+  BUFFER_BYTES = 3,
+  DOUBLES = 8,
+}
+
+const MIB = 2 ** 20;
+
+/** Memory in transit that each thread may have on top of the limit. */
+const TRANSIT_ALLOWANCE_BYTES = 8 * MIB;
+
+/** Replies that a worker's connections may have queued behind others. */
+export const REPLY_WINDOW_BYTES = 4 * MIB;
+
+/**
+ * Divides `-m` between the shards. Each gets an equal share of what is left after two things that
+ * belong to none of them: oversized values, and whatever is in transit beyond the allowance
+ * (values arriving, replies that outlived their item, buffers). The rows are read without
+ * synchronisation: a figure that is a moment old only delays an eviction by that moment.
+ */
+export class MemoryBudget {
+  /** This shard's share, as of the last `refresh`. */
+  limitBytes = 0;
+  private largeInTransitBytes = 0;
+  private readonly rows: Float64Array;
+  private readonly row: number;
+  private readonly threads: number;
+
+  static createShared(threads: number): SharedArrayBuffer {
+    return new SharedArrayBuffer(8 * Row.DOUBLES * threads);
+  }
+
+  constructor(
+    shared: SharedArrayBuffer,
+    index: number,
+    private readonly heap: BlobHeap,
+    public totalBytes: number,
+  ) {
+    this.rows = new Float64Array(shared);
+    this.row = index * Row.DOUBLES;
+    this.threads = this.rows.length / Row.DOUBLES;
+    this.refresh();
+  }
+
+  /** The size above which a value is charged to all shards, so that any `-I` fits any `-t`. */
+  get oversizedAboveBytes(): number {
+    return this.totalBytes / this.threads / 2;
+  }
+
+  publishItems(blobBytes: number, oversizedBytes: number, areLeaving: boolean): void {
+    this.rows[this.row + Row.ITEM_BLOB_BYTES] = blobBytes;
+    this.rows[this.row + Row.OVERSIZED_BYTES] = oversizedBytes;
+    this.rows[this.row + Row.LEAVING_BYTES] = areLeaving ? oversizedBytes : 0;
+  }
+
+  publishBuffers(bufferBytes: number): void {
+    this.rows[this.row + Row.BUFFER_BYTES] = bufferBytes;
+  }
+
+  refresh(): void {
+    const { rows, threads } = this;
+    let inTransit = this.heap.totalBytes;
+    let oversized = 0;
+    let leavingLessBuffers = 0;
+    for (let row = 0; row < rows.length; row += Row.DOUBLES) {
+      inTransit -= rows[row + Row.ITEM_BLOB_BYTES];
+      oversized += rows[row + Row.OVERSIZED_BYTES];
+      leavingLessBuffers += rows[row + Row.LEAVING_BYTES] - rows[row + Row.BUFFER_BYTES];
+    }
+    const common = oversized + Math.max(0, inTransit - threads * TRANSIT_ALLOWANCE_BYTES);
+    this.limitBytes = (this.totalBytes - common) / threads;
+    this.largeInTransitBytes = inTransit + leavingLessBuffers;
+  }
+
+  /** Whether a large value may start to arrive, from a socket or from flash. */
+  admitsLarge(sizeBytes: number): boolean {
+    this.refresh();
+    // Replies queued behind this very value hold memory too. Counting them would be a deadlock.
+    const aheadBytes = this.largeInTransitBytes - this.threads * REPLY_WINDOW_BYTES;
+    return aheadBytes <= 0 || aheadBytes + sizeBytes <= this.totalBytes / 8;
+  }
+}

@@ -1,0 +1,157 @@
+import { type Block, mapBlock, memory } from "../io/memory";
+
+/**
+ * Bucket `b` of segment `s` is number `s * 60 + b`, and its slot `i` is `bucket * 16 + i`. That
+ * one number indexes two arrays: fingerprints, where four buckets share a cache line, and refs,
+ * where a bucket fills one. The two places left over in each hold the bucket's own fields.
+ */
+export const enum Geometry {
+  SLOTS = 14,
+  SLOT_SHIFT = 4,
+  SLOT_MASK = 15,
+  /** Among the fingerprints. Slots below the count are in use, best first. */
+  COUNT_AT = 14,
+  /** Among the refs. */
+  VERSION_AT = 14,
+  HOME_BUCKETS = 56,
+  PROBATION_BUCKETS = 4,
+  BUCKETS = 60,
+  SEGMENT_SLOTS = BUCKETS * SLOTS,
+  SEGMENT_PLACES = BUCKETS << SLOT_SHIFT,
+  SEGMENT_BYTES = SEGMENT_PLACES * 5,
+  /** Keeps the refs under 2 GiB, for 440 million slots. */
+  SEGMENTS_MAX = 1 << 19,
+}
+
+export const enum Slot {
+  NONE = -1,
+}
+
+/** Given each bucket of a snapshot exactly once, while it is still as it was at that moment. */
+export interface BucketSaver {
+  saveBucket(bucket: number): void;
+}
+
+/** The table's slots. Every change to a bucket is made here, so none escapes a snapshot. */
+export class Buckets {
+  readonly fingerprints: Uint8Array;
+  readonly refs: Int32Array;
+  private readonly fingerprintBlock: Block;
+  private readonly refBlock: Block;
+  private saver: BucketSaver | undefined = undefined;
+  private version = 0;
+
+  constructor() {
+    this.fingerprintBlock = mapBlock(Geometry.SEGMENTS_MAX * Geometry.SEGMENT_PLACES, true);
+    this.refBlock = mapBlock(4 * Geometry.SEGMENTS_MAX * Geometry.SEGMENT_PLACES, true);
+    this.fingerprints = new Uint8Array(this.fingerprintBlock.view.buffer);
+    this.refs = new Int32Array(this.refBlock.view.buffer);
+  }
+
+  count(bucket: number): number {
+    return this.fingerprints[(bucket << Geometry.SLOT_SHIFT) + Geometry.COUNT_AT];
+  }
+
+  isFull(bucket: number): boolean {
+    return this.count(bucket) === Geometry.SLOTS;
+  }
+
+  /** The bucket must not be empty. */
+  lastSlot(bucket: number): number {
+    return (bucket << Geometry.SLOT_SHIFT) + this.count(bucket) - 1;
+  }
+
+  /** Takes a new version: from now on, older buckets go to `saver` before they change. */
+  beginSnapshot(saver: BucketSaver): void {
+    this.saver = saver;
+    this.version++;
+  }
+
+  endSnapshot(): void {
+    this.saver = undefined;
+  }
+
+  /** True if a running snapshot has yet to be given this bucket. */
+  isUnsaved(bucket: number): boolean {
+    const versionAt = (bucket << Geometry.SLOT_SHIFT) + Geometry.VERSION_AT;
+    return this.saver !== undefined && this.refs[versionAt] !== this.version;
+  }
+
+  beforeChange(bucket: number): void {
+    if (!this.isUnsaved(bucket)) return;
+    this.refs[(bucket << Geometry.SLOT_SHIFT) + Geometry.VERSION_AT] = this.version;
+    this.saver?.saveBucket(bucket);
+  }
+
+  /** Puts an entry at `position`, or last if the bucket is shorter. Returns its slot. */
+  insert(bucket: number, position: number, fingerprint: number, ref: number): number {
+    this.beforeChange(bucket);
+    const first = bucket << Geometry.SLOT_SHIFT;
+    const end = first + this.fingerprints[first + Geometry.COUNT_AT]++;
+    const slot = Math.min(first + position, end);
+    this.shiftInto(slot, end, fingerprint, ref);
+    return slot;
+  }
+
+  /** Moves an entry to an earlier slot of its bucket. Those it passes each drop by one. */
+  raise(slot: number, toSlot: number): void {
+    this.beforeChange(slot >> Geometry.SLOT_SHIFT);
+    this.shiftInto(toSlot, slot, this.fingerprints[slot], this.refs[slot]);
+  }
+
+  remove(slot: number): void {
+    this.beforeChange(slot >> Geometry.SLOT_SHIFT);
+    const { fingerprints, refs } = this;
+    const first = slot & ~Geometry.SLOT_MASK;
+    const last = first + --fingerprints[first + Geometry.COUNT_AT];
+    for (let to = slot; to < last; to++) {
+      fingerprints[to] = fingerprints[to + 1];
+      refs[to] = refs[to + 1];
+    }
+  }
+
+  /** Takes an entry out of its bucket and puts it in another. Returns its new slot. */
+  move(slot: number, toBucket: number, position: number): number {
+    const fingerprint = this.fingerprints[slot];
+    const ref = this.refs[slot];
+    this.remove(slot);
+    return this.insert(toBucket, position, fingerprint, ref);
+  }
+
+  /** Empties a new segment. It holds nothing that a running snapshot wants. */
+  initializeSegment(segment: number): void {
+    const start = segment * Geometry.SEGMENT_PLACES;
+    for (let first = start; first < start + Geometry.SEGMENT_PLACES; first += 16) {
+      this.fingerprints[first + Geometry.COUNT_AT] = 0;
+      this.refs[first + Geometry.VERSION_AT] = this.version;
+    }
+  }
+
+  /** Renumbers the last segment, versions and all, and gives its old memory back. */
+  moveLastSegment(last: number, to: number): void {
+    const start = last * Geometry.SEGMENT_PLACES;
+    const end = start + Geometry.SEGMENT_PLACES;
+    this.fingerprints.copyWithin(to * Geometry.SEGMENT_PLACES, start, end);
+    this.refs.copyWithin(to * Geometry.SEGMENT_PLACES, start, end);
+    discardTail(this.fingerprintBlock, start, end);
+    discardTail(this.refBlock, 4 * start, 4 * end);
+  }
+
+  private shiftInto(slot: number, vacantSlot: number, fingerprint: number, ref: number): void {
+    const { fingerprints, refs } = this;
+    for (let to = vacantSlot; to > slot; to--) {
+      fingerprints[to] = fingerprints[to - 1];
+      refs[to] = refs[to - 1];
+    }
+    fingerprints[slot] = fingerprint;
+    refs[slot] = ref;
+  }
+}
+
+const HUGE_PAGE_BYTES = 2 * 2 ** 20;
+
+/** Frees the huge page, if any, that a block's used part leaves as it shrinks. */
+function discardTail(block: Block, usedBytes: number, usedBytesBefore: number): void {
+  const boundary = Math.ceil(usedBytes / HUGE_PAGE_BYTES) * HUGE_PAGE_BYTES;
+  if (boundary < usedBytesBefore) memory.discard(block.address + boundary, HUGE_PAGE_BYTES);
+}

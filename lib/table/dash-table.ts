@@ -1,0 +1,203 @@
+import { bug } from "../io/bug";
+import { equal } from "../io/memory";
+import type { Arena } from "./arena";
+import { Buckets, Geometry, Slot } from "./buckets";
+import { Directory } from "./directory";
+import { Item, Layout } from "./item";
+import { Key } from "./key";
+import { HashBits, type KeyHasher } from "./key-hasher";
+
+export const enum Bucket {
+  NONE = -1,
+  /** As a position: behind all that a bucket holds. */
+  BACK = Geometry.SLOTS,
+}
+
+/** The first of a key's two home buckets. */
+function firstHome(segment: number, hashLow: number): number {
+  const bits = (hashLow >>> HashBits.HOME_SHIFT) & ((1 << HashBits.HOME_BITS) - 1);
+  return segment * Geometry.BUCKETS + ((bits * Geometry.HOME_BUCKETS) >>> HashBits.HOME_BITS);
+}
+
+/** The second is one of the three whose fingerprints share a cache line with the first's. */
+function secondHome(first: number, fingerprint: number): number {
+  return first ^ (1 + ((fingerprint * 3) >> 8));
+}
+
+/** It follows from an entry's home bucket and fingerprint, so demoting one needs no hashing. */
+export function probationFor(homeBucket: number, fingerprint: number): number {
+  const inSegment = homeBucket % Geometry.BUCKETS;
+  const choice = ((inSegment >> 2) + fingerprint) & (Geometry.PROBATION_BUCKETS - 1);
+  return homeBucket - inSegment + Geometry.HOME_BUCKETS + choice;
+}
+
+export function isProbation(bucket: number): boolean {
+  return bucket % Geometry.BUCKETS >= Geometry.HOME_BUCKETS;
+}
+
+export function segmentOfSlot(slot: number): number {
+  return (slot / Geometry.SEGMENT_PLACES) | 0;
+}
+
+/**
+ * Finds records by key. A key lives in one of two home buckets or in one probation bucket of its
+ * segment; which, and how far up, is for TwoQueue to say. A full segment splits by itself, so
+ * there is never a rehash of the whole table.
+ */
+export class DashTable {
+  readonly buckets = new Buckets();
+  readonly directory = new Directory();
+  private readonly other = new Item();
+  private readonly otherKey = new Key();
+
+  constructor(
+    private readonly arena: Arena,
+    readonly hasher: KeyHasher,
+  ) {
+    this.buckets.initializeSegment(0);
+  }
+
+  get sizeBytes(): number {
+    return this.directory.segmentCount * Geometry.SEGMENT_BYTES + this.directory.sizeBytes;
+  }
+
+  /** Points `item` at the key's record, expired or not. */
+  find(key: Key, item: Item): boolean {
+    const fingerprint = key.hashLow & HashBits.FINGERPRINT_MASK;
+    const home = firstHome(this.directory.segmentOf(key.hashHigh), key.hashLow);
+    return (
+      this.findIn(home, fingerprint, key, item) ||
+      this.findIn(secondHome(home, fingerprint), fingerprint, key, item) ||
+      this.findIn(probationFor(home, fingerprint), fingerprint, key, item)
+    );
+  }
+
+  /** Finds the slot of a record that was reached some other way. */
+  locate(item: Item): void {
+    if (!this.find(this.hashedKeyOf(item), item)) bug("a record is not in the table");
+  }
+
+  load(slot: number, item: Item): void {
+    this.arena.load(this.buckets.refs[slot], item);
+    item.slot = slot;
+  }
+
+  /** Valid until the next call, or until the record goes. */
+  hashedKeyOf(item: Item): Key {
+    item.readKey(this.otherKey);
+    this.hasher.hash(this.otherKey);
+    return this.otherKey;
+  }
+
+  /** The emptier of a key's home buckets. */
+  homeFor(key: Key): number {
+    const first = firstHome(this.directory.segmentOf(key.hashHigh), key.hashLow);
+    const second = secondHome(first, key.hashLow & HashBits.FINGERPRINT_MASK);
+    return this.buckets.count(second) < this.buckets.count(first) ? second : first;
+  }
+
+  /**
+   * Shows `visit` each item of a segment. It may remove the one that it is shown, and change no
+   * other slot.
+   */
+  forEachInSegment(segment: number, item: Item, visit: (item: Item) => void): void {
+    const firstBucket = segment * Geometry.BUCKETS;
+    for (let bucket = firstBucket; bucket < firstBucket + Geometry.BUCKETS; bucket++) {
+      const first = bucket << Geometry.SLOT_SHIFT;
+      for (let slot = first + this.buckets.count(bucket) - 1; slot >= first; slot--) {
+        this.load(slot, item);
+        visit(item);
+      }
+    }
+  }
+
+  countIn(segment: number, fromBucket = 0): number {
+    let count = 0;
+    for (let bucket = fromBucket; bucket < Geometry.BUCKETS; bucket++) {
+      count += this.buckets.count(segment * Geometry.BUCKETS + bucket);
+    }
+    return count;
+  }
+
+  /** Moves the entry to the back of a home bucket, if one has room. Returns its new slot. */
+  sendHome(slot: number): number {
+    this.load(slot, this.other);
+    const home = this.homeFor(this.hashedKeyOf(this.other));
+    return this.buckets.isFull(home) ? Slot.NONE : this.buckets.move(slot, home, Bucket.BACK);
+  }
+
+  /** Halves a segment. Entries keep their bucket and their order. */
+  split(segment: number): boolean {
+    const { buckets, directory } = this;
+    if (!directory.canSplit(segment)) return false;
+    // Before the directory changes: a snapshot's walker may be past the new segment's range.
+    this.beforeSegmentChange(segment);
+    const sibling = directory.split(segment);
+    buckets.initializeSegment(sibling);
+    const bucketOffset = (sibling - segment) * Geometry.BUCKETS;
+    this.forEachInSegment(segment, this.other, (item) => {
+      if (directory.segmentOf(this.hashedKeyOf(item).hashHigh) !== sibling) return;
+      buckets.move(item.slot, (item.slot >> Geometry.SLOT_SHIFT) + bucketOffset, 0);
+    });
+    this.emptyProbation(segment);
+    this.emptyProbation(sibling);
+    return true;
+  }
+
+  /** Joins a segment with its buddy, if they fill at most half of one. Segments are renumbered. */
+  merge(either: number): boolean {
+    const { buckets, directory } = this;
+    const other = directory.buddyOf(either);
+    if (other < 0 || directory.flushEpoch(either) !== directory.flushEpoch(other)) return false;
+    if (this.countIn(either) + this.countIn(other) > Geometry.SEGMENT_SLOTS / 2) return false;
+    const segment = Math.min(either, other);
+    const buddy = Math.max(either, other);
+    this.beforeSegmentChange(segment);
+    this.beforeSegmentChange(buddy);
+    this.emptyProbation(segment);
+    this.emptyProbation(buddy);
+
+    const bucketOffset = (buddy - segment) * Geometry.BUCKETS;
+    const firstBucket = segment * Geometry.BUCKETS;
+    for (let to = firstBucket; to < firstBucket + Geometry.BUCKETS; to++) {
+      if (buckets.count(to) + buckets.count(to + bucketOffset) > Geometry.SLOTS) return false;
+    }
+    for (let to = firstBucket; to < firstBucket + Geometry.BUCKETS; to++) {
+      const from = to + bucketOffset;
+      // Interleaved, so that each entry keeps its standing.
+      for (let position = 1; buckets.count(from) > 0; position += 2) {
+        buckets.move(from << Geometry.SLOT_SHIFT, to, position);
+      }
+    }
+    buckets.moveLastSegment(directory.segmentCount - 1, buddy);
+    directory.merge(segment, buddy);
+    return true;
+  }
+
+  beforeSegmentChange(segment: number): void {
+    for (let bucket = 0; bucket < Geometry.BUCKETS; bucket++) {
+      this.buckets.beforeChange(segment * Geometry.BUCKETS + bucket);
+    }
+  }
+
+  private emptyProbation(segment: number): void {
+    const end = (segment + 1) * Geometry.BUCKETS;
+    for (let bucket = end - Geometry.PROBATION_BUCKETS; bucket < end; bucket++) {
+      const first = bucket << Geometry.SLOT_SHIFT;
+      for (let slot = this.buckets.lastSlot(bucket); slot >= first; slot--) this.sendHome(slot);
+    }
+  }
+
+  private findIn(bucket: number, fingerprint: number, key: Key, item: Item): boolean {
+    const { fingerprints } = this.buckets;
+    const first = bucket << Geometry.SLOT_SHIFT;
+    const end = first + fingerprints[first + Geometry.COUNT_AT];
+    for (let slot = first; slot < end; slot++) {
+      if (fingerprints[slot] !== fingerprint) continue;
+      this.load(slot, item);
+      if (item.keyBytes !== key.sizeBytes) continue;
+      if (equal(item.block, item.at + Layout.KEY, key.block, key.at, key.sizeBytes)) return true;
+    }
+    return false;
+  }
+}

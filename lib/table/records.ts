@@ -1,0 +1,132 @@
+import type { BlobHeap } from "../io/blobs";
+import { copy } from "../io/memory";
+import { type Value, ValueLimit } from "../io/value";
+import { Arena } from "./arena";
+import { Geometry } from "./buckets";
+import { DashTable } from "./dash-table";
+import { Item, Layout, Shape, recordBytes } from "./item";
+import type { Key } from "./key";
+import type { KeyHasher } from "./key-hasher";
+import { CHUNK_COST_BYTES, classFor } from "./size-classes";
+
+/** A shard's records: makes, reshapes, moves and frees them, and knows what they take. */
+export class Records {
+  readonly arena = new Arena();
+  readonly table: DashTable;
+  count = 0;
+  /** Large values in RAM, and the part of them that is charged to all shards. */
+  blobBytes = 0;
+  oversizedBytes = 0;
+  private readonly moving = new Item();
+
+  constructor(
+    hasher: KeyHasher,
+    readonly heap: BlobHeap,
+    private readonly oversizedAboveBytes: number,
+  ) {
+    this.table = new DashTable(this.arena, hasher);
+  }
+
+  /** What counts against this shard's own share of memory. */
+  get usedBytes(): number {
+    return this.arena.liveBytes + this.table.sizeBytes + this.blobBytes - this.oversizedBytes;
+  }
+
+  isOversized(valueBytes: number): boolean {
+    return valueBytes > ValueLimit.INLINE_MAX_BYTES && valueBytes > this.oversizedAboveBytes;
+  }
+
+  /** How far `usedBytes` would fall if this resident, tiered item's value left RAM. */
+  residentCost(item: Item): number {
+    const { valueBytes } = item;
+    const recordCost = chunkCost(recordBytes(item.keyBytes, item.shape, valueBytes));
+    const cost = recordCost - chunkCost(item.stubBytes);
+    if (!item.isLarge || this.isOversized(valueBytes)) return cost;
+    return cost + this.heap.capacityFor(valueBytes);
+  }
+
+  /**
+   * Points `item` at a new record, which has no slot yet. The value is copied or retained if the
+   * shape is RESIDENT; otherwise only its size is used.
+   */
+  create(item: Item, key: Key, baseShape: number, clientFlags: number, value: Value): void {
+    const shape = clientFlags === 0 ? baseShape : baseShape | Shape.CLIENT_FLAGS;
+    this.arena.allocate(recordBytes(key.sizeBytes, shape, value.sizeBytes), item);
+    item.initialize(key.sizeBytes, shape, value.sizeBytes, clientFlags);
+    copy(item.block, item.at + Layout.KEY, key.block, key.at, key.sizeBytes);
+    if (shape & Shape.RESIDENT) this.storeValue(item, value);
+    this.count++;
+  }
+
+  /** Frees a record that is no longer in the table. */
+  free(item: Item): void {
+    if (item.isResident) this.releaseValue(item);
+    this.arena.free(item.ref);
+    this.count--;
+  }
+
+  /** To be called before any field that a snapshot saves is changed in place. */
+  beforeChange(item: Item): void {
+    this.table.buckets.beforeChange(item.slot >> Geometry.SLOT_SHIFT);
+  }
+
+  /** Shrinks a tiered item to its stub. */
+  dropValue(item: Item): void {
+    this.releaseValue(item);
+    this.reallocate(item, item.stubBytes, item.stubBytes);
+    item.shape &= ~Shape.RESIDENT;
+  }
+
+  /** Grows a stub to hold its value again. */
+  restoreValue(item: Item, value: Value): void {
+    const shape = item.shape | Shape.RESIDENT;
+    this.reallocate(item, recordBytes(item.keyBytes, shape, item.valueBytes), item.stubBytes);
+    item.shape = shape;
+    this.storeValue(item, value);
+  }
+
+  /** Frees a page by moving its records, if one can be. `onMoved` hears each new address. */
+  compact(onMoved: (item: Item, oldRef: number) => void): boolean {
+    return this.arena.evacuate(this.moving, (item) => {
+      const oldRef = item.ref;
+      const bytes = recordBytes(item.keyBytes, item.shape, item.valueBytes);
+      this.table.locate(item);
+      this.reallocate(item, bytes, bytes);
+      onMoved(item, oldRef);
+    });
+  }
+
+  private reallocate(item: Item, bytes: number, keptBytes: number): void {
+    const { ref, block, at } = item;
+    this.arena.allocate(bytes, item);
+    copy(item.block, item.at, block, at, keptBytes);
+    this.table.buckets.refs[item.slot] = item.ref;
+    this.arena.free(ref);
+  }
+
+  private storeValue(item: Item, value: Value): void {
+    if (!item.isLarge) {
+      copy(item.block, item.valueAt, value.block, value.at, value.sizeBytes);
+      return;
+    }
+    this.heap.retain(value.blob);
+    item.blob = value.blob;
+    this.countBlob(value.sizeBytes, 1);
+  }
+
+  private releaseValue(item: Item): void {
+    if (!item.isLarge) return;
+    this.heap.release(item.blob);
+    this.countBlob(item.valueBytes, -1);
+  }
+
+  private countBlob(valueBytes: number, sign: 1 | -1): void {
+    const bytes = sign * this.heap.capacityFor(valueBytes);
+    this.blobBytes += bytes;
+    if (this.isOversized(valueBytes)) this.oversizedBytes += bytes;
+  }
+}
+
+function chunkCost(bytes: number): number {
+  return CHUNK_COST_BYTES[classFor(bytes)];
+}

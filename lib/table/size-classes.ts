@@ -1,0 +1,35 @@
+export const enum Page {
+  BYTES = 65536,
+  SHIFT = 16,
+  CHUNK_MIN_BYTES = 32,
+  /** Holds the largest record: a header, the longest key and an inline value. */
+  CHUNK_MAX_BYTES = 16384,
+}
+
+function listChunkSizes(): number[] {
+  const sizes: number[] = [];
+  for (let wanted: number = Page.CHUNK_MIN_BYTES; wanted <= Page.CHUNK_MAX_BYTES;) {
+    // Stretch to the largest size that puts as many chunks on a page.
+    const size = Math.floor(Page.BYTES / Math.floor(Page.BYTES / wanted)) & ~3;
+    sizes.push(size);
+    // The finest steps go where the records of values on flash fall.
+    const step = size < 96 ? 4 : size < 512 ? 8 : Math.ceil(size * 0.015) * 4;
+    wanted = size + step;
+  }
+  return sizes;
+}
+
+export const CHUNK_BYTES = Int32Array.from(listChunkSizes());
+export const CHUNKS_PER_PAGE = CHUNK_BYTES.map((size) => Page.BYTES / size);
+/** A chunk with its share of what is left over at the end of its page. */
+export const CHUNK_COST_BYTES = CHUNKS_PER_PAGE.map((count) => Page.BYTES / count);
+
+const CLASS_BY_WORDS = new Uint8Array(Page.CHUNK_MAX_BYTES / 4 + 1);
+for (let words = 0, sizeClass = 0; words < CLASS_BY_WORDS.length; words++) {
+  if (words * 4 > CHUNK_BYTES[sizeClass]) sizeClass++;
+  CLASS_BY_WORDS[words] = sizeClass;
+}
+
+export function classFor(bytes: number): number {
+  return CLASS_BY_WORDS[(bytes + 3) >> 2];
+}
