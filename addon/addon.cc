@@ -1,0 +1,17 @@
+#include "exports.h"
+
+namespace {
+
+Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  dashcached::ExportBlobs(env, exports);
+  dashcached::ExportClock(env, exports);
+  dashcached::ExportDoorbell(env, exports);
+  dashcached::ExportMemory(env, exports);
+  dashcached::ExportReadiness(env, exports);
+  // The posix_*.cc groups are exported here.
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(dashcached, Init)

@@ -1,0 +1,27 @@
+#include "binding.h"
+#include "blob_heap.h"
+#include "exports.h"
+
+namespace dashcached {
+namespace {
+
+BlobHeap* Create() { return new BlobHeap(); }
+void Destroy(BlobHeap* heap) { delete heap; }
+const void* TotalAddress(const BlobHeap* heap) { return heap->total_bytes(); }
+char* Allocate(BlobHeap* heap, size_t size_bytes) { return heap->Allocate(size_bytes); }
+void Retain(BlobHeap* heap, const char* blob) { heap->Retain(blob); }
+void Release(BlobHeap* heap, const char* blob) { heap->Release(blob); }
+
+}  // namespace
+
+void ExportBlobs(Napi::Env env, Napi::Object exports) {
+  Export<Create>(env, exports, "createBlobHeap");
+  Export<Destroy>(env, exports, "destroyBlobHeap");
+  Export<TotalAddress>(env, exports, "blobTotalAddress");
+  Export<BlobHeap::CapacityFor>(env, exports, "blobCapacity");
+  Export<Allocate>(env, exports, "allocateBlob");
+  Export<Retain>(env, exports, "retainBlob");
+  Export<Release>(env, exports, "releaseBlob");
+}
+
+}  // namespace dashcached

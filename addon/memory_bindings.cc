@@ -1,0 +1,37 @@
+#include <cstring>
+
+#include "binding.h"
+#include "crc32c.h"
+#include "exports.h"
+#include "mapping.h"
+
+namespace dashcached {
+namespace {
+
+Napi::Value View(Napi::Value address, size_t size_bytes) {
+  const Napi::Env env = address.Env();
+  return Napi::ArrayBuffer::New(env, binding::FromJs<char*>(env, address), size_bytes);
+}
+
+void Copy(char* to, const char* from, size_t size_bytes) { std::memmove(to, from, size_bytes); }
+
+// JS keeps checksums signed, because V8 holds those without boxing them.
+template <uint32_t (*kChecksum)(uint32_t, const uint8_t*, size_t)>
+int32_t Signed(int32_t seed, const uint8_t* data, size_t size_bytes) {
+  return static_cast<int32_t>(kChecksum(static_cast<uint32_t>(seed), data, size_bytes));
+}
+
+}  // namespace
+
+void ExportMemory(Napi::Env env, Napi::Object exports) {
+  Export<Map>(env, exports, "map");
+  Export<Unmap>(env, exports, "unmap");
+  Export<Discard>(env, exports, "discard");
+  Export<ForbidHugePages>(env, exports, "forbidHugePages");
+  Export<View>(env, exports, "view");
+  Export<Copy>(env, exports, "copy");
+  Export<Signed<Crc32c>>(env, exports, "crc32c");
+  Export<Signed<Crc32cPortable>>(env, exports, "crc32cPortable");
+}
+
+}  // namespace dashcached

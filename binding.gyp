@@ -1,0 +1,28 @@
+{
+  "targets": [
+    {
+      "target_name": "dashcached",
+      "sources": [
+        "addon/addon.cc",
+        "addon/blob_bindings.cc",
+        "addon/blob_heap.cc",
+        "addon/clock.cc",
+        "addon/crc32c.cc",
+        "addon/doorbell.cc",
+        "addon/errors.cc",
+        "addon/mapping.cc",
+        "addon/memory_bindings.cc",
+        "addon/readiness.cc",
+      ],
+      "include_dirs": ["<!(node -p \"require('node-addon-api').include_dir\")"],
+      "defines": [
+        "NAPI_VERSION=8",
+        "NAPI_CPP_EXCEPTIONS",
+        "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS",
+      ],
+      "cflags!": ["-fno-exceptions"],
+      "cflags_cc!": ["-fno-exceptions"],
+      "cflags_cc": ["-std=c++17", "-fvisibility=hidden", "-fno-plt"],
+    }
+  ]
+}

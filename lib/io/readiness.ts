@@ -1,0 +1,26 @@
+import { addon } from "./native";
+
+interface ReadinessAddon {
+  startWatching(fd: number, callback: () => void): number;
+  stopWatching(watcher: number): void;
+}
+
+const native = addon as ReadinessAddon;
+
+export interface Watcher {
+  stop(): void;
+}
+
+/**
+ * Calls back from this thread's event loop for as long as `fd` is readable, and keeps that loop
+ * alive. A descriptor takes one watcher, which must be stopped before the descriptor is closed.
+ */
+export function watchReadable(fd: number, callback: () => void): Watcher {
+  let watcher: number | undefined = native.startWatching(fd, callback);
+  return {
+    stop() {
+      if (watcher !== undefined) native.stopWatching(watcher);
+      watcher = undefined;
+    },
+  };
+}
