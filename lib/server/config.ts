@@ -55,7 +55,11 @@ export interface Config {
   /** Who to become, when started as root. */
   user: string | undefined;
   pidFile: string | undefined;
+  /** Where to list the ports once they are bound: MEMCACHED_PORT_FILENAME. */
+  portFile: string | undefined;
   daemon: boolean;
+  /** Where a daemon logs. */
+  logFile: string | undefined;
   verbosity: number;
 
   shutdownEnabled: boolean;

@@ -1,0 +1,43 @@
+/** The program. Each branch loads only its own modules, since a server keeps them for life. */
+
+import { createRequire } from "node:module";
+import { configure, readSettings } from "./configure";
+import { describeFailure, log } from "./log";
+import { serve } from "./serve";
+import { Signals } from "./signals";
+
+/** Set for the child that `-d` starts. */
+const DAEMON_MARK = "DASHCACHED_DAEMON";
+
+interface LazyModules {
+  "./daemon": typeof import("./daemon");
+  "./help": typeof import("./help");
+  "./subcommands": typeof import("./subcommands");
+}
+
+/** Unlike `import()`, this keeps to the current turn and does not start Node's ES module loader. */
+const load: <Path extends keyof LazyModules>(path: Path) => LazyModules[Path] =
+  createRequire(__filename);
+
+export function main(words: string[]): void {
+  run(words).catch((error: unknown) => {
+    const { lines, exitCode } = describeFailure(error);
+    lines.forEach((line) => log(line));
+    process.exit(exitCode);
+  });
+}
+
+async function run(words: string[]): Promise<void> {
+  if (process.env[DAEMON_MARK] && process.send) return load("./daemon").runDaemon(new Signals());
+  if (words[0] === "top" || words[0] === "inspect") {
+    return load("./subcommands").runSubcommand(words);
+  }
+  const settings = readSettings(words);
+  if (settings.action) return load("./help").print(settings.action);
+
+  const { config, notices } = configure(settings);
+  notices.forEach((notice) => log(notice));
+  if (config.daemon) return load("./daemon").startDaemon(config, DAEMON_MARK);
+  await serve(config, new Signals(), { log });
+  process.exit(0);
+}

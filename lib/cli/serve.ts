@@ -1,0 +1,53 @@
+/** A server as a process: from its start, through signals, to its end. */
+
+import type { Config } from "../server/config";
+import { startServer } from "../server/server";
+import { describeFailure } from "./log";
+import { removePidFile, writePidFile, writePortFile } from "./process-files";
+import type { Signals } from "./signals";
+
+export interface Supervisor {
+  log: (line: string) => void;
+  /** Called once clients are served and the pid file is there. */
+  onServing?: () => void;
+}
+
+/** Resolves after an orderly stop. Rejects if the server cannot start, or dies. */
+export async function serve(
+  config: Config,
+  signals: Signals,
+  supervisor: Supervisor,
+): Promise<void> {
+  const { log } = supervisor;
+  if (process.getuid?.() === 0 && config.user === undefined) {
+    log("Running as root. Add -u USER to give that up, or -u root if you mean it.");
+  }
+
+  // Any other start runs to its end first: cutting a warm one short would lose the saved state.
+  let isRestoring = config.restoreFile !== undefined;
+  void signals.stopAsked.then(() => {
+    if (isRestoring) abandonRestore(log);
+  });
+  const server = await startServer(config, { log });
+  isRestoring = false;
+
+  if (config.pidFile) writePidFile(config.pidFile, log);
+  if (config.portFile) writePortFile(config.portFile, config.listeners, server.ports, log);
+  supervisor.onServing?.();
+  signals.onReload(() => {
+    server.reload().catch((error: unknown) => describeFailure(error).lines.forEach(log));
+  });
+
+  try {
+    await Promise.race([server.stopped, signals.stopAsked.then(() => server.stop())]);
+  } finally {
+    if (config.pidFile && config.daemon) removePidFile(config.pidFile, log);
+  }
+}
+
+/** Ends by the signal's own action, since `process.exit` would wait for the busy workers. */
+function abandonRestore(log: Supervisor["log"]): void {
+  log("Stopped before the restore was complete. The snapshot is unchanged.");
+  process.removeAllListeners("SIGTERM");
+  process.kill(process.pid, "SIGTERM");
+}

@@ -1,0 +1,18 @@
+import { Command } from "commander";
+import { SUBCOMMANDS } from "./parse";
+
+/** Runs `top` or `inspect`. Commander prints their help, and words their usage errors. */
+export async function runSubcommand(words: string[]): Promise<void> {
+  // These are no servers, so they end with their terminal.
+  process.removeAllListeners("SIGHUP");
+  const program = new Command("dashcached");
+  program
+    .command(SUBCOMMANDS.top.usage)
+    .description(`${SUBCOMMANDS.top.help}; the address is host:port or a socket's path`)
+    .action(async (address: string | undefined) => {
+      const { runTop } = await import("./top/top.js");
+      await runTop(address);
+    });
+  // SUBCOMMANDS.inspect is added here, with lib/snapshot/inspect.ts.
+  await program.parseAsync(words, { from: "user" });
+}

@@ -1,0 +1,60 @@
+import { ExitCode, OperatorError } from "../io/operator-error";
+import type { FlashConfig } from "../server/config";
+import {
+  COMFORTABLE_SHARD_BYTES,
+  MAX_SHARD_FLASH_BYTES,
+  MAX_SHARD_MEMORY_BYTES,
+  MAX_THREADS,
+  MIN_SHARD_DEVICE_BYTES,
+} from "./limits";
+import { formatSize } from "./values";
+
+export interface ThreadNeeds {
+  asked: number | undefined;
+  cores: number;
+  memoryBytes: number;
+  devices: FlashConfig["devices"];
+}
+
+/** How many shards to run. Adds to `notices` if that is more than was asked for. */
+export function planThreads(needs: ThreadNeeds, notices: string[]): number {
+  const { asked, cores, memoryBytes, devices } = needs;
+  const deviceSizes = devices.flatMap((device) => device.maxBytes ?? []);
+  const flashBytes = deviceSizes.reduce((sum, bytes) => sum + bytes, 0);
+  const comfortable = Math.floor(Math.min(memoryBytes, ...deviceSizes) / COMFORTABLE_SHARD_BYTES);
+  const wanted = asked ?? Math.max(1, Math.min(cores, comfortable, MAX_THREADS));
+
+  const threads = Math.max(
+    wanted,
+    shardsToHold(memoryBytes, MAX_SHARD_MEMORY_BYTES, "RAM. Lower -m, where a bare number is MiB"),
+    shardsToHold(flashBytes, MAX_SHARD_FLASH_BYTES, "flash. Lower its size"),
+  );
+  if (threads > wanted) {
+    notices.push(
+      `Running ${threads} threads, not ${wanted}: a shard holds at most ` +
+        `${formatSize(MAX_SHARD_MEMORY_BYTES)} of RAM and ${formatSize(MAX_SHARD_FLASH_BYTES)} of flash.`,
+    );
+  }
+
+  const neededBytes = threads * MIN_SHARD_DEVICE_BYTES;
+  for (const { prefix, maxBytes } of devices) {
+    if (maxBytes === undefined || maxBytes >= neededBytes) continue;
+    throw new OperatorError(
+      `${formatSize(maxBytes)} of flash at ${prefix} is too little: each shard needs ` +
+        `${formatSize(MIN_SHARD_DEVICE_BYTES)}. Give it ${formatSize(neededBytes)} or more` +
+        `${threads > 1 ? ", or lower -t" : ""}.`,
+      ExitCode.USAGE,
+    );
+  }
+  return threads;
+}
+
+function shardsToHold(bytes: number, shardBytes: number, whatAndCure: string): number {
+  const shards = Math.ceil(bytes / shardBytes);
+  if (shards <= MAX_THREADS) return shards;
+  const most = formatSize(MAX_THREADS * shardBytes);
+  throw new OperatorError(
+    `${formatSize(bytes)} is over the limit of ${most} of ${whatAndCure}.`,
+    ExitCode.USAGE,
+  );
+}
