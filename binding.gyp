@@ -12,6 +12,8 @@
         "addon/errors.cc",
         "addon/mapping.cc",
         "addon/memory_bindings.cc",
+        "addon/posix_process.cc",
+        "addon/posix_sockets.cc",
         "addon/readiness.cc",
       ],
       "include_dirs": ["<!(node -p \"require('node-addon-api').include_dir\")"],

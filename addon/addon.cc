@@ -7,8 +7,9 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   dashcached::ExportClock(env, exports);
   dashcached::ExportDoorbell(env, exports);
   dashcached::ExportMemory(env, exports);
+  dashcached::ExportPosixProcess(env, exports);
+  dashcached::ExportPosixSockets(env, exports);
   dashcached::ExportReadiness(env, exports);
-  // The posix_*.cc groups are exported here.
   return exports;
 }
 

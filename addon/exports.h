@@ -10,6 +10,8 @@ void ExportBlobs(Napi::Env env, Napi::Object exports);
 void ExportClock(Napi::Env env, Napi::Object exports);
 void ExportDoorbell(Napi::Env env, Napi::Object exports);
 void ExportMemory(Napi::Env env, Napi::Object exports);
+void ExportPosixProcess(Napi::Env env, Napi::Object exports);
+void ExportPosixSockets(Napi::Env env, Napi::Object exports);
 void ExportReadiness(Napi::Env env, Napi::Object exports);
 
 }  // namespace dashcached

@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <cerrno>
 #include <cstdint>
 
@@ -13,11 +14,20 @@ namespace {
 
 constexpr size_t kHugePageBytes = size_t{2} << 20;
 constexpr size_t kMapMaxBytes = size_t{2} << 30;
+// MADV_DONTNEED_LOCKED, which C libraries older than Linux 5.18 do not name.
+constexpr int kDiscardLocked = 24;
+
+std::atomic<bool> lock_mappings{false};
 
 char* Reserve(size_t size_bytes) {
   void* address = mmap(nullptr, size_bytes, PROT_READ | PROT_WRITE,
                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   if (address == MAP_FAILED) Fail(errno, "mmap");
+  if (lock_mappings && mlock2(address, size_bytes, MLOCK_ONFAULT) != 0) {
+    const int error = errno;
+    munmap(address, size_bytes);
+    Fail(error, "mlock2");
+  }
   return static_cast<char*>(address);
 }
 
@@ -59,8 +69,9 @@ void Discard(char* address, size_t size_bytes) {
   const size_t lead = BytesToBoundary(address, PageBytes());
   if (size_bytes < lead + PageBytes()) return;
   const size_t length = (size_bytes - lead) & ~(PageBytes() - 1);
-  // EINVAL means that the pages are locked, and an operator who locks them wants them kept.
-  if (madvise(address + lead, length, MADV_DONTNEED) != 0 && errno != EINVAL) {
+  const int advice = lock_mappings ? kDiscardLocked : MADV_DONTNEED;
+  // EINVAL means that the pages are locked, and the kernel will not give them up.
+  if (madvise(address + lead, length, advice) != 0 && errno != EINVAL) {
     Fail(errno, "madvise");
   }
 }
@@ -69,6 +80,8 @@ void ForbidHugePages(char* address, size_t size_bytes) {
   const size_t into_page = reinterpret_cast<uintptr_t>(address) & (PageBytes() - 1);
   madvise(address - into_page, size_bytes + into_page, MADV_NOHUGEPAGE);
 }
+
+void LockFutureMappings() { lock_mappings = true; }
 
 Mapping::~Mapping() { munmap(data_, size_bytes_); }
 

@@ -18,6 +18,9 @@ void Discard(char* address, size_t size_bytes);
 
 void ForbidHugePages(char* address, size_t size_bytes);
 
+// Keeps every later mapping of this process out of swap, from when each page is first touched.
+void LockFutureMappings();
+
 // Owns a range of small pages.
 class Mapping {
  public:

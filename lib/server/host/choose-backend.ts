@@ -1,0 +1,17 @@
+import { probeUring } from "../../io/backend";
+import { OperatorError } from "../../io/operator-error";
+import type { Config } from "../config";
+
+export function chooseBackend(
+  wanted: Config["io"],
+  log: (line: string) => void,
+): "uring" | "portable" {
+  if (wanted === "portable") return "portable";
+  const obstacle = probeUring();
+  if (obstacle === undefined) return "uring";
+  if (wanted === "uring") {
+    throw new OperatorError(`Cannot use io_uring: ${obstacle}. Mend that, or give --io auto.`);
+  }
+  log(`Cannot use io_uring: ${obstacle}. Going on with the slower portable backend.`);
+  return "portable";
+}

@@ -1,0 +1,32 @@
+import type { Config } from "./config";
+import { Host } from "./host/host";
+
+export interface RunningServer {
+  /** The port of each TCP listener in the configuration, as it was really bound. */
+  readonly ports: number[];
+  /** Settles once threads, descriptors and memory are freed. Rejects if a worker died. */
+  readonly stopped: Promise<void>;
+  /** Begins the stop, unless it has begun, and settles as `stopped` does. */
+  stop(): Promise<void>;
+  /** Rereads the password file and the certificates. A bad one is logged, and the old one kept. */
+  reload(): Promise<void>;
+}
+
+/** Resolves once clients are served. A failure leaves nothing open, and no new file behind. */
+export async function startServer(
+  config: Config,
+  options: { log(line: string): void },
+): Promise<RunningServer> {
+  const host = new Host(config, (line) => options.log(line));
+  await host.start();
+  const stopped = host.runUntilStopped();
+  return {
+    ports: host.ports,
+    stopped,
+    stop() {
+      host.shutdown();
+      return stopped;
+    },
+    reload: () => host.reload(),
+  };
+}
