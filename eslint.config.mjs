@@ -1,0 +1,61 @@
+import js from "@eslint/js";
+import globals from "globals";
+import typescript from "typescript-eslint";
+
+/** From the top down. A folder of lib/ may import only from the rows below its own. */
+const LAYERS = [
+  ["cli"],
+  ["server"],
+  ["protocol", "snapshot"],
+  ["shard"],
+  ["tiering"],
+  ["table"],
+  ["io"],
+];
+
+const importsPointOneWay = LAYERS.flatMap((row, depth) =>
+  row.map((folder) => {
+    const forbidden = ["index", ...LAYERS.slice(0, depth + 1).flat()].filter((f) => f !== folder);
+    const message = `Imports point one way: ${LAYERS.map((r) => r.join(", ")).join(" -> ")}.`;
+    const regex = `^(\\.\\./)+(${forbidden.join("|")})(/|$)`;
+    return {
+      files: [`lib/${folder}/**/*.ts`],
+      rules: { "no-restricted-imports": ["error", { patterns: [{ regex, message }] }] },
+    };
+  }),
+);
+
+export default [
+  { ignores: ["dist/", "build/", "build-*/", "data/", ".tap/"] },
+  js.configs.recommended,
+  {
+    languageOptions: { globals: globals.node },
+    linterOptions: { reportUnusedDisableDirectives: "error" },
+    rules: {
+      eqeqeq: "error",
+      "no-var": "error",
+      "prefer-const": "error",
+      "no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }],
+    },
+  },
+  { files: ["**/*.js"], languageOptions: { sourceType: "commonjs" } },
+  ...typescript.configs.recommendedTypeChecked.map((config) => ({
+    ...config,
+    files: ["lib/**/*.ts"],
+  })),
+  {
+    files: ["lib/**/*.ts"],
+    languageOptions: {
+      parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname },
+    },
+    rules: {
+      // The compiler reports these.
+      "no-unused-vars": "off",
+      "@typescript-eslint/no-unused-vars": "off",
+      // Enums here name sizes, offsets and bits, which are compared with numbers read from memory.
+      "@typescript-eslint/no-unsafe-enum-comparison": "off",
+      "@typescript-eslint/no-duplicate-enum-values": "off",
+    },
+  },
+  ...importsPointOneWay,
+];

@@ -1,0 +1,17 @@
+#!/bin/sh
+# Checks the layout of the C and C++ sources, and compiles the addon with every warning an error.
+# With --fix, lays them out instead.
+set -eu
+cd "$(dirname "$0")/.."
+
+if ! command -v clang-format >/dev/null; then
+  echo "clang-format is not installed. On Debian: apt-get install clang-format" >&2
+  exit 1
+fi
+sources=$(find addon spec benchmarks -name '*.cc' -o -name '*.c' -o -name '*.h' | sort)
+if [ "${1:-}" = --fix ]; then exec clang-format -i $sources; fi
+clang-format --dry-run -Werror $sources
+
+printf '%s\n' addon/*.cc | xargs -n 1 -P "$(nproc)" "${CXX:-c++}" -std=c++17 -fsyntax-only \
+  -Wall -Wextra -Wshadow -Werror -DNAPI_VERSION=8 -DNAPI_CPP_EXCEPTIONS \
+  -isystem node_modules/node-addon-api -isystem node_modules/node-api-headers/include
