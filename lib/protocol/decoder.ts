@@ -1,0 +1,59 @@
+import type { Block } from "../io/memory";
+import type { Command } from "../shard/command";
+import { decodeBinary } from "./binary/decode";
+import { Magic } from "./binary/packet";
+import type {
+  Decoder,
+  GatherOutcome,
+  ProtocolChoice,
+  ProtocolSettings,
+  RequestSink,
+} from "./codec";
+import { DecoderState, Expecting } from "./state";
+import { decodeText } from "./text/decode";
+import { decodeNextKey } from "./text/get";
+import { decodeTextLogin } from "./text/login";
+import { finishValue } from "./values";
+
+class ConnectionDecoder extends DecoderState implements Decoder {
+  decode(input: Block, start: number, end: number): number {
+    if (start === end || end - start < this.neededBytes) return start;
+    this.neededBytes = 0;
+    switch (this.expecting) {
+      case Expecting.TEXT:
+        return decodeText(this, input, start, end);
+      case Expecting.TEXT_KEYS:
+        return decodeNextKey(this, input, start, end);
+      case Expecting.BINARY:
+      case Expecting.BINARY_LOGIN:
+        return decodeBinary(this, input, start, end);
+      case Expecting.TEXT_LOGIN:
+        return decodeTextLogin(this, input, start, end);
+      case Expecting.FIRST_BYTE:
+        this.expecting = input.bytes[start] === Magic.REQUEST ? Expecting.BINARY : Expecting.TEXT;
+        return this.decode(input, start, end);
+      case Expecting.NOTHING:
+        return end;
+    }
+  }
+
+  finishValue(command: Command, outcome: GatherOutcome): void {
+    finishValue(this, command, outcome);
+  }
+}
+
+function firstExpected(choice: ProtocolChoice, settings: ProtocolSettings): Expecting {
+  // Each login exists in one protocol only, so it overrides the listener's choice.
+  if (settings.auth === "text") return Expecting.TEXT_LOGIN;
+  if (settings.auth === "sasl") return Expecting.BINARY_LOGIN;
+  if (choice === "auto") return Expecting.FIRST_BYTE;
+  return choice === "ascii" ? Expecting.TEXT : Expecting.BINARY;
+}
+
+export function createDecoder(
+  choice: ProtocolChoice,
+  settings: ProtocolSettings,
+  sink: RequestSink,
+): Decoder {
+  return new ConnectionDecoder(firstExpected(choice, settings), settings, sink);
+}

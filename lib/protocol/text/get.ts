@@ -1,0 +1,86 @@
+/** get, gets, gat and gats. A line is checked whole, then given out a key at a time. */
+
+import type { Block } from "../../io/memory";
+import { Dialect, Op, Option } from "../../shard/command";
+import { KeyLimit } from "../../table/key";
+import { type DecoderState, Expecting, scratchCommand } from "../state";
+import { skipSpaces, skipWord } from "./ascii";
+import { BAD_EXPTIME, BAD_FORMAT } from "./errors";
+import { scratchLine } from "./line";
+import { Verb } from "./verbs";
+
+const BAD_KEYS = -1;
+
+/** Returns the end of the last key, or BAD_KEYS if there is none or one is too long. */
+function checkKeys(view: DataView, at: number, textEnd: number): number {
+  let keyEnd = BAD_KEYS;
+  for (; at < textEnd; at = skipSpaces(view, keyEnd, textEnd)) {
+    keyEnd = skipWord(view, at, textEnd);
+    if (keyEnd - at > KeyLimit.MAX_BYTES) return BAD_KEYS;
+  }
+  return keyEnd;
+}
+
+/** `at` is just past the verb, and `next` just past the line. */
+export function decodeGetLine(
+  state: DecoderState,
+  verb: Verb,
+  input: Block,
+  at: number,
+  textEnd: number,
+  next: number,
+): number {
+  const { view } = input;
+  let options = Option.RETURN_VALUE;
+  if (verb === Verb.GETS || verb === Verb.GATS) options |= Option.RETURN_CAS;
+  at = skipSpaces(view, at, textEnd);
+  if (verb === Verb.GAT || verb === Verb.GATS) {
+    const exptimeEnd = skipWord(view, at, textEnd);
+    scratchLine.split(input, at, exptimeEnd);
+    at = skipSpaces(view, exptimeEnd, textEnd);
+    if (at < textEnd && !scratchLine.parseExptime(0, 0)) {
+      state.sink.reply(BAD_EXPTIME);
+      return next;
+    }
+    options |= Option.TOUCH;
+    state.getExptime = scratchLine.parsed;
+  }
+
+  const keysEnd = checkKeys(view, at, textEnd);
+  if (keysEnd === BAD_KEYS) {
+    state.sink.reply(BAD_FORMAT);
+    return next;
+  }
+  state.expecting = Expecting.TEXT_KEYS;
+  state.getOptions = options;
+  state.keysBytes = keysEnd - at;
+  state.tailBytes = next - keysEnd;
+  return decodeNextKey(state, input, at, next);
+}
+
+export function decodeNextKey(
+  state: DecoderState,
+  input: Block,
+  start: number,
+  end: number,
+): number {
+  const keysEnd = start + state.keysBytes;
+  const lineEnd = keysEnd + state.tailBytes;
+  if (lineEnd > end) return state.waitFor(start, lineEnd);
+  const keyEnd = skipWord(input.view, start, keysEnd);
+  const command = scratchCommand;
+  command.begin(Dialect.TEXT, Op.GET, state.getOptions);
+  command.key.set(input, start, keyEnd - start);
+  command.exptime = state.getExptime;
+
+  let next = lineEnd;
+  if (keyEnd === keysEnd) {
+    command.options |= Option.END_FOLLOWS;
+    state.expecting = Expecting.TEXT;
+  } else {
+    next = skipSpaces(input.view, keyEnd, keysEnd);
+    state.keysBytes = keysEnd - next;
+  }
+  state.sink.execute(command);
+  return next;
+}

@@ -1,0 +1,98 @@
+/**
+ * One-pass decoders for the usual spelling of the two commonest commands: single spaces, a
+ * printable key, short unsigned numbers and CRLF. Whatever they decline takes the general route.
+ */
+
+import type { Block } from "../../io/memory";
+import { Dialect, Op, Option } from "../../shard/command";
+import { KeyLimit } from "../../table/key";
+import { type DecoderState, scratchCommand } from "../state";
+import { takeValue } from "../values";
+import { Ascii, packChars, skipPrintable } from "./ascii";
+
+export const NOT_PLAIN = -1;
+
+const enum Plain {
+  /** The verb and its space. */
+  PREFIX_BYTES = 4,
+  /** So that a number fits 31 bits. */
+  MAX_DIGITS = 9,
+  NOREPLY_BYTES = 8,
+}
+
+const NOREPLY_HEAD = packChars(" nor");
+const NOREPLY_TAIL = packChars("eply");
+
+/** What the last call of `readNumber` found. */
+let numberRead = 0;
+
+/** Reads a space and a number, and returns their end. Passes NOT_PLAIN on. */
+function readNumber(view: DataView, at: number, end: number): number {
+  if (at === NOT_PLAIN || at >= end || view.getUint8(at) !== Ascii.SPACE) return NOT_PLAIN;
+  const digitsAt = ++at;
+  const limit = Math.min(end, at + Plain.MAX_DIGITS);
+  let number = 0;
+  for (; at < limit; at++) {
+    const digit = view.getUint8(at) - Ascii.ZERO;
+    if (digit < 0 || digit > 9) break;
+    number = number * 10 + digit;
+  }
+  numberRead = number;
+  return at === digitsAt ? NOT_PLAIN : at;
+}
+
+/** Reads the key of the line at `start` into the scratch command, and returns its end. */
+function readKey(input: Block, start: number, end: number): number {
+  const keyAt = start + Plain.PREFIX_BYTES;
+  const keyEnd = skipPrintable(input.view, keyAt, Math.min(end, keyAt + KeyLimit.MAX_BYTES));
+  scratchCommand.key.set(input, keyAt, keyEnd - keyAt);
+  return keyEnd === keyAt ? NOT_PLAIN : keyEnd;
+}
+
+function endsLine(view: DataView, at: number, end: number): boolean {
+  return (
+    at !== NOT_PLAIN && at + Ascii.CRLF_BYTES <= end && view.getUint16(at, true) === Ascii.CRLF
+  );
+}
+
+/** `get key` */
+export function decodePlainGet(
+  state: DecoderState,
+  input: Block,
+  start: number,
+  end: number,
+): number {
+  const keyEnd = readKey(input, start, end);
+  if (!endsLine(input.view, keyEnd, end)) return NOT_PLAIN;
+  scratchCommand.begin(Dialect.TEXT, Op.GET, Option.RETURN_VALUE | Option.END_FOLLOWS);
+  state.sink.execute(scratchCommand);
+  return keyEnd + Ascii.CRLF_BYTES;
+}
+
+/** `set key flags exptime bytes [noreply]` */
+export function decodePlainSet(
+  state: DecoderState,
+  input: Block,
+  start: number,
+  end: number,
+): number {
+  const { view } = input;
+  const command = scratchCommand;
+  command.begin(Dialect.TEXT, Op.SET, Option.DROP_ON_FAILURE);
+  let at = readNumber(view, readKey(input, start, end), end);
+  command.clientFlags = numberRead;
+  at = readNumber(view, at, end);
+  command.exptime = numberRead;
+  at = readNumber(view, at, end);
+  if (at === NOT_PLAIN) return NOT_PLAIN;
+  if (
+    at + Plain.NOREPLY_BYTES <= end &&
+    view.getInt32(at, true) === NOREPLY_HEAD &&
+    view.getInt32(at + 4, true) === NOREPLY_TAIL
+  ) {
+    command.options |= Option.QUIET;
+    at += Plain.NOREPLY_BYTES;
+  }
+  if (!endsLine(view, at, end)) return NOT_PLAIN;
+  return takeValue(state, command, input, start, at + Ascii.CRLF_BYTES, numberRead, end);
+}
