@@ -127,6 +127,12 @@ int32_t Accept(int32_t listener, Napi::Value peer_out) {
   return fd;
 }
 
+size_t SocketId(int32_t fd) {
+  uint64_t cookie = 0;
+  socklen_t length = sizeof cookie;
+  return getsockopt(fd, SOL_SOCKET, SO_COOKIE, &cookie, &length) == 0 ? cookie : 0;
+}
+
 void SendAndClose(int32_t fd, Napi::Value text) {
   const std::string bytes = TextOf(text);
   send(fd, bytes.data(), bytes.size(), MSG_NOSIGNAL);
@@ -153,6 +159,7 @@ void ExportPosixSockets(Napi::Env env, Napi::Object exports) {
   Export<RefusesConnections>(env, exports, "refusesConnections");
   Export<BoundPort>(env, exports, "boundPort");
   Export<Accept>(env, exports, "accept");
+  Export<SocketId>(env, exports, "socketId");
   Export<SendAndClose>(env, exports, "sendAndClose");
   Export<CountConnected>(env, exports, "countConnected");
 }

@@ -35,8 +35,8 @@ export class Acceptor {
     listenDisabledUs: 0,
   };
 
-  /** Connections per descriptor: a number is reused before we hear that it was closed. */
-  private readonly served = new Map<number, number>();
+  /** By descriptor. One may have several connections: it is reused before we hear of the close. */
+  private readonly served = new Map<number, { connections: number; latestSocketId: number }>();
   /** Accepted but neither served nor rejected yet, oldest first. */
   private readonly waiting: { connection: Accepted; deadline: NodeJS.Timeout }[] = [];
   private listeners: readonly Listener[] = [];
@@ -68,11 +68,18 @@ export class Acceptor {
     }
   }
 
+  /** Once the workers have ended: the clients of one that died would otherwise wait for ever. */
+  closeAbandoned(): void {
+    for (const [fd, { latestSocketId }] of this.served) {
+      if (latestSocketId !== 0 && posix.socketId(fd) === latestSocketId) closeSync(fd);
+    }
+    this.served.clear();
+  }
+
   onClosed({ fd }: Accepted): void {
     this.counts.current--;
-    const others = (this.served.get(fd) ?? 1) - 1;
-    if (others > 0) this.served.set(fd, others);
-    else this.served.delete(fd);
+    const entry = this.served.get(fd);
+    if (entry && --entry.connections === 0) this.served.delete(fd);
 
     const next = this.waiting.shift();
     if (next) {
@@ -115,7 +122,9 @@ export class Acceptor {
   private admit(connection: Accepted): void {
     this.counts.current++;
     this.counts.total++;
-    this.served.set(connection.fd, (this.served.get(connection.fd) ?? 0) + 1);
+    const { fd } = connection;
+    const connections = (this.served.get(fd)?.connections ?? 0) + 1;
+    this.served.set(fd, { connections, latestSocketId: posix.socketId(fd) });
     this.owner.serve(connection);
   }
 
@@ -137,7 +146,7 @@ export class Acceptor {
     }
   }
 
-  /** The listener stays readable while descriptors or memory are short, so watching it would spin. */
+  /** A listener stays readable while descriptors or memory are short, so watching it would spin. */
   private backOff(errno: number): void {
     this.pause();
     this.retry = setTimeout(() => this.resume(), RETRY_AFTER_FAILURE_MS);

@@ -66,9 +66,15 @@ export class FlashFiles {
     for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
   }
 
-  /** Undoes a failed start. */
+  /** Undoes a failed start, as far as it can: the failure is what the operator needs to hear. */
   removeNew(): void {
-    for (const file of this.files) if (file.isNew) file.remove();
+    for (const file of this.files.filter(({ isNew }) => isNew)) {
+      try {
+        file.remove();
+      } catch {
+        // The next start takes the file over.
+      }
+    }
   }
 
   close(): void {

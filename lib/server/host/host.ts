@@ -1,5 +1,4 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
+import { createRequire } from "node:module";
 import { clockOffsetMs, SystemClock } from "../../io/clock";
 import { OperatorError } from "../../io/operator-error";
 import type { Stats } from "../../io/stats";
@@ -16,16 +15,22 @@ import { type Listener, openListeners } from "./listeners";
 import { Privileges } from "./privileges";
 import { lockMemory, raiseLimits } from "./process-limits";
 import { startUpLines } from "./start-up-lines";
-import { loadTlsMaterial } from "./tls-material";
 import { type CommonSetup, WorkerPool } from "./worker-pool";
 
-const PACKAGE = JSON.parse(readFileSync(join(__dirname, "../../../package.json"), "utf8")) as {
-  version: string;
-};
+interface LazyModules {
+  "../../../package.json": { version: string };
+  "../admin/admin": typeof import("../admin/admin");
+  "../metrics/metrics-server": typeof import("../metrics/metrics-server");
+  "./tls-material": typeof import("./tls-material");
+}
+
+/** For what is seldom needed, or can wait until the workers are booting. */
+const load: <Path extends keyof LazyModules>(path: Path) => LazyModules[Path] =
+  createRequire(__filename);
 
 /** The main thread's part of one server: it starts the other parts in order, and stops them. */
 export class Host implements Cluster {
-  readonly version = PACKAGE.version;
+  readonly version = load("../../../package.json").version;
   readonly io: Cluster["io"] = { backend: "portable", registeredBuffers: false, directIo: false };
   readonly snapshots: SnapshotStatus = { running: false, completed: 0, failed: 0, last: undefined };
   readonly startedAtMs: number;
@@ -101,7 +106,7 @@ export class Host implements Cluster {
 
   async reloadTls(): Promise<void> {
     if (!this.config.tls) throw new OperatorError("TLS is not enabled. Start with -Z.");
-    const tls = await loadTlsMaterial(this.config.tls);
+    const tls = load("./tls-material").loadTlsMaterial(this.config.tls);
     await Promise.all(this.workers.map((worker) => worker.setTls(tls)));
     this.tlsLoadedAtMs = this.nowMs();
     this.log(`Reloaded the certificate ${this.config.tls.chainCertPath}.`);
@@ -122,7 +127,7 @@ export class Host implements Cluster {
   private async startParts(): Promise<void> {
     const { config, log } = this;
     const credentials = config.auth ? readCredentials(config.auth.path) : [];
-    const tls = config.tls && (await loadTlsMaterial(config.tls));
+    const tls = config.tls && load("./tls-material").loadTlsMaterial(config.tls);
     this.tlsLoadedAtMs = this.nowMs();
     raiseLimits(config, log);
 
@@ -138,17 +143,18 @@ export class Host implements Cluster {
     this.io.directIo = flash.hasDirectIo;
 
     // The disk's flush and the rest of our own code take their time while the workers boot.
-    const booted = this.startWorkers({ credentials, tls }, files);
-    const synced = flash.sync();
-    const adminCode = import("../admin/admin.js");
-    const metricsCode = config.metrics && import("../metrics/metrics-server.js");
-    await Promise.allSettled([booted, synced, adminCode, metricsCode]);
-    await Promise.all([booted, synced]);
+    const steps = [this.startWorkers({ credentials, tls }, files), flash.sync()];
+    const settled = Promise.allSettled(steps);
+    const { Admin } = load("../admin/admin");
+    const metricsCode = config.metrics && load("../metrics/metrics-server");
+    // Both must end before the failure of either closes what the other uses.
+    await settled;
+    await Promise.all(steps);
     privileges.dropForGood();
 
-    this.admin = new (await adminCode).Admin(this);
+    this.admin = new Admin(this);
     await this.admin.start();
-    const metrics = (this.metrics = await (await metricsCode)?.startMetrics(this));
+    const metrics = (this.metrics = await metricsCode?.startMetrics(this));
     if (this.failure) throw this.failure;
 
     this.acceptor.start(this.listeners);
@@ -186,6 +192,7 @@ export class Host implements Cluster {
     this.admin?.stop();
     await Promise.all([this.metrics?.close(), this.pool?.closeConnections()]);
     await this.pool?.stop();
+    this.acceptor.closeAbandoned();
     this.flash?.close();
   }
 

@@ -10,6 +10,8 @@ interface PosixAddon {
   boundPort(fd: number): number;
   /** Returns a descriptor or a negative errno. Fills in `peer` for TCP. */
   accept(listenerFd: number, peer: { ip: string; port: number }): number;
+  /** Unlike a descriptor, it is never given to another socket. 0 if this is not an open socket. */
+  socketId(fd: number): number;
   sendAndClose(fd: number, text: string): void;
   /** How many of these descriptors are known to be open, with a peer that has not hung up. */
   countConnected(fds: Int32Array): number;

@@ -1,17 +1,17 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
+import { createSecureContext } from "node:tls";
 import type { TlsMaterial } from "../../io/interfaces";
 import { OperatorError } from "../../io/operator-error";
 import type { TlsConfig } from "../config";
 import { causeOf } from "./posix";
 
 /** Reads the certificates and proves them usable, so that no worker is handed bad ones. */
-export async function loadTlsMaterial(config: TlsConfig): Promise<TlsMaterial> {
+export function loadTlsMaterial(config: TlsConfig): TlsMaterial {
   const { chainCertPath, keyPath, caCertPath, ciphers, minVersion, clientCertificate } = config;
   const cert = readPem(chainCertPath, "ssl_chain_cert", "CERTIFICATE");
   const key = readPem(keyPath, "ssl_key", "PRIVATE KEY");
   const ca = caCertPath && readPem(caCertPath, "ssl_ca_cert", "CERTIFICATE");
-  const { createSecureContext } = await import("node:tls");
   try {
     createSecureContext({ cert, key, ca, ciphers, minVersion });
     // OpenSSL passes over both of these in silence, and every handshake would then fail.

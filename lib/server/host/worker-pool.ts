@@ -1,5 +1,4 @@
 import { getRandomValues } from "node:crypto";
-import { join } from "node:path";
 import { BlobHeap } from "../../io/blobs";
 import { OperatorError } from "../../io/operator-error";
 import { Stats } from "../../io/stats";
@@ -10,7 +9,6 @@ import { createMesh, destroyMesh, type MeshSetup } from "../mesh";
 import type { WorkerSetup } from "../worker-setup";
 import { type WorkerOwner, WorkerThread } from "./worker-thread";
 
-const WORKER_SCRIPT = join(__dirname, "../worker/main.js");
 /** A worker waits for its disk before it ends, and a disk may never answer. */
 const STOP_TIMEOUT_MS = 10_000;
 
@@ -41,7 +39,7 @@ export class WorkerPool {
   }
 
   /** Starts a worker for each list of files, and resolves when all are ready. */
-  start(flashFiles: FlashFile[][], script = WORKER_SCRIPT): Promise<void> {
+  start(flashFiles: FlashFile[][]): Promise<void> {
     const [seedLow, seedHigh] = getRandomValues(new Int32Array(2));
     const shared = {
       ...this.common,
@@ -64,7 +62,7 @@ export class WorkerPool {
       for (const [index, files] of flashFiles.entries()) {
         const stats = new Stats();
         const setup = { ...shared, index, stats: stats.buffer, flashFiles: files };
-        const thread = new WorkerThread(script, setup, { onEvent, onDeath });
+        const thread = new WorkerThread(setup, { onEvent, onDeath });
         this.threads.push(thread);
         this.workers.push(thread.remote);
         this.stats.push(stats);
