@@ -26,7 +26,7 @@ const importsPointOneWay = LAYERS.flatMap((row, depth) =>
 );
 
 export default [
-  { ignores: ["dist/", "build/", "build-*/", "data/", ".tap/"] },
+  { ignores: ["dist/", "build/", "build-*/", "benchmarks/build/", "data/", ".tap/"] },
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },
@@ -41,10 +41,10 @@ export default [
   { files: ["**/*.js"], languageOptions: { sourceType: "commonjs" } },
   ...typescript.configs.recommendedTypeChecked.map((config) => ({
     ...config,
-    files: ["lib/**/*.ts"],
+    files: ["lib/**/*.ts", "benchmarks/**/*.ts"],
   })),
   {
-    files: ["lib/**/*.ts"],
+    files: ["lib/**/*.ts", "benchmarks/**/*.ts"],
     languageOptions: {
       parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname },
     },

@@ -1,0 +1,22 @@
+import { withFolder } from "../harness/resources";
+import { Server, type Contender } from "../harness/server";
+import { MIB } from "../harness/units";
+
+export interface Context {
+  ours: Contender;
+  dir: string;
+  /** Divides every size, for a quick trial. */
+  shrink: number;
+}
+
+export type Check = (context: Context) => Promise<void>;
+
+export function withFlash<T>(
+  { ours, dir }: Pick<Context, "ours" | "dir">,
+  { sizeMib, ...setup }: { memoryMib: number; sizeMib: number; threads?: number },
+  use: (server: Server, folder: string) => Promise<T>,
+): Promise<T> {
+  return withFolder(dir, sizeMib * MIB, (folder) =>
+    Server.with(ours, { ...setup, flash: { folder, sizeMib } }, (server) => use(server, folder)),
+  );
+}

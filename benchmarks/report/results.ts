@@ -1,0 +1,45 @@
+import { spawnSync } from "node:child_process";
+import { existsSync, readFileSync } from "node:fs";
+import { cpus, machine, release, totalmem } from "node:os";
+import { PROJECT_DIR } from "../harness/paths";
+import { allowedCores } from "../harness/proc";
+import type { Table } from "./table";
+
+export interface WorkloadResult {
+  /** When, on what and with which versions. */
+  conditions: string;
+  tables: Table[];
+}
+
+/** By workload. A new run of one replaces its entry and leaves the others. */
+export type Results = Record<string, WorkloadResult>;
+
+export const RESULTS_FILE = "results.json";
+
+export function readResults(path: string): Results {
+  if (!existsSync(path)) return {};
+  try {
+    return JSON.parse(readFileSync(path, "utf8")) as Results;
+  } catch (cause) {
+    throw new Error(`Cannot read ${path}: ${(cause as Error).message}`, { cause });
+  }
+}
+
+function outputOf([program, ...args]: string[]): string {
+  const { status, stdout } = spawnSync(program, args, { cwd: PROJECT_DIR, encoding: "utf8" });
+  return status === 0 ? stdout.trim() : "";
+}
+
+export function describeConditions(peerCommand: string[]): string {
+  const commit = outputOf(["git", "rev-parse", "--short", "HEAD"]);
+  const versions = [
+    `Linux ${/^[\d.]+/.exec(release())?.[0]}`,
+    `Node ${process.versions.node}`,
+    commit && `dashcached at ${commit}`,
+    outputOf([...peerCommand, "--version"]),
+  ];
+  const cores = `${allowedCores().length} cores of ${cpus()[0].model} (${machine()})`;
+  const hardware = `${cores}, ${Math.round(totalmem() / 2 ** 30)} GiB of RAM`;
+  const date = new Date().toISOString().slice(0, 10);
+  return `${date}, on ${hardware}; ${versions.filter(Boolean).join(", ")}`;
+}
