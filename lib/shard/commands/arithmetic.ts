@@ -1,0 +1,75 @@
+/** incr, decr and ma. */
+
+import { mapBlock } from "../../io/memory";
+import { Counter } from "../../io/stats";
+import { Value, ValueLimit } from "../../io/value";
+import { type Item, Mark } from "../../table/item";
+import { type Command, Op, Option } from "../command";
+import { parseUint64, writeUint64 } from "../decimal";
+import { type Result, Status } from "../result";
+import type { Store } from "../store";
+import type { Uint64 } from "../uint64";
+import { Expiry, runExpirySteps } from "./expiry";
+import { failsOptionalCas, putItem } from "./items";
+
+const SPACE = 0x20;
+
+const digitsBlock = mapBlock(ValueLimit.INLINE_MAX_BYTES);
+const digits = new Value();
+
+export function runArithmetic(
+  store: Store,
+  command: Command,
+  old: Item | undefined,
+  result: Result,
+): Status {
+  const isIncrement = command.op === Op.INCREMENT;
+  const { number } = result;
+  let item: Item | undefined;
+  if (old !== undefined) {
+    if (old.valueBytes === 0) return Status.NOT_NUMERIC;
+    if (failsOptionalCas(old, command)) return Status.EXISTS;
+    if (!readNumber(old, number)) return Status.NOT_NUMERIC;
+    if (isIncrement) number.add(command.delta);
+    else number.subtract(command.delta);
+    store.counters[isIncrement ? Counter.incr_hits : Counter.decr_hits]++;
+    item = rewrite(store, command, old, number);
+  } else if (command.has(Option.VIVIFY)) {
+    number.copyFrom(command.initial);
+    item = putItem(store, command, undefined, spell(number, 0), 0, Expiry.NEVER);
+  } else {
+    store.counters[isIncrement ? Counter.incr_misses : Counter.decr_misses]++;
+    return Status.NOT_FOUND;
+  }
+  if (item === undefined) return Status.NO_MEMORY;
+  runExpirySteps(store, command, item, old === undefined, result);
+  result.cas.set(item.casHigh, item.casLow);
+  return Status.OK;
+}
+
+function readNumber(item: Item, into: Uint64): boolean {
+  if (item.isLarge) return false;
+  item.readValue(digits);
+  return parseUint64(digits.block.view, digits.at, digits.at + digits.sizeBytes, into);
+}
+
+/** The number in decimal, with spaces after it up to `minBytes`. */
+function spell(number: Uint64, minBytes: number): Value {
+  const { view } = digitsBlock;
+  let end = writeUint64(view, 0, number.high, number.low);
+  while (end < minBytes) view.setUint8(end++, SPACE);
+  digits.setInline(digitsBlock, 0, end);
+  return digits;
+}
+
+/** As in memcached, a number that fits the old value is the same item, padded to the same size. */
+function rewrite(store: Store, command: Command, old: Item, number: Uint64): Item | undefined {
+  const { valueBytes, marks } = old;
+  const value = spell(number, valueBytes);
+  const item = putItem(store, command, old, value, old.clientFlags | 0, old.expiresAt);
+  if (item !== undefined && value.sizeBytes === valueBytes) {
+    item.marks |= marks & Mark.CLIENT_MASK;
+    store.counters[Counter.total_items]--;
+  }
+  return item;
+}

@@ -1,0 +1,36 @@
+import { Counter } from "../../io/stats";
+import type { Item } from "../../table/item";
+import { type Command, Op, Option } from "../command";
+import { Mark as Report, type Result, Status } from "../result";
+import type { Store } from "../store";
+import { runArithmetic } from "./arithmetic";
+import { runDelete } from "./delete";
+import { runGet, runInspect } from "./get";
+import { runStore } from "./store-value";
+
+/** What each command means, whichever protocol it came in. Nothing here waits. */
+export class Commands {
+  constructor(private readonly store: Store) {}
+
+  /** `item` is the key's live item. Its value must be in RAM if the command `modifiesValue`. */
+  run(command: Command, item: Item | undefined, result: Result): void {
+    const { store } = this;
+    const { op } = command;
+    result.marks = Report.NONE;
+    if (op === Op.GET) result.status = runGet(store, command, item, result);
+    else if (op >= Op.INCREMENT) result.status = runArithmetic(store, command, item, result);
+    else if (op >= Op.SET) result.status = runStore(store, command, item, result);
+    else if (op === Op.DELETE) result.status = runDelete(store, command, item);
+    else result.status = runInspect(store, item, result);
+  }
+
+  /** Turns a hit whose value could not be read from flash into a miss. */
+  missAfterAll(command: Command, result: Result): void {
+    const { counters } = this.store;
+    const isTouch = command.has(Option.TOUCH);
+    counters[isTouch ? Counter.touch_hits : Counter.get_hits]--;
+    counters[isTouch ? Counter.touch_misses : Counter.get_misses]++;
+    result.status = Status.NOT_FOUND;
+    result.marks = Report.NONE;
+  }
+}

@@ -1,0 +1,93 @@
+/** get, gets, gat, gats, touch, mg and me. */
+
+import { Counter } from "../../io/stats";
+import { type Item, Mark } from "../../table/item";
+import { type Command, Dialect, Option } from "../command";
+import { Mark as Report, type Result, Status } from "../result";
+import type { Store } from "../store";
+import { Expiry, runExpirySteps, secondsLeft } from "./expiry";
+import { EMPTY_VALUE, hasCas, putItem } from "./items";
+
+export function runGet(
+  store: Store,
+  command: Command,
+  item: Item | undefined,
+  result: Result,
+): Status {
+  const { observer } = store;
+  const isMeta = command.dialect === Dialect.META;
+  if (observer !== undefined && (isMeta || command.returnsValue)) {
+    const status = item === undefined ? "not_found" : "found";
+    observer.onGet(command.key, status, item?.valueBytes ?? 0, command.client);
+  }
+  if (isMeta) return runMetaGet(store, command, item, result);
+
+  const isTouch = command.has(Option.TOUCH);
+  count(store.counters, isTouch, item !== undefined);
+  if (item === undefined) return Status.NOT_FOUND;
+  if (isTouch) runExpirySteps(store, command, item, false, result);
+  result.clientFlags = item.clientFlags | 0;
+  result.cas.set(item.casHigh, item.casLow);
+  store.access(command.key, item);
+  if (command.has(Option.RETURN_VALUE)) returnValue(store, item, result);
+  return Status.OK;
+}
+
+export function runInspect(store: Store, item: Item | undefined, result: Result): Status {
+  store.counters[Counter.cmd_meta]++;
+  if (item === undefined) return Status.NOT_FOUND;
+  describe(store, item, result);
+  result.ttlSeconds = secondsLeft(store, item.expiresAt);
+  return Status.OK;
+}
+
+function runMetaGet(
+  store: Store,
+  command: Command,
+  found: Item | undefined,
+  result: Result,
+): Status {
+  const isNew = found === undefined && command.has(Option.VIVIFY);
+  const item = isNew ? putItem(store, command, undefined, EMPTY_VALUE, 0, Expiry.NEVER) : found;
+  // A miss has nothing to touch, so it counts as a get whatever was asked.
+  count(store.counters, item !== undefined && command.has(Option.TOUCH), item !== undefined);
+  if (item === undefined) return Status.NOT_FOUND;
+
+  describe(store, item, result);
+  runExpirySteps(store, command, item, isNew, result);
+  if (item.has(Mark.STALE)) result.marks |= Report.STALE;
+  if (item.has(Mark.WON)) result.marks |= Report.ALREADY_WON;
+  else if (isNew || result.has(Report.STALE | Report.WON)) {
+    result.marks |= Report.WON;
+    store.beforeChange(item);
+    item.marks |= Mark.WON;
+  }
+
+  if (!command.has(Option.NO_BUMP)) store.access(command.key, item);
+  const clientHasValue = command.has(Option.COMPARE_CAS) && hasCas(item, command);
+  if (command.has(Option.RETURN_VALUE) && !clientHasValue) returnValue(store, item, result);
+  return Status.OK;
+}
+
+function count(counters: Float64Array, isTouch: boolean, isHit: boolean): void {
+  if (isTouch) {
+    counters[Counter.cmd_touch]++;
+    counters[isHit ? Counter.touch_hits : Counter.touch_misses]++;
+  } else {
+    counters[Counter.cmd_get]++;
+    counters[isHit ? Counter.get_hits : Counter.get_misses]++;
+  }
+}
+
+function describe(store: Store, item: Item, result: Result): void {
+  result.valueBytes = item.valueBytes;
+  result.clientFlags = item.clientFlags | 0;
+  result.cas.set(item.casHigh, item.casLow);
+  result.idleSeconds = item.idleSeconds(store.nowSeconds);
+  if (item.has(Mark.FETCHED)) result.marks |= Report.FETCHED;
+}
+
+function returnValue(store: Store, item: Item, result: Result): void {
+  result.marks |= Report.HAS_VALUE;
+  store.readValue(item, result.value);
+}

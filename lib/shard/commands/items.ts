@@ -1,0 +1,45 @@
+/** What the commands that compare, create and change items share. */
+
+import { Counter } from "../../io/stats";
+import { Value } from "../../io/value";
+import { type Item, Mark } from "../../table/item";
+import { type Command, Option } from "../command";
+import type { Store } from "../store";
+
+export const EMPTY_VALUE = new Value();
+
+/** Token 0 matches nothing: with CAS off, it is what every item has. */
+export function hasCas(item: Item, command: Command): boolean {
+  const { cas } = command;
+  return cas.low === item.casLow && cas.high === item.casHigh && !cas.isZero;
+}
+
+/** For the commands that take token 0 to mean that there is nothing to compare. */
+export function failsOptionalCas(item: Item, command: Command): boolean {
+  return command.has(Option.COMPARE_CAS) && !command.cas.isZero && !hasCas(item, command);
+}
+
+/** Gives an item that has just changed the token that the client chose, if it chose one. */
+export function applyChosenCas(store: Store, command: Command, item: Item): void {
+  if (command.has(Option.SET_CAS) && store.options.cas) {
+    item.setCas(command.newCas.high, command.newCas.low);
+  }
+}
+
+/** Stores a value under the command's key, as `Store.put` does, and counts it. */
+export function putItem(
+  store: Store,
+  command: Command,
+  old: Item | undefined,
+  value: Value,
+  clientFlags: number,
+  expiresAt: number,
+): Item | undefined {
+  const isBinaryKey = command.has(Option.BASE64_KEY) || old?.has(Mark.BINARY_KEY) === true;
+  const item = store.put(command.key, old, value, clientFlags, expiresAt);
+  if (item === undefined) return undefined;
+  if (isBinaryKey) item.marks |= Mark.BINARY_KEY;
+  applyChosenCas(store, command, item);
+  store.counters[Counter.total_items]++;
+  return item;
+}
