@@ -49,7 +49,7 @@ export class Store implements Evictor, ItemOwner {
   constructor(
     readonly options: StoreOptions,
     readonly records: Records,
-    budget: MemoryBudget,
+    private readonly budget: MemoryBudget,
     readonly counters: Float64Array,
     private readonly clock: Clock,
     createTier: ((owner: ItemOwner) => TieredStorage) | undefined,
@@ -60,6 +60,18 @@ export class Store implements Evictor, ItemOwner {
     this.tier = createTier?.(this);
     this.keeper = new MemoryKeeper(this, budget);
     this.beginTurn();
+  }
+
+  get limitBytes(): number {
+    return this.keeper.limitBytes;
+  }
+
+  get roomBytes(): number {
+    return this.keeper.roomBytes;
+  }
+
+  admitsLarge(sizeBytes: number): boolean {
+    return this.budget.admitsLarge(sizeBytes);
   }
 
   beginTurn(): void {

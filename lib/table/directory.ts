@@ -18,6 +18,11 @@ export const enum Expiry {
   NEVER = 0xffffffff,
 }
 
+export const enum Cursor {
+  /** Past the last hash. */
+  END = 2 ** 32,
+}
+
 /** Past this a lopsided table stops splitting, rather than double its directory without end. */
 const DEPTH_MAX = 22;
 
@@ -45,7 +50,7 @@ export class Directory {
   }
 
   /**
-   * The first hash past the segment that holds this one, or 2^32. A walk by such cursors, from 0,
+   * The first hash past the segment that holds this one, or END. A walk by such cursors, from 0,
    * meets every key that is there throughout, whatever splits and merges happen between steps.
    */
   cursorAfter(cursor: number): number {

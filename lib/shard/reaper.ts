@@ -1,0 +1,180 @@
+import type { Clock } from "../io/interfaces";
+import { Counter } from "../io/stats";
+import type { DashTable } from "../table/dash-table";
+import { Cursor, Expiry } from "../table/directory";
+import { Item } from "../table/item";
+import type { Key } from "../table/key";
+
+/** A sweep starts this long after it has cause, so that one serves many items. */
+const SWEEP_DELAY_MS = 1000;
+const FLUSH_DELAY_MS = 100;
+/** Between slices that find little, which keeps a sweep to a few percent of the core. */
+const SLICE_PAUSE_MS = 2;
+const ITEMS_PER_SLICE = 1024;
+const SEGMENTS_PER_SLICE = 512;
+/** Items that may be checked for each eviction that it tries to avoid, and for each it does. */
+const CHECKS_PER_ATTEMPT = 4;
+const CHECKS_PER_SUCCESS = 32;
+const CHECK_CREDIT_MAX = 64 * 1024;
+
+interface Remover {
+  remove(item: Item): void;
+  reap(item: Item): void;
+}
+
+/**
+ * Frees what has expired or was flushed. Each segment knows its earliest expiry, so a sweep opens
+ * only those that hold something, and there is none while nothing is due. A flush only raises the
+ * epoch: a segment that is behind is cleared when it is next used, or by the sweep.
+ */
+export class Reaper {
+  /** True while any segment may hold flushed items. */
+  isFlushing = false;
+  flushEpoch = 0;
+  /** A delayed flush, in Unix seconds. */
+  flushAtSeconds = Infinity;
+  private nowSeconds = 0;
+  /** Of the segments that the running sweep has passed; or of all, between sweeps. */
+  private earliestExpiry: number = Expiry.NEVER;
+  private cursor = Cursor.END;
+  private dueAtMs = Infinity;
+  private checkCredit = CHECK_CREDIT_MAX;
+  private checked = 0;
+  private freed = 0;
+  private segmentEarliest: number = Expiry.NEVER;
+  private readonly item = new Item();
+
+  constructor(
+    private readonly table: DashTable,
+    private readonly remover: Remover,
+    private readonly counters: Float64Array,
+    private readonly clock: Clock,
+  ) {}
+
+  beginTurn(nowSeconds: number): void {
+    this.nowSeconds = nowSeconds;
+    if (this.flushAtSeconds <= nowSeconds) this.flush(0);
+  }
+
+  /** Drops every item, at that time or now. It replaces a delayed flush. */
+  flush(atSeconds: number): void {
+    this.flushAtSeconds = atSeconds > this.nowSeconds ? atSeconds : Infinity;
+    if (atSeconds > this.nowSeconds) return;
+    this.flushEpoch++;
+    this.isFlushing = true;
+    this.restart();
+    this.dueAtMs = Math.min(this.dueAtMs, this.clock.nowMs + FLUSH_DELAY_MS);
+  }
+
+  /** An item of this segment expires then. */
+  expect(segment: number, expiresAt: number): void {
+    const { directory } = this.table;
+    if (expiresAt < directory.earliestExpiry(segment)) {
+      directory.setEarliestExpiry(segment, expiresAt);
+    }
+    if (expiresAt >= this.earliestExpiry) return;
+    this.earliestExpiry = expiresAt;
+    if (this.cursor === Cursor.END) this.dueAtMs = Math.min(this.dueAtMs, this.sweepTimeMs);
+  }
+
+  hurry(): void {
+    this.dueAtMs = 0;
+  }
+
+  isFlushed(segment: number): boolean {
+    return this.isFlushing && this.table.directory.flushEpoch(segment) !== this.flushEpoch;
+  }
+
+  /** Clears the key's segment if it was flushed. Returns true if the key was in it. */
+  clearSegmentOf(key: Key): boolean {
+    const segment = this.table.directory.segmentOf(key.hashHigh);
+    if (!this.isFlushed(segment)) return false;
+    const wasThere = this.table.find(key, this.item);
+    this.clear(segment);
+    return wasThere;
+  }
+
+  /** Frees dead items so that live ones need not go. Returns true if it found any. */
+  reapForRoom(): boolean {
+    const mayFind = this.cursor < Cursor.END || this.earliestExpiry <= this.nowSeconds;
+    if (!mayFind) return false;
+    this.checkCredit = Math.min(CHECK_CREDIT_MAX, this.checkCredit + CHECKS_PER_ATTEMPT);
+    while (this.checkCredit > 0 || this.isFlushing) {
+      this.slice();
+      this.checkCredit += this.freed * CHECKS_PER_SUCCESS - this.checked;
+      if (this.freed > 0) return true;
+      if (this.cursor === Cursor.END && this.earliestExpiry > this.nowSeconds) break;
+    }
+    return false;
+  }
+
+  /** Returns how long it can wait. */
+  work(): number {
+    const { nowMs } = this.clock;
+    if (nowMs >= this.dueAtMs) {
+      this.slice();
+      const foundLittle = this.freed * 8 < this.checked;
+      if (this.cursor < Cursor.END) this.dueAtMs = nowMs + (foundLittle ? SLICE_PAUSE_MS : 0);
+    }
+    return Math.max(0, Math.min(this.dueAtMs, this.flushAtSeconds * 1000) - nowMs);
+  }
+
+  private get sweepTimeMs(): number {
+    if (this.earliestExpiry === Expiry.NEVER) return Infinity;
+    return Math.max(this.earliestExpiry * 1000, this.clock.nowMs) + SWEEP_DELAY_MS;
+  }
+
+  private restart(): void {
+    this.cursor = 0;
+    this.earliestExpiry = Expiry.NEVER;
+  }
+
+  private slice(): void {
+    const { directory } = this.table;
+    if (this.cursor === Cursor.END) this.restart();
+    this.checked = this.freed = 0;
+    for (let left = SEGMENTS_PER_SLICE; left > 0 && this.checked < ITEMS_PER_SLICE; left--) {
+      const segment = directory.segmentOf(this.cursor);
+      if (this.isFlushed(segment)) this.clear(segment);
+      else if (directory.earliestExpiry(segment) <= this.nowSeconds) this.reapSegment(segment);
+      this.earliestExpiry = Math.min(this.earliestExpiry, directory.earliestExpiry(segment));
+      this.cursor = directory.cursorAfter(this.cursor);
+      if (this.cursor < Cursor.END) continue;
+      this.isFlushing = false;
+      this.dueAtMs = this.sweepTimeMs;
+      return;
+    }
+  }
+
+  private clear(segment: number): void {
+    // First, so that a snapshot judges the whole segment by the epoch that it had.
+    this.table.beforeSegmentChange(segment);
+    this.table.forEachInSegment(segment, this.item, this.removeItem);
+    this.table.directory.setFlushEpoch(segment, this.flushEpoch);
+    this.table.directory.setEarliestExpiry(segment, Expiry.NEVER);
+  }
+
+  private reapSegment(segment: number): void {
+    this.segmentEarliest = Expiry.NEVER;
+    this.table.forEachInSegment(segment, this.item, this.reapIfExpired);
+    this.table.directory.setEarliestExpiry(segment, this.segmentEarliest);
+  }
+
+  private readonly removeItem = (item: Item): void => {
+    this.checked++;
+    this.freed++;
+    this.remover.remove(item);
+  };
+
+  private readonly reapIfExpired = (item: Item): void => {
+    this.checked++;
+    this.counters[Counter.crawler_items_checked]++;
+    if (item.isExpired(this.nowSeconds)) {
+      this.freed++;
+      this.counters[Counter.crawler_reclaimed]++;
+      this.remover.reap(item);
+    } else if (item.expiresAt !== 0) {
+      this.segmentEarliest = Math.min(this.segmentEarliest, item.expiresAt);
+    }
+  };
+}

@@ -1,0 +1,71 @@
+import { type Block, copy, mapBlock } from "../io/memory";
+import type { Value } from "../io/value";
+import type { Key } from "../table/key";
+import { type Purpose, Reader } from "../tiering/pending-reads";
+import { Result } from "./result";
+
+const enum Slot {
+  KEY_AT = 0,
+  /** A packed command that carries no value takes 512 bytes at most. */
+  COMMAND_AT = 256,
+  BYTES = 768,
+  PER_BLOCK = 128,
+}
+
+type OnValue = (reader: ShardReader, value: Value | undefined) => void;
+
+/** What a command leaves behind while it waits for flash. */
+export class ShardReader extends Reader {
+  /** A get's reply, but for the value. */
+  readonly result = new Result();
+
+  constructor(
+    readonly block: Block,
+    private readonly at: number,
+    private readonly deliver: OnValue,
+  ) {
+    super();
+  }
+
+  /** Where in `block` a get is packed. */
+  get commandAt(): number {
+    return this.at + Slot.COMMAND_AT;
+  }
+
+  setKey(key: Key): void {
+    copy(this.block, this.at + Slot.KEY_AT, key.block, key.at, key.sizeBytes);
+    this.key.set(this.block, this.at + Slot.KEY_AT, key.sizeBytes);
+    this.key.hashHigh = key.hashHigh;
+    this.key.hashLow = key.hashLow;
+  }
+
+  onValue(value: Value | undefined): void {
+    this.deliver(this, value);
+  }
+}
+
+/** Readers are reused, so that a get from flash allocates nothing. */
+export class ShardReaderPool {
+  private readonly spare: ShardReader[] = [];
+
+  constructor(private readonly deliver: OnValue) {}
+
+  take(key: Key, purpose: Purpose): ShardReader {
+    const reader = this.spare.pop() ?? this.grow();
+    reader.setKey(key);
+    reader.purpose = purpose;
+    return reader;
+  }
+
+  give(reader: ShardReader): void {
+    this.spare.push(reader);
+  }
+
+  private grow(): ShardReader {
+    const block = mapBlock(Slot.BYTES * Slot.PER_BLOCK);
+    for (let slot = 1; slot < Slot.PER_BLOCK; slot++) {
+      this.spare.push(new ShardReader(block, slot * Slot.BYTES, this.deliver));
+    }
+    return new ShardReader(block, 0, this.deliver);
+  }
+}

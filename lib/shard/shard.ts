@@ -1,0 +1,212 @@
+import { NO_BLOB } from "../io/blobs";
+import type { BufferPool } from "../io/buffer-pool";
+import type { Clock } from "../io/interfaces";
+import { Counter, Gauge, type Stats } from "../io/stats";
+import type { Value } from "../io/value";
+import type { Item } from "../table/item";
+import { Purpose } from "../tiering/pending-reads";
+import { Command } from "./command";
+import { packCommand, unpackCommand } from "./command-packing";
+import { CommandQueue } from "./command-queue";
+import { Commands } from "./commands/commands";
+import { Mark, Result } from "./result";
+import { type ShardReader, ShardReaderPool } from "./shard-reader";
+import type { Store } from "./store";
+
+/** Where a shard's answers go. Neither method may call the shard. */
+export interface Replies {
+  /** Once for each command. Both are borrowed for the call. */
+  send(command: Command, result: Result): void;
+  /** The value is over the command's allowance. The client's commands wait for `Shard.grant`. */
+  askForRoom(command: Command, valueBytes: number): void;
+}
+
+const enum Admission {
+  RAN,
+  NEEDS_ROOM,
+  THROTTLED,
+}
+
+/** More than any value. */
+export const UNLIMITED_ALLOWANCE = 2 ** 31 - 1;
+
+const MAX_ORIGINS = 1024;
+
+/**
+ * Runs commands on one slice of the keys, in an order that clients can rely on. Most end at once.
+ * There are three ways to wait:
+ *
+ * - A get from flash takes its place in the key's order at once, and only its value comes later.
+ * - A command that changes a value on flash blocks its key, and no other, until that is in RAM.
+ * - A client is held, with all its later commands for this shard, while its reply has no room
+ *   or the disk is behind its writes.
+ */
+export class Shard {
+  private readonly commands: Commands;
+  private readonly result = new Result();
+  private readonly readers: ShardReaderPool;
+  private readonly resumed = new Command();
+  /** By the low half of the key's hash. Keys that share one only wait a little longer. */
+  private readonly blocked = new Map<number, CommandQueue>();
+  private readonly held = new Map<number, CommandQueue>();
+  /** The held clients that wait for the disk, longest first. */
+  private readonly throttled = new Set<number>();
+  private throttledAtMs = 0;
+
+  constructor(
+    readonly store: Store,
+    private readonly replies: Replies,
+    private readonly pool: BufferPool,
+    private readonly clock: Clock,
+    private readonly stats: Stats,
+  ) {
+    this.commands = new Commands(store);
+    this.readers = new ShardReaderPool((reader, value) => this.onValue(reader, value));
+  }
+
+  /** The key has its hash. The command is borrowed for the call. */
+  execute(command: Command): void {
+    const queue = this.held.size === 0 ? undefined : this.held.get(clientOf(command));
+    if (queue !== undefined) return queue.push(command);
+    const admission = this.admit(command, this.throttled.size > 0);
+    if (admission === Admission.RAN) return;
+    this.held.set(clientOf(command), this.queueOf(command));
+    if (admission === Admission.THROTTLED) this.throttle(clientOf(command));
+  }
+
+  /** Answers `askForRoom`. */
+  grant(origin: number, client: number): void {
+    this.resume(client * MAX_ORIGINS + origin, true);
+  }
+
+  /** A slice of background work, at the end of each turn. Returns how long the next can wait. */
+  work(): number {
+    const { store } = this;
+    this.releaseThrottled();
+    const reaperWaitMs = store.isFrozen ? Infinity : store.reaper.work();
+    const tierWaitMs = store.tier?.work() ?? Infinity;
+    const keeperWaitMs = store.keeper.work();
+    if (this.throttled.size > 0 && this.takesWrites) return 0;
+    return Math.min(reaperWaitMs, tierWaitMs, keeperWaitMs);
+  }
+
+  publishGauges(): void {
+    const { gauges } = this.stats;
+    const { records, tier } = this.store;
+    gauges[Gauge.curr_items] = records.count;
+    gauges[Gauge.bytes] = records.arena.liveBytes + records.blobBytes;
+    gauges[Gauge.hash_bytes] = records.table.sizeBytes;
+    tier?.publishGauges();
+  }
+
+  private get takesWrites(): boolean {
+    return !this.store.isFrozen && !this.store.keeper.isCongested;
+  }
+
+  private admit(command: Command, isBehindOthers: boolean): Admission {
+    const { store } = this;
+    if (store.isFrozen && (command.isWrite || store.reaper.isFlushing)) return Admission.THROTTLED;
+    if (command.storesValue && (isBehindOthers || !this.takesWrites)) return Admission.THROTTLED;
+    const item = store.find(command.key, command.returnsValue);
+    if (item !== undefined && command.returnsValue && item.valueBytes > command.allowanceBytes) {
+      this.replies.askForRoom(command, item.valueBytes);
+      return Admission.NEEDS_ROOM;
+    }
+    const queue = this.blocked.size === 0 ? undefined : this.blocked.get(command.key.hashLow);
+    if (queue !== undefined) queue.push(command);
+    else if (!this.run(command, item)) this.blocked.set(command.key.hashLow, this.queueOf(command));
+    return Admission.RAN;
+  }
+
+  /** Returns false if the command must run again, when the read that this started is done. */
+  private run(command: Command, item: Item | undefined): boolean {
+    const { store, result } = this;
+    const isOffloaded = item !== undefined && !item.isResident;
+    if (isOffloaded && command.modifiesValue) {
+      store.tier?.read(item, this.readers.take(command.key, Purpose.MODIFY));
+      return false;
+    }
+    this.commands.run(command, item, result);
+    if (isOffloaded && result.has(Mark.HAS_VALUE)) {
+      const reader = this.readers.take(command.key, Purpose.REPLY);
+      packCommand(command, reader.block, reader.commandAt);
+      reader.result.copyFrom(result);
+      store.tier?.read(item, reader);
+    } else {
+      this.replies.send(command, result);
+    }
+    store.settle();
+    return true;
+  }
+
+  private onValue(reader: ShardReader, value: Value | undefined): void {
+    if (reader.purpose === Purpose.MODIFY) {
+      this.unblock(reader.key.hashLow);
+    } else {
+      const { resumed } = this;
+      const { result } = reader;
+      unpackCommand(reader.block, reader.commandAt, resumed);
+      if (value === undefined) this.commands.missAfterAll(resumed, result);
+      else if (value.blob !== NO_BLOB) result.value.setBlob(value.blob, value.sizeBytes);
+      else result.value.setInline(value.block, value.at, value.sizeBytes);
+      this.replies.send(resumed, result);
+    }
+    this.readers.give(reader);
+    this.store.settle();
+  }
+
+  private unblock(hashLow: number): void {
+    const { resumed } = this;
+    const queue = this.blocked.get(hashLow);
+    while (queue !== undefined && !queue.isEmpty) {
+      queue.peek(resumed);
+      if (!this.run(resumed, this.store.find(resumed.key, resumed.returnsValue))) return;
+      queue.shift(resumed);
+    }
+    this.blocked.delete(hashLow);
+  }
+
+  private resume(client: number, isGranted: boolean): void {
+    const { resumed } = this;
+    const queue = this.held.get(client);
+    for (let isFirst = true; queue !== undefined && !queue.isEmpty; isFirst = false) {
+      queue.peek(resumed);
+      if (isFirst && isGranted) resumed.allowanceBytes = UNLIMITED_ALLOWANCE;
+      const admission = this.admit(resumed, false);
+      if (admission === Admission.THROTTLED) this.throttle(client);
+      if (admission !== Admission.RAN) return;
+      queue.shift(resumed);
+    }
+    this.held.delete(client);
+  }
+
+  private throttle(client: number): void {
+    if (this.throttled.size === 0) this.throttledAtMs = this.clock.nowMs;
+    this.throttled.add(client);
+  }
+
+  private releaseThrottled(): void {
+    if (this.throttled.size === 0) return;
+    const { nowMs } = this.clock;
+    this.stats.counters[Counter.tiered_throttled_us] += Math.round(
+      (nowMs - this.throttledAtMs) * 1000,
+    );
+    this.throttledAtMs = nowMs;
+    // One that is throttled again goes to the back, and by then the loop has ended.
+    for (const client of this.throttled) {
+      if (!this.takesWrites) return;
+      this.throttled.delete(client);
+      this.resume(client, false);
+    }
+  }
+
+  private queueOf(command: Command): CommandQueue {
+    const queue = new CommandQueue(this.pool, this.store.records.heap);
+    queue.push(command);
+    return queue;
+  }
+}
+
+function clientOf(command: Command): number {
+  return command.client * MAX_ORIGINS + command.origin;
+}

@@ -1,0 +1,267 @@
+import type { Clock, Disk, DiskRequest } from "../io/interfaces";
+import { Counter, type Stats } from "../io/stats";
+import type { ExternalAllocator } from "./external-allocator";
+import { FaultLog } from "./fault-log";
+import { FileGrowth } from "./file-growth";
+import { FileHealth } from "./file-health";
+import { type FlashFile, FlashLayout } from "./flash-file";
+
+/** A transfer is given up on when its file has answered nothing for this long... */
+const SILENCE_MAX_MS = 3000;
+/** ...or when it alone has gone unanswered for this long. */
+const TRANSFER_MAX_MS = 30_000;
+const TIMEOUT_CHECK_MS = 250;
+
+/** A read or a write, as its caller sees it. Neither method is called re-entrantly. */
+export abstract class Transfer {
+  partsLeft = 0;
+  hasFailed = false;
+  isFinished = false;
+
+  /** Called once: when all of it is done, or when it is given up on. */
+  abstract onFinished(ok: boolean): void;
+  /** Called after that, once the kernel has let go of the memory. */
+  abstract onReleased(): void;
+}
+
+interface Device {
+  readonly file: FlashFile;
+  readonly health: FileHealth;
+  readonly faults: FaultLog;
+  readonly growth: FileGrowth;
+}
+
+/** One request to the kernel. */
+class Part implements DiskRequest {
+  isRead = false;
+  isAbandoned = false;
+  bytes = 0;
+  startedAtMs = 0;
+  indexInFlight = 0;
+
+  constructor(
+    private readonly storage: DiskStorage,
+    public transfer: Transfer,
+    public device: Device,
+  ) {}
+
+  onDiskDone(result: number): void {
+    this.storage.onPartDone(this, result);
+  }
+}
+
+/** A shard's flash files: moves pages to and from extents, and survives what disks do. */
+export class DiskStorage {
+  private readonly devices: Device[];
+  private readonly inFlight: Part[] = [];
+  private readonly spareParts: Part[] = [];
+  /** Aimed at a file that is being rested. They fail at the end of the turn. */
+  private readonly refused: Transfer[] = [];
+  private nextTimeoutCheckMs = 0;
+
+  constructor(
+    files: readonly FlashFile[],
+    private readonly allocator: ExternalAllocator,
+    private readonly disk: Disk,
+    private readonly clock: Clock,
+    private readonly stats: Stats,
+    log: (line: string) => void,
+  ) {
+    this.devices = files.map((file, index) => {
+      const faults = new FaultLog(file.path, clock, log);
+      const growth = new FileGrowth(file, index, allocator, disk, clock, (errno) => {
+        stats.counters[Counter.tiered_grow_errors]++;
+        faults.report("grow", errno);
+      });
+      return { file, health: new FileHealth(), faults, growth };
+    });
+  }
+
+  get capacityBytes(): number {
+    let bytes = 0;
+    for (const { file } of this.devices) bytes += file.sizeBytes;
+    return bytes;
+  }
+
+  get failingCount(): number {
+    let count = 0;
+    for (const { health } of this.devices) if (health.isFailing) count++;
+    return count;
+  }
+
+  /** True if more regions will come without any being emptied. */
+  get canGrow(): boolean {
+    for (const { growth } of this.devices) if (growth.isPossible) return true;
+    return false;
+  }
+
+  /** Reads whole pages. A span is one read wherever its regions are next to each other. */
+  read(transfer: Transfer, extent: number, bytes: number, address: number): void {
+    const { allocator } = this;
+    this.begin(transfer);
+    for (let at = extent, doneBytes = 0; doneBytes < bytes;) {
+      const device = this.deviceOf(at);
+      const offsetBytes = this.offsetOf(at);
+      let partBytes = 0;
+      do {
+        const stepBytes = Math.min(bytes - doneBytes - partBytes, allocator.roomAt(at));
+        partBytes += stepBytes;
+        at = allocator.follow(at, stepBytes);
+      } while (
+        doneBytes + partBytes < bytes &&
+        this.deviceOf(at) === device &&
+        this.offsetOf(at) === offsetBytes + partBytes
+      );
+      if (!device.health.takesReads(this.clock.nowMs)) return this.refuse(transfer);
+      const part = this.startPart(transfer, device, true, partBytes);
+      this.disk.read(device.file.fd, offsetBytes, address + doneBytes, partBytes, part);
+      doneBytes += partBytes;
+    }
+  }
+
+  /** Writes whole pages, within one region. */
+  write(transfer: Transfer, extent: number, bytes: number, address: number): void {
+    const device = this.deviceOf(extent);
+    this.begin(transfer);
+    if (!device.health.takesWrites(this.clock.nowMs)) return this.refuse(transfer);
+    const part = this.startPart(transfer, device, false, bytes);
+    this.disk.write(device.file.fd, this.offsetOf(extent), address, bytes, part);
+  }
+
+  reportDamage(extent: number): void {
+    this.stats.counters[Counter.tiered_checksum_errors]++;
+    this.deviceOf(extent).faults.report("checksum");
+  }
+
+  /** Ends what will not end by itself, and grows files that lack `wantedRegions` and a margin. */
+  work(wantedRegions: number): void {
+    const { nowMs } = this.clock;
+    if (nowMs >= this.nextTimeoutCheckMs) this.abandonUnanswered(nowMs);
+    for (let transfer; (transfer = this.refused.pop()) !== undefined;) this.endPart(transfer);
+    for (let index = 0; index < this.devices.length; index++) {
+      const { health, growth } = this.devices[index];
+      this.allocator.files[index].isUp = health.takesWrites(nowMs);
+      growth.growIfLow(wantedRegions);
+    }
+  }
+
+  /** How long `work` can wait. `wantsToWrite` makes the end of a file's rest worth a turn. */
+  waitMs(wantsToWrite: boolean): number {
+    if (this.refused.length > 0) return 0;
+    let waitMs = this.inFlight.length > 0 ? TIMEOUT_CHECK_MS : Infinity;
+    if (!wantsToWrite) return waitMs;
+    for (const { health, growth } of this.devices) {
+      const restMs = health.restsUntilMs - this.clock.nowMs;
+      if (restMs > 0) waitMs = Math.min(waitMs, restMs);
+      waitMs = Math.min(waitMs, growth.waitMs);
+    }
+    return waitMs;
+  }
+
+  onPartDone(part: Part, result: number): void {
+    const { transfer, device } = part;
+    const ok = result === part.bytes;
+    device.health.onAnswer(this.clock.nowMs);
+    if (part.isAbandoned) device.health.abandonedBytes -= part.bytes;
+    else this.leaveFlight(part);
+    if (part.isRead) this.countRead(part, ok);
+    else this.countWrite(part, ok);
+    if (!ok) {
+      device.faults.report(part.isRead ? "read" : "write", result);
+      transfer.hasFailed = true;
+    }
+    this.spareParts.push(part);
+    this.endPart(transfer);
+  }
+
+  private countRead(part: Part, ok: boolean): void {
+    const { counters } = this.stats;
+    if (ok) counters[Counter.tiered_bytes_read] += part.bytes;
+    else counters[Counter.tiered_read_errors]++;
+    this.stats.recordReadLatency((this.clock.nowMs - part.startedAtMs) * 1000);
+  }
+
+  private countWrite(part: Part, ok: boolean): void {
+    const { counters } = this.stats;
+    if (ok) {
+      counters[Counter.tiered_bytes_written] += part.bytes;
+      part.device.health.onWritten();
+    } else {
+      counters[Counter.tiered_write_errors]++;
+      part.device.health.onWriteFailed(this.clock.nowMs);
+    }
+  }
+
+  private begin(transfer: Transfer): void {
+    transfer.partsLeft = 0;
+    transfer.hasFailed = transfer.isFinished = false;
+  }
+
+  private refuse(transfer: Transfer): void {
+    transfer.partsLeft++;
+    transfer.hasFailed = true;
+    this.refused.push(transfer);
+  }
+
+  private startPart(transfer: Transfer, device: Device, isRead: boolean, bytes: number): Part {
+    const part = this.spareParts.pop() ?? new Part(this, transfer, device);
+    part.transfer = transfer;
+    part.device = device;
+    part.isRead = isRead;
+    part.isAbandoned = false;
+    part.bytes = bytes;
+    part.startedAtMs = this.clock.nowMs;
+    part.indexInFlight = this.inFlight.push(part) - 1;
+    transfer.partsLeft++;
+    this.stats.counters[isRead ? Counter.tiered_disk_reads : Counter.tiered_disk_writes]++;
+    return part;
+  }
+
+  private endPart(transfer: Transfer): void {
+    if (--transfer.partsLeft > 0) return;
+    finish(transfer, !transfer.hasFailed);
+    transfer.onReleased();
+  }
+
+  private leaveFlight(part: Part): void {
+    const last = this.inFlight[this.inFlight.length - 1];
+    this.inFlight[part.indexInFlight] = last;
+    last.indexInFlight = part.indexInFlight;
+    this.inFlight.pop();
+  }
+
+  private abandonUnanswered(nowMs: number): void {
+    this.nextTimeoutCheckMs = nowMs + TIMEOUT_CHECK_MS;
+    // Backwards, as leaving fills the gap from the end, where callbacks also add new parts.
+    for (let index = this.inFlight.length - 1; index >= 0; index--) {
+      const part = this.inFlight[index];
+      const { health, faults } = part.device;
+      const isSilent = nowMs - Math.max(part.startedAtMs, health.answeredAtMs) >= SILENCE_MAX_MS;
+      if (!isSilent && nowMs - part.startedAtMs < TRANSFER_MAX_MS) continue;
+      this.leaveFlight(part);
+      part.isAbandoned = true;
+      health.abandonedBytes += part.bytes;
+      if (isSilent) health.onSilence(nowMs, part.isRead);
+      this.stats.counters[Counter.tiered_timeouts]++;
+      faults.report("timeout");
+      finish(part.transfer, false);
+    }
+  }
+
+  private deviceOf(extent: number): Device {
+    return this.devices[this.allocator.regions.file[this.allocator.regionOf(extent)]];
+  }
+
+  private offsetOf(extent: number): number {
+    const { allocator } = this;
+    const region = allocator.regionOf(extent);
+    const shift = allocator.regions.indexInFile[region] - region;
+    return FlashLayout.HEADER_BYTES + extent + shift * allocator.geometry.regionBytes;
+  }
+}
+
+function finish(transfer: Transfer, ok: boolean): void {
+  if (transfer.isFinished) return;
+  transfer.isFinished = true;
+  transfer.onFinished(ok);
+}

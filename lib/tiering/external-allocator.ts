@@ -1,0 +1,270 @@
+import { bug } from "../io/bug";
+import { Counter } from "../io/stats";
+import { type FlashGeometry, roundUp } from "./geometry";
+import { Region, RegionList, RegionState, Regions } from "./regions";
+
+/** An extent is `region * regionBytes + offset`: a record's address in all of a shard's files. */
+export const enum Extent {
+  NONE = -1,
+}
+
+/** One file's regions. */
+export class FileSpace {
+  regionCount = 0;
+  /** False while the file cannot be written. Its free regions are then of no use. */
+  isUp = true;
+  readonly free: RegionList;
+  /** Oldest first. */
+  readonly sealed: RegionList;
+
+  constructor(regions: Regions) {
+    this.free = new RegionList(regions);
+    this.sealed = new RegionList(regions);
+  }
+}
+
+/**
+ * Hands out flash as a log, and does no I/O. Records are appended to one open region. Freeing
+ * one lowers its region's live bytes, and a region with none is reused.
+ */
+export class ExternalAllocator {
+  readonly regions: Regions;
+  readonly files: FileSpace[];
+  /** The sealed regions that are under half live. */
+  readonly sparse: number[] = [];
+  liveBytes = 0;
+  usedCount = 0;
+  drainingCount = 0;
+  private lastVersion = 0;
+  private openRegion: number = Region.NONE;
+  /** In the open region, on a page boundary: no page is written twice. */
+  private cursorBytes = 0;
+  private lastFile = 0;
+
+  constructor(
+    readonly geometry: FlashGeometry,
+    fileCount: number,
+    maxRegions: number,
+    private readonly counters: Float64Array,
+    private readonly randomInt32: () => number,
+  ) {
+    this.regions = new Regions(maxRegions);
+    this.files = Array.from({ length: fileCount }, () => new FileSpace(this.regions));
+  }
+
+  /** Free regions that can be written. */
+  get freeCount(): number {
+    let count = 0;
+    for (const file of this.files) if (file.isUp) count += file.free.count;
+    return count;
+  }
+
+  get hasFileUp(): boolean {
+    for (const file of this.files) if (file.isUp) return true;
+    return false;
+  }
+
+  /** All that is not free to write: live records, dead ones and padding. */
+  get allocatedBytes(): number {
+    const { regionBytes } = this.geometry;
+    const unwritten = this.openRegion === Region.NONE ? 0 : regionBytes - this.cursorBytes;
+    return this.usedCount * regionBytes - unwritten;
+  }
+
+  regionOf(extent: number): number {
+    return Math.floor(extent / this.geometry.regionBytes);
+  }
+
+  /** The bytes from this extent to the end of its region. */
+  roomAt(extent: number): number {
+    return (this.regionOf(extent) + 1) * this.geometry.regionBytes - extent;
+  }
+
+  /** Where a span is, `bytes` after `extent`. That is no further than its region's end. */
+  follow(extent: number, bytes: number): number {
+    if (bytes < this.roomAt(extent)) return extent + bytes;
+    return this.regions.continuation[this.regionOf(extent)] * this.geometry.regionBytes;
+  }
+
+  seedFor(extent: number): number {
+    const region = this.regionOf(extent);
+    return (this.regions.salt[region] + (extent - region * this.geometry.regionBytes)) | 0;
+  }
+
+  /** Adds the next region of a file, free, and returns its number. */
+  addRegion(fileIndex: number): number {
+    const region = this.regions.count++;
+    const file = this.files[fileIndex];
+    this.regions.file[region] = fileIndex;
+    this.regions.indexInFile[region] = file.regionCount++;
+    file.free.push(region);
+    return region;
+  }
+
+  /** The log's end, moved to a new region if this one has under `minBytes` left; or NONE. */
+  beginRun(minBytes: number): number {
+    if (this.openRoomBytes < minBytes) {
+      this.seal();
+      if (this.freeCount === 0) return Extent.NONE;
+      this.open();
+    }
+    return this.openRegion * this.geometry.regionBytes + this.cursorBytes;
+  }
+
+  /** Moves the log's end past a run, whose records have been claimed. */
+  endRun(runBytes: number): void {
+    this.cursorBytes += runBytes;
+  }
+
+  /** Takes the space for a span from the log's end, all of it or NONE. */
+  allocateSpan(recordBytes: number, hashHigh: number): number {
+    const { regions } = this;
+    const { regionBytes, pageBytes } = this.geometry;
+    if (this.openRoomBytes + this.freeCount * regionBytes < recordBytes) return Extent.NONE;
+    const extent = this.beginRun(pageBytes);
+    for (let leftBytes = roundUp(recordBytes, pageBytes); ;) {
+      const region = this.openRegion;
+      const partBytes = Math.min(leftBytes, regionBytes - this.cursorBytes);
+      this.hold(region);
+      this.cursorBytes += partBytes;
+      leftBytes -= partBytes;
+      if (leftBytes === 0) break;
+      this.seal();
+      this.open();
+      regions.continuation[region] = this.openRegion;
+      regions.spanExtent[this.openRegion] = extent;
+      regions.spanHashHigh[this.openRegion] = hashHigh;
+    }
+    this.claim(extent, recordBytes);
+    return extent;
+  }
+
+  /** Ends the holds that `allocateSpan` took. */
+  releaseSpan(extent: number, recordBytes: number): void {
+    for (let at = extent, leftBytes = recordBytes; leftBytes > 0;) {
+      const region = this.regionOf(at);
+      const roomBytes = this.roomAt(at);
+      leftBytes -= roomBytes;
+      at = this.follow(at, roomBytes);
+      this.release(region);
+    }
+  }
+
+  claim(extent: number, recordBytes: number): void {
+    this.changeLive(extent, recordBytes, 1);
+  }
+
+  /** Only when no read of the extent is in flight. */
+  free(extent: number, recordBytes: number): void {
+    this.changeLive(extent, recordBytes, -1);
+  }
+
+  hold(region: number): void {
+    this.regions.holds[region]++;
+  }
+
+  release(region: number): void {
+    this.regions.holds[region]--;
+    this.classify(region);
+  }
+
+  /** Takes a sealed region out of the lists from which victims are picked. */
+  beginDraining(region: number): void {
+    this.unlistSealed(region);
+    this.regions.state[region] = RegionState.DRAINING;
+    this.drainingCount++;
+  }
+
+  /** Gives up the open region if nothing lives in it. No run may be open. */
+  sealIfEmpty(): void {
+    const region = this.openRegion;
+    if (region !== Region.NONE && this.regions.liveBytes[region] === 0) this.seal();
+  }
+
+  /** Ends the open region. No run may be open. */
+  seal(): void {
+    const region = this.openRegion;
+    if (region === Region.NONE) return;
+    this.openRegion = Region.NONE;
+    this.regions.state[region] = RegionState.SEALED;
+    this.fileOf(region).sealed.push(region);
+    this.classify(region);
+  }
+
+  fileOf(region: number): FileSpace {
+    return this.files[this.regions.file[region]];
+  }
+
+  private get openRoomBytes(): number {
+    if (this.openRegion === Region.NONE || !this.fileOf(this.openRegion).isUp) return 0;
+    return this.geometry.regionBytes - this.cursorBytes;
+  }
+
+  /** The files take turns, which spreads writes, and so reads, over the devices. */
+  private open(): void {
+    const { files, regions } = this;
+    do this.lastFile = (this.lastFile + 1) % files.length;
+    while (!files[this.lastFile].isUp || files[this.lastFile].free.count === 0);
+    const { free } = files[this.lastFile];
+    const region = free.first;
+    free.remove(region);
+    regions.state[region] = RegionState.OPEN;
+    regions.version[region] = ++this.lastVersion;
+    regions.salt[region] = this.randomInt32();
+    regions.continuation[region] = Region.NONE;
+    regions.spanExtent[region] = Extent.NONE;
+    this.openRegion = region;
+    this.cursorBytes = 0;
+    this.usedCount++;
+    this.counters[Counter.tiered_regions_opened]++;
+  }
+
+  private changeLive(extent: number, recordBytes: number, sign: 1 | -1): void {
+    const { regions } = this;
+    this.liveBytes += sign * recordBytes;
+    for (let at = extent, leftBytes = recordBytes; leftBytes > 0;) {
+      const region = this.regionOf(at);
+      const partBytes = Math.min(leftBytes, this.roomAt(at));
+      leftBytes -= partBytes;
+      if (leftBytes > 0) at = this.follow(at, partBytes);
+      if ((regions.liveBytes[region] += sign * partBytes) < 0) bug("an extent was freed twice");
+      if (partBytes < recordBytes) regions.outsideBytes[region] += sign * (recordBytes - partBytes);
+      this.classify(region);
+    }
+  }
+
+  /** Keeps a region in the lists that its live bytes and holds call for. */
+  private classify(region: number): void {
+    const { regions } = this;
+    const state: RegionState = regions.state[region];
+    if (state === RegionState.OPEN) return;
+    const liveBytes = regions.liveBytes[region];
+    if (liveBytes === 0 && regions.holds[region] === 0) {
+      if (state === RegionState.DRAINING) this.drainingCount--;
+      else this.unlistSealed(region);
+      regions.state[region] = RegionState.FREE;
+      this.fileOf(region).free.push(region);
+      this.usedCount--;
+      this.counters[Counter.tiered_regions_freed]++;
+    } else if (state !== RegionState.SEALED || 2 * liveBytes >= this.geometry.regionBytes) {
+      this.unlistSparse(region);
+    } else if (regions.sparseAt[region] === 0) {
+      regions.sparseAt[region] = this.sparse.push(region);
+    }
+  }
+
+  private unlistSealed(region: number): void {
+    this.fileOf(region).sealed.remove(region);
+    this.unlistSparse(region);
+  }
+
+  private unlistSparse(region: number): void {
+    const { sparseAt } = this.regions;
+    if (sparseAt[region] === 0) return;
+    const last = this.sparse[this.sparse.length - 1];
+    this.sparse[sparseAt[region] - 1] = last;
+    sparseAt[last] = sparseAt[region];
+    sparseAt[region] = 0;
+    this.sparse.pop();
+  }
+}

@@ -1,0 +1,75 @@
+import type { Clock, Disk, DiskRequest } from "../io/interfaces";
+import type { ExternalAllocator } from "./external-allocator";
+import type { FlashFile } from "./flash-file";
+import { regionsIn } from "./geometry";
+
+const RETRY_MS = 10_000;
+/** After this long, writers no longer wait for a growth that has not been answered. */
+const PATIENCE_MS = 10_000;
+
+/** Grows one flash file ahead of need, a step at a time, up to its limit. */
+export class FileGrowth implements DiskRequest {
+  private stepBytes: number;
+  /** The size asked for, or 0 while nothing is. */
+  private askedBytes = 0;
+  private askedAtMs = 0;
+  private retryAtMs = 0;
+
+  constructor(
+    private readonly file: FlashFile,
+    private readonly fileIndex: number,
+    private readonly allocator: ExternalAllocator,
+    private readonly disk: Disk,
+    private readonly clock: Clock,
+    private readonly onFailed: (errno: number) => void,
+  ) {
+    this.stepBytes = allocator.geometry.growBytes;
+    this.addRegions();
+  }
+
+  get isPossible(): boolean {
+    const { nowMs } = this.clock;
+    if (this.askedBytes !== 0) return nowMs < this.askedAtMs + PATIENCE_MS;
+    const isUp = this.allocator.files[this.fileIndex].isUp;
+    return isUp && this.file.sizeBytes < this.file.maxBytes && nowMs >= this.retryAtMs;
+  }
+
+  /** The time until `isPossible` changes by itself. */
+  get waitMs(): number {
+    const changesAtMs = this.askedBytes !== 0 ? this.askedAtMs + PATIENCE_MS : this.retryAtMs;
+    return changesAtMs > this.clock.nowMs ? changesAtMs - this.clock.nowMs : Infinity;
+  }
+
+  growIfLow(wantedRegions: number): void {
+    const { file } = this;
+    if (this.askedBytes !== 0 || !this.isPossible) return;
+    const { growBytes, regionBytes } = this.allocator.geometry;
+    const marginRegions = growBytes / regionBytes / 4;
+    if (this.allocator.files[this.fileIndex].free.count >= wantedRegions + marginRegions) return;
+    this.askedBytes = Math.min(file.maxBytes, file.sizeBytes + this.stepBytes);
+    this.askedAtMs = this.clock.nowMs;
+    this.disk.allocate(file.fd, file.sizeBytes, this.askedBytes - file.sizeBytes, this);
+  }
+
+  onDiskDone(result: number): void {
+    const { growBytes, regionBytes } = this.allocator.geometry;
+    if (result >= 0) {
+      this.file.sizeBytes = this.askedBytes;
+      this.addRegions();
+    } else if (this.stepBytes > regionBytes) {
+      // The disk may have room for less.
+      this.stepBytes /= 2;
+    } else {
+      this.stepBytes = growBytes;
+      this.retryAtMs = this.clock.nowMs + RETRY_MS;
+      this.onFailed(result);
+    }
+    this.askedBytes = 0;
+  }
+
+  private addRegions(): void {
+    const { allocator, fileIndex } = this;
+    const count = regionsIn(this.file.sizeBytes, allocator.geometry);
+    while (allocator.files[fileIndex].regionCount < count) allocator.addRegion(fileIndex);
+  }
+}

@@ -1,0 +1,254 @@
+import type { BlobHeap } from "../io/blobs";
+import type { BufferPool } from "../io/buffer-pool";
+import type { Clock } from "../io/interfaces";
+import { type Block, NO_BLOCK, memory } from "../io/memory";
+import type { Value } from "../io/value";
+import { Key } from "../table/key";
+import { type DiskStorage, Transfer } from "./disk-storage";
+import { Extent, type ExternalAllocator } from "./external-allocator";
+import {
+  FlashRecord,
+  flashRecordBytes,
+  keyBytesAt,
+  valueBytesAt,
+  writeHead,
+  writeRecord,
+} from "./flash-record";
+import { roundUp } from "./geometry";
+
+/** A part-filled run is written when nothing has joined it for this long... */
+const IDLE_FLUSH_MS = 10;
+/** ...or, while it is mostly padding, this long, so that slow writers still share pages. */
+const IDLE_FLUSH_SPARSE_MS = 200;
+
+export interface WriteListener {
+  /** One record's write has ended. The key has no hash. */
+  onWriteEnded(key: Key, extent: number, recordBytes: number, ok: boolean): void;
+}
+
+/** A record larger than a run, which is written a run at a time. */
+interface Span {
+  readonly extent: number;
+  readonly recordBytes: number;
+  /** The part before the value, which also keeps the key until the end. */
+  readonly head: Block;
+  readonly headBytes: number;
+  readonly blob: number;
+  readonly valueBytes: number;
+  nextExtent: number;
+  sentBytes: number;
+  runsUnfinished: number;
+  hasFailed: boolean;
+}
+
+/** One write: consecutive pages of one region. */
+class Run extends Transfer {
+  block: Block = NO_BLOCK;
+  extent = 0;
+  usedBytes = 0;
+  roomBytes = 0;
+  span: Span | undefined = undefined;
+
+  constructor(private readonly writer: LogWriter) {
+    super();
+  }
+
+  onFinished(ok: boolean): void {
+    this.writer.onFinished(this, ok);
+  }
+
+  onReleased(): void {
+    this.writer.onReleased(this);
+  }
+}
+
+/**
+ * Appends records to the log in long runs. Records lie end to end, so a page that several small
+ * ones share is a small bin, and the same code serves every size.
+ */
+export class LogWriter {
+  writesInFlight = 0;
+  private open: Run | undefined = undefined;
+  private appendedAtMs = 0;
+  /** The span that has runs still to send. Nothing else is taken until it has none. */
+  private span: Span | undefined = undefined;
+  private readonly spare: Run[] = [];
+  private readonly key = new Key();
+
+  constructor(
+    private readonly storage: DiskStorage,
+    private readonly allocator: ExternalAllocator,
+    private readonly pool: BufferPool,
+    private readonly heap: BlobHeap,
+    private readonly clock: Clock,
+    private readonly writeDepth: number,
+    private readonly listener: WriteListener,
+  ) {}
+
+  /** Returns the record's extent, or NONE if the disk is busy or full. The key has its hash. */
+  append(key: Key, value: Value): number {
+    const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);
+    if (recordBytes > this.allocator.geometry.runBytes) return this.beginSpan(key, value);
+    let run = this.open;
+    if (run === undefined || run.usedBytes + recordBytes > run.roomBytes) {
+      this.flush();
+      run = this.openRun(recordBytes);
+      if (run === undefined) return Extent.NONE;
+    }
+    const at = this.placeIn(run, recordBytes);
+    const extent = run.extent + at;
+    writeRecord(run.block, at, key, value, this.allocator.seedFor(extent));
+    this.allocator.claim(extent, recordBytes);
+    run.usedBytes = at + recordBytes;
+    this.appendedAtMs = this.clock.nowMs;
+    return extent;
+  }
+
+  /** Writes the open run now, however little it holds. */
+  flush(): void {
+    const run = this.open;
+    if (run === undefined) return;
+    this.open = undefined;
+    this.allocator.endRun(this.submit(run));
+  }
+
+  /** Returns how long it can wait. */
+  work(): number {
+    this.continueSpan();
+    if (this.open === undefined) {
+      this.allocator.sealIfEmpty();
+      return Infinity;
+    }
+    const isSparse = this.open.usedBytes < 2 * this.allocator.geometry.pageBytes;
+    const idleMs = isSparse ? IDLE_FLUSH_SPARSE_MS : IDLE_FLUSH_MS;
+    const waitMs = this.appendedAtMs + idleMs - this.clock.nowMs;
+    if (waitMs > 0) return waitMs;
+    this.flush();
+    return Infinity;
+  }
+
+  onFinished(run: Run, ok: boolean): void {
+    this.writesInFlight--;
+    if (run.span !== undefined) return this.onSpanRunFinished(run.span, ok);
+    const { block } = run;
+    for (let at = 0; at < run.usedBytes;) {
+      const keyBytes = keyBytesAt(block, at);
+      if (keyBytes === 0) {
+        at = roundUp(at + 1, this.allocator.geometry.pageBytes);
+        continue;
+      }
+      const recordBytes = flashRecordBytes(keyBytes, valueBytesAt(block, at));
+      this.key.set(block, at + FlashRecord.KEY, keyBytes);
+      this.listener.onWriteEnded(this.key, run.extent + at, recordBytes, ok);
+      at += recordBytes;
+    }
+  }
+
+  onReleased(run: Run): void {
+    // Only now: a write that was given up on can still land, and must not land on a reused region.
+    this.allocator.release(this.allocator.regionOf(run.extent));
+    this.pool.give(run.block);
+    run.span = undefined;
+    this.spare.push(run);
+  }
+
+  /** Pads to the next page if that saves the record's readers a page and wastes little. */
+  private placeIn(run: Run, recordBytes: number): number {
+    const { pageBytes } = this.allocator.geometry;
+    const at = run.usedBytes;
+    const paddingBytes = -at & (pageBytes - 1);
+    const lastPageBytes = ((recordBytes - 1) & (pageBytes - 1)) + 1;
+    const savesPage = paddingBytes > 0 && paddingBytes < lastPageBytes;
+    if (!savesPage || paddingBytes > recordBytes >> 3) return at;
+    if (at + paddingBytes + recordBytes > run.roomBytes) return at;
+    run.block.view.setUint8(at + FlashRecord.KEY_BYTES, 0);
+    return at + paddingBytes;
+  }
+
+  private get isBusy(): boolean {
+    return this.writesInFlight >= this.writeDepth || this.span !== undefined;
+  }
+
+  private openRun(minBytes: number): Run | undefined {
+    if (this.isBusy) return undefined;
+    const extent = this.allocator.beginRun(minBytes);
+    if (extent === Extent.NONE) return undefined;
+    return (this.open = this.takeRun(extent));
+  }
+
+  private takeRun(extent: number): Run {
+    const { allocator } = this;
+    const run = this.spare.pop() ?? new Run(this);
+    run.block = this.pool.take(allocator.geometry.runBytes);
+    run.extent = extent;
+    run.usedBytes = 0;
+    run.roomBytes = Math.min(allocator.geometry.runBytes, allocator.roomAt(extent)) | 0;
+    allocator.hold(allocator.regionOf(extent));
+    return run;
+  }
+
+  /** Returns the bytes written. */
+  private submit(run: Run): number {
+    const bytes = roundUp(run.usedBytes, this.allocator.geometry.pageBytes);
+    run.block.bytes.fill(0, run.usedBytes, bytes);
+    this.writesInFlight++;
+    this.storage.write(run, run.extent, bytes, run.block.address);
+    return bytes;
+  }
+
+  private beginSpan(key: Key, value: Value): number {
+    this.flush();
+    if (this.isBusy) return Extent.NONE;
+    const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);
+    const extent = this.allocator.allocateSpan(recordBytes, key.hashHigh);
+    if (extent === Extent.NONE) return Extent.NONE;
+    const head = this.pool.take(FlashRecord.KEY + key.sizeBytes);
+    // The item may be deleted before the last of its value has been copied.
+    this.heap.retain(value.blob);
+    this.span = {
+      extent,
+      recordBytes,
+      head,
+      headBytes: writeHead(head, key, value, this.allocator.seedFor(extent)),
+      blob: value.blob,
+      valueBytes: value.sizeBytes,
+      nextExtent: extent,
+      sentBytes: 0,
+      runsUnfinished: 0,
+      hasFailed: false,
+    };
+    this.continueSpan();
+    return extent;
+  }
+
+  private continueSpan(): void {
+    const { span } = this;
+    if (span === undefined) return;
+    while (this.span !== undefined && this.writesInFlight < this.writeDepth) {
+      const run = this.takeRun(span.nextExtent);
+      if (span.sentBytes === 0) {
+        memory.copy(run.block.address, span.head.address, span.headBytes);
+        run.usedBytes = span.headBytes;
+      }
+      const bytes = Math.min(run.roomBytes - run.usedBytes, span.valueBytes - span.sentBytes);
+      memory.copy(run.block.address + run.usedBytes, span.blob + span.sentBytes, bytes);
+      run.usedBytes += bytes;
+      run.span = span;
+      span.sentBytes += bytes;
+      span.runsUnfinished++;
+      span.nextExtent = this.allocator.follow(run.extent, this.submit(run));
+      if (span.sentBytes < span.valueBytes) continue;
+      this.heap.release(span.blob);
+      this.span = undefined;
+    }
+  }
+
+  private onSpanRunFinished(span: Span, ok: boolean): void {
+    span.hasFailed ||= !ok;
+    if (--span.runsUnfinished > 0 || span === this.span) return;
+    this.key.set(span.head, FlashRecord.KEY, keyBytesAt(span.head, 0));
+    this.listener.onWriteEnded(this.key, span.extent, span.recordBytes, !span.hasFailed);
+    this.allocator.releaseSpan(span.extent, span.recordBytes);
+    this.pool.give(span.head);
+  }
+}

@@ -1,0 +1,276 @@
+import { type BlobHeap, NO_BLOB } from "../io/blobs";
+import type { BufferPool } from "../io/buffer-pool";
+import { type Block, NO_BLOCK, mapBlock, memory } from "../io/memory";
+import { Counter } from "../io/stats";
+import { Value, ValueLimit } from "../io/value";
+import { Key } from "../table/key";
+import { type DiskStorage, Transfer } from "./disk-storage";
+import type { ExternalAllocator } from "./external-allocator";
+import { FlashRecord, flashRecordBytes, headMatches, isIntact } from "./flash-record";
+import { roundDown, roundUp } from "./geometry";
+
+const enum Limits {
+  /** Further reads wait their turn. That is a thousand one-page reads. */
+  IN_FLIGHT_MAX_BYTES = 4 << 20,
+  /** The registered area is cut into these: enough for a record that straddles two pages. */
+  SLOT_BYTES = 8192,
+  CHAINS = 4096,
+  HEAD_MAX_BYTES = FlashRecord.KEY + 256,
+}
+
+/** What a value is read for, which decides whether it comes back into RAM. */
+export const enum Purpose {
+  /** It does if there is room. */
+  REPLY,
+  /** It must. */
+  MODIFY,
+  /** It must, to be written elsewhere. */
+  REWRITE,
+  /** It does not. */
+  SAVE,
+}
+
+/** Someone who waits for a value from flash. */
+export abstract class Reader {
+  /** With its hash, in memory of the reader's own. */
+  readonly key = new Key();
+  purpose = Purpose.REPLY;
+  extent = 0;
+  valueBytes = 0;
+  seed = 0;
+  nextReader: Reader | undefined = undefined;
+
+  /** The value, checked and valid during the call, or nothing if it was lost. */
+  abstract onValue(value: Value | undefined): void;
+}
+
+export interface ReadListener {
+  /** Each comes just before the reader's own `onValue`. */
+  onFetched(reader: Reader, value: Value): void;
+  onUnreadable(reader: Reader, cause: Counter): void;
+  admitsLarge(sizeBytes: number): boolean;
+}
+
+/** One read of whole pages, and everyone who wants a record in them. */
+class PageRead extends Transfer {
+  startExtent = 0;
+  bytes = 0;
+  /** A large value's read is of that record alone, and into a blob. */
+  isLarge = false;
+  block: Block = NO_BLOCK;
+  at = 0;
+  blob: number = NO_BLOB;
+  firstReader: Reader | undefined = undefined;
+  lastReader: Reader | undefined = undefined;
+  /** The deferred MarkAsFree queue: pairs of an extent and its size. */
+  readonly deferredFrees: number[] = [];
+  nextInChain: PageRead | undefined = undefined;
+
+  constructor(private readonly reads: PendingReads) {
+    super();
+  }
+
+  onFinished(ok: boolean): void {
+    this.reads.onFinished(this, ok);
+  }
+
+  onReleased(): void {
+    this.reads.onReleased(this);
+  }
+}
+
+/** Reads in flight, by their first page: shares them, checks them, and holds back frees. */
+export class PendingReads {
+  count = 0;
+  private readonly chains = new Array<PageRead | undefined>(Limits.CHAINS).fill(undefined);
+  private readonly spare: PageRead[] = [];
+  private readonly waiting: PageRead[] = [];
+  private readonly waitingLarge: PageRead[] = [];
+  private readonly freeSlots: number[] = [];
+  private readonly deferredByRegion = new Map<number, number>();
+  private inFlightBytes = 0;
+  private readonly value = new Value();
+  private readonly largeHead = mapBlock(Limits.HEAD_MAX_BYTES);
+
+  constructor(
+    private readonly storage: DiskStorage,
+    private readonly allocator: ExternalAllocator,
+    private readonly readArea: Block,
+    private readonly pool: BufferPool,
+    private readonly heap: BlobHeap,
+    private readonly listener: ReadListener,
+  ) {
+    for (let end = Limits.SLOT_BYTES; end <= readArea.sizeBytes; end += Limits.SLOT_BYTES) {
+      this.freeSlots.push(end - Limits.SLOT_BYTES);
+    }
+  }
+
+  /** True if a large value waits for memory that others hold. */
+  get isShortOfMemory(): boolean {
+    return this.waitingLarge.length > 0;
+  }
+
+  /** The reader's extent must be live. Readers of one page are answered in order. */
+  read(reader: Reader): void {
+    const { extent, valueBytes } = reader;
+    const { pageBytes } = this.allocator.geometry;
+    const startExtent = roundDown(extent, pageBytes);
+    const recordBytes = flashRecordBytes(reader.key.sizeBytes, valueBytes);
+    const bytes = roundUp(extent - startExtent + recordBytes, pageBytes);
+    const isLarge = valueBytes > ValueLimit.INLINE_MAX_BYTES;
+    reader.seed = this.allocator.seedFor(extent);
+    reader.nextReader = undefined;
+
+    const chain = this.chainOf(startExtent);
+    for (let read = this.chains[chain]; read !== undefined; read = read.nextInChain) {
+      if (read.startExtent !== startExtent || read.bytes < bytes) continue;
+      if (read.isLarge !== isLarge || read.lastReader === undefined) continue;
+      read.lastReader = read.lastReader.nextReader = reader;
+      return;
+    }
+
+    const read = this.spare.pop() ?? new PageRead(this);
+    read.startExtent = startExtent;
+    read.bytes = bytes;
+    read.isLarge = isLarge;
+    read.firstReader = read.lastReader = reader;
+    read.nextInChain = this.chains[chain];
+    this.chains[chain] = read;
+    this.count++;
+    const queue = isLarge ? this.waitingLarge : this.waiting;
+    if (queue.length > 0 || !this.tryStart(read)) queue.push(read);
+  }
+
+  markAsFree(extent: number, recordBytes: number): void {
+    const startExtent = roundDown(extent, this.allocator.geometry.pageBytes);
+    let read = this.count === 0 ? undefined : this.chains[this.chainOf(startExtent)];
+    while (read !== undefined && read.startExtent !== startExtent) read = read.nextInChain;
+    if (read === undefined) return this.allocator.free(extent, recordBytes);
+    // The kernel may reorder a later write ahead of a read already submitted. Reusing the extent
+    // now could put another value under that reader, so the read's end frees it.
+    read.deferredFrees.push(extent, recordBytes);
+    this.countDeferred(extent, recordBytes, 1);
+  }
+
+  /** The bytes of a region that no item owns, and that wait for a read to end. */
+  deferredBytesIn(region: number): number {
+    return this.deferredByRegion.get(region) ?? 0;
+  }
+
+  /** Starts the reads that were waiting for memory, as far as there is some. */
+  work(): void {
+    this.startWaiting(this.waiting);
+    this.startWaiting(this.waitingLarge);
+  }
+
+  onFinished(read: PageRead, ok: boolean): void {
+    this.unchain(read);
+    if (!read.isLarge) this.inFlightBytes -= read.bytes;
+    let checkedExtent = -1;
+    let isGood = false;
+    for (let reader = read.firstReader; reader !== undefined;) {
+      const { nextReader } = reader;
+      if (ok && reader.extent !== checkedExtent) {
+        checkedExtent = reader.extent;
+        isGood = read.isLarge ? this.takeLarge(read, reader) : this.takeInline(read, reader);
+        if (!isGood) this.storage.reportDamage(reader.extent);
+      }
+      if (isGood) this.listener.onFetched(reader, this.value);
+      else this.listener.onUnreadable(reader, ok ? Counter.lost_corrupt : Counter.lost_read_error);
+      reader.onValue(isGood ? this.value : undefined);
+      reader = nextReader;
+    }
+    read.firstReader = read.lastReader = undefined;
+    this.runDeferredFrees(read.deferredFrees);
+  }
+
+  onReleased(read: PageRead): void {
+    if (read.isLarge) this.heap.release(read.blob);
+    else if (read.block === this.readArea) this.freeSlots.push(read.at);
+    else this.pool.give(read.block);
+    this.spare.push(read);
+  }
+
+  private runDeferredFrees(frees: number[]): void {
+    if (frees.length === 0) return;
+    for (let index = 0; index < frees.length; index += 2) {
+      this.countDeferred(frees[index], frees[index + 1], -1);
+      // Another read of the page may still be in flight, and then takes the free over.
+      this.markAsFree(frees[index], frees[index + 1]);
+    }
+    frees.length = 0;
+  }
+
+  private countDeferred(extent: number, recordBytes: number, sign: 1 | -1): void {
+    const { allocator, deferredByRegion } = this;
+    for (let at = extent, leftBytes = recordBytes; leftBytes > 0;) {
+      const region = allocator.regionOf(at);
+      const partBytes = Math.min(leftBytes, allocator.roomAt(at));
+      const bytes = this.deferredBytesIn(region) + sign * partBytes;
+      if (bytes === 0) deferredByRegion.delete(region);
+      else deferredByRegion.set(region, bytes);
+      leftBytes -= partBytes;
+      at = allocator.follow(at, partBytes);
+    }
+  }
+
+  private takeInline(read: PageRead, reader: Reader): boolean {
+    const { block } = read;
+    const { key, valueBytes } = reader;
+    const at = read.at + ((reader.extent - read.startExtent) | 0);
+    this.value.setInline(block, at + FlashRecord.KEY + key.sizeBytes, valueBytes);
+    return (
+      headMatches(block, at, key, valueBytes) &&
+      isIntact(block, at, block.address + at, valueBytes, reader.seed)
+    );
+  }
+
+  /** Leaves the value at the start of the read's blob, which is how large values are passed. */
+  private takeLarge(read: PageRead, reader: Reader): boolean {
+    const { largeHead } = this;
+    const { key, valueBytes } = reader;
+    const address = read.blob + (reader.extent - read.startExtent);
+    const headBytes = FlashRecord.KEY + key.sizeBytes;
+    memory.copy(largeHead.address, address, headBytes);
+    if (!headMatches(largeHead, 0, key, valueBytes)) return false;
+    if (!isIntact(largeHead, 0, address, valueBytes, reader.seed)) return false;
+    memory.copy(read.blob, address + headBytes, valueBytes);
+    this.value.setBlob(read.blob, valueBytes);
+    return true;
+  }
+
+  private startWaiting(queue: PageRead[]): void {
+    let started = 0;
+    while (started < queue.length && this.tryStart(queue[started])) started++;
+    if (started > 0) queue.splice(0, started);
+  }
+
+  private tryStart(read: PageRead): boolean {
+    if (read.isLarge) {
+      if (!this.listener.admitsLarge(read.bytes)) return false;
+      read.blob = this.heap.allocate(read.bytes);
+      this.storage.read(read, read.startExtent, read.bytes, read.blob);
+      return true;
+    }
+    if (this.inFlightBytes >= Limits.IN_FLIGHT_MAX_BYTES) return false;
+    this.inFlightBytes += read.bytes;
+    const slotAt = read.bytes <= Limits.SLOT_BYTES ? this.freeSlots.pop() : undefined;
+    read.block = slotAt === undefined ? this.pool.take(read.bytes) : this.readArea;
+    read.at = slotAt ?? 0;
+    this.storage.read(read, read.startExtent, read.bytes, read.block.address + read.at);
+    return true;
+  }
+
+  private unchain(read: PageRead): void {
+    const chain = this.chainOf(read.startExtent);
+    let before = this.chains[chain];
+    if (before === read) this.chains[chain] = read.nextInChain;
+    while (before !== undefined && before.nextInChain !== read) before = before.nextInChain;
+    if (before !== undefined) before.nextInChain = read.nextInChain;
+    this.count--;
+  }
+
+  private chainOf(startExtent: number): number {
+    return (startExtent / this.allocator.geometry.pageBytes) & (Limits.CHAINS - 1);
+  }
+}

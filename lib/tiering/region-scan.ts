@@ -1,0 +1,81 @@
+import type { BufferPool } from "../io/buffer-pool";
+import { type Block, NO_BLOCK } from "../io/memory";
+import { Value } from "../io/value";
+import { Key, KeyLimit } from "../table/key";
+import { type DiskStorage, Transfer } from "./disk-storage";
+import type { ExternalAllocator } from "./external-allocator";
+import { FlashRecord, flashRecordBytes, isIntact, keyBytesAt, valueBytesAt } from "./flash-record";
+import { roundUp } from "./geometry";
+
+/**
+ * Reads a whole region and goes through what may be records in it, dead ones too. Where the bytes
+ * make no sense, as after a failed write, it tries again at the next page, where a run may start.
+ * The caller holds the region until it calls `close`.
+ */
+export class RegionScan extends Transfer {
+  /** The record that `next` found. The key has no hash. */
+  readonly key = new Key();
+  extent = 0;
+  /** If true, `value` is the record's, checked. It is a range of a block whatever its size. */
+  hasValue = false;
+  readonly value = new Value();
+
+  private block: Block;
+  private at = 0;
+  private usersLeft = 2;
+
+  constructor(
+    readonly region: number,
+    storage: DiskStorage,
+    private readonly allocator: ExternalAllocator,
+    private readonly pool: BufferPool,
+  ) {
+    super();
+    const { regionBytes } = allocator.geometry;
+    this.block = pool.take(regionBytes);
+    storage.read(this, region * regionBytes, regionBytes, this.block.address);
+  }
+
+  onFinished(ok: boolean): void {
+    if (!ok) this.at = this.allocator.geometry.regionBytes;
+  }
+
+  onReleased(): void {
+    this.close();
+  }
+
+  /** The buffer goes back when both the caller and the kernel are done with it. */
+  close(): void {
+    if (--this.usersLeft > 0) return;
+    this.pool.give(this.block);
+    this.block = NO_BLOCK;
+  }
+
+  /** Only once `isFinished`. Returns false at the end, which is at once if the read failed. */
+  next(): boolean {
+    const { block } = this;
+    const { regionBytes, runBytes, pageBytes } = this.allocator.geometry;
+    while (this.at + FlashRecord.KEY <= regionBytes) {
+      const { at } = this;
+      this.at = roundUp(at + 1, pageBytes);
+      const keyBytes = keyBytesAt(block, at);
+      if (keyBytes === 0 || keyBytes > KeyLimit.MAX_BYTES) continue;
+      const valueBytes = valueBytesAt(block, at);
+      const recordBytes = flashRecordBytes(keyBytes, valueBytes);
+      this.extent = this.region * regionBytes + at;
+      this.key.set(block, at + FlashRecord.KEY, keyBytes);
+      this.hasValue = recordBytes <= runBytes;
+      if (!this.hasValue) {
+        // Perhaps a span. Its length cannot be checked here, so it is not trusted to skip by.
+        if (at % pageBytes === 0) return true;
+      } else if (at + recordBytes <= regionBytes) {
+        const seed = this.allocator.seedFor(this.extent);
+        if (!isIntact(block, at, block.address + at, valueBytes, seed)) continue;
+        this.value.setInline(block, at + FlashRecord.KEY + keyBytes, valueBytes);
+        this.at = at + recordBytes;
+        return true;
+      }
+    }
+    return false;
+  }
+}

@@ -1,0 +1,90 @@
+export const enum Region {
+  NONE = -1,
+}
+
+export const enum RegionState {
+  FREE,
+  /** The log's end is in it. */
+  OPEN,
+  SEALED,
+  /** Its items are being moved out or evicted. */
+  DRAINING,
+}
+
+/** What RAM knows of each region of a shard's flash, as one array per field. */
+export class Regions {
+  count = 0;
+  readonly state: Uint8Array;
+  readonly file: Uint8Array;
+  readonly indexInFile: Int32Array;
+  /** Bytes of records that an item owns, that are being written, or whose free waits for a read. */
+  readonly liveBytes: Int32Array;
+  /** The rest of those records, where they are spans that lie in other regions too. */
+  readonly outsideBytes: Uint32Array;
+  /** Reasons other than live bytes not to reuse it, such as a write that the kernel still has. */
+  readonly holds: Int32Array;
+  /** Counts the regions opened, so it orders them by age. */
+  readonly version: Float64Array;
+  /** Seeds the checksums of its records, and is new at each reuse. */
+  readonly salt: Int32Array;
+  /** Where a span that passes its end goes on. */
+  readonly continuation: Int32Array;
+  /** The span that it begins in the middle of, whose key is in an earlier region. */
+  readonly spanExtent: Float64Array;
+  readonly spanHashHigh: Int32Array;
+  readonly previous: Int32Array;
+  readonly next: Int32Array;
+  /** One more than its index in the list of sparse regions, or 0. */
+  readonly sparseAt: Int32Array;
+
+  /** The arrays take RAM only as far as regions are added. */
+  constructor(readonly maxCount: number) {
+    this.state = new Uint8Array(maxCount);
+    this.file = new Uint8Array(maxCount);
+    this.indexInFile = new Int32Array(maxCount);
+    this.liveBytes = new Int32Array(maxCount);
+    this.outsideBytes = new Uint32Array(maxCount);
+    this.holds = new Int32Array(maxCount);
+    this.version = new Float64Array(maxCount);
+    this.salt = new Int32Array(maxCount);
+    this.continuation = new Int32Array(maxCount);
+    this.spanExtent = new Float64Array(maxCount);
+    this.spanHashHigh = new Int32Array(maxCount);
+    this.previous = new Int32Array(maxCount);
+    this.next = new Int32Array(maxCount);
+    this.sparseAt = new Int32Array(maxCount);
+  }
+
+  get sizeBytes(): number {
+    const bytesPerRegion = 58;
+    return this.count * bytesPerRegion;
+  }
+}
+
+/** Regions in order of arrival. A region is in one list at most. */
+export class RegionList {
+  count = 0;
+  first: number = Region.NONE;
+  private last: number = Region.NONE;
+
+  constructor(private readonly regions: Regions) {}
+
+  push(region: number): void {
+    this.regions.previous[region] = this.last;
+    this.regions.next[region] = Region.NONE;
+    if (this.last === Region.NONE) this.first = region;
+    else this.regions.next[this.last] = region;
+    this.last = region;
+    this.count++;
+  }
+
+  remove(region: number): void {
+    const previous = this.regions.previous[region];
+    const next = this.regions.next[region];
+    if (previous === Region.NONE) this.first = next;
+    else this.regions.next[previous] = next;
+    if (next === Region.NONE) this.last = previous;
+    else this.regions.previous[next] = previous;
+    this.count--;
+  }
+}
