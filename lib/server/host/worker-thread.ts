@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import {
   MessageChannel,
   type MessagePort,
@@ -15,6 +16,7 @@ import type {
 import { notifyWorker } from "../mesh";
 import type { WorkerSetup } from "../worker-setup";
 
+const WORKER_SCRIPT = join(__dirname, "../worker/main.js");
 /** Requests make no garbage, so V8's default of 48 MiB a thread would only count against us. */
 const YOUNG_GENERATION_MIB = 3;
 const NO_ANSWER = 0;
@@ -47,13 +49,12 @@ export class WorkerThread {
   private isAskedToEnd = false;
 
   constructor(
-    script: string,
     private readonly setup: Omit<WorkerSetup, "port">,
     private readonly owner: WorkerOwner,
   ) {
     const { port1, port2 } = new MessageChannel();
     this.port = port1;
-    this.worker = new Worker(script, {
+    this.worker = new Worker(WORKER_SCRIPT, {
       name: `shard ${setup.index}`,
       workerData: { ...setup, port: port2 } satisfies WorkerSetup,
       transferList: [port2],

@@ -84,6 +84,19 @@ t.test("nobody waits for ever on a place that is not given up", async (t) => {
   t.equal(String(await (await connect()).rest()), REJECTION);
 });
 
+t.test("what the workers left open is closed, but not a descriptor that was reused", async (t) => {
+  const { acceptor, served, connect, untilServed } = await accepting(t, 2);
+  const [abandoned] = [await connect(), await connect()];
+  await untilServed(2);
+  const [, { fd }] = served.splice(0);
+  closeSync(fd);
+  const others = [];
+  while (!others.includes(fd)) others.push(posix.listenTcp("127.0.0.1", 0, 1));
+  acceptor.closeAbandoned();
+  t.equal(String(await abandoned.rest()), "");
+  t.doesNotThrow(() => others.forEach((other) => closeSync(other)));
+});
+
 t.test("without maxconns_fast, clients past the limit wait their turn", async (t) => {
   const { acceptor, counts, served, connect, untilServed } = await accepting(t, 1, false);
   await connect();
