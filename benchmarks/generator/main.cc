@@ -8,6 +8,7 @@
 
 #include <chrono>
 #include <csignal>
+#include <ctime>
 #include <deque>
 
 #include "replies.h"
@@ -24,6 +25,8 @@ volatile std::sig_atomic_t stop_requested = 0;
 double NowSeconds() {
   return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
 }
+
+double CpuSeconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
 
 int Connect(const Options& options) {
   addrinfo hints{};
@@ -73,10 +76,11 @@ class Run {
 
   void Execute() {
     start_ = now_ = heard_ = NowSeconds();
+    cpu_at_start_ = CpuSeconds();
     double next_progress = now_;
     while (WantsMore() || idle_.size() < connections_.size()) {
       if (now_ >= next_progress) {
-        tally_.Print(now_ - start_);
+        PrintTally();
         next_progress = now_ + kProgressSeconds;
       }
       while (WantsMore() && !idle_.empty() && NextDue() <= now_) SendBatch();
@@ -88,11 +92,13 @@ class Run {
         Fail("The server has been silent for " + std::to_string(kPatienceSeconds) + " s");
       }
     }
-    tally_.Print(now_ - start_);
+    PrintTally();
   }
 
  private:
   static uint64_t Tag(uint32_t index, bool is_send) { return uint64_t{index} * 2 + is_send; }
+
+  void PrintTally() const { tally_.Print(now_ - start_, CpuSeconds() - cpu_at_start_); }
 
   bool WantsMore() const {
     return stop_requested == 0 && issued_ < options_.requests && now_ - start_ < options_.seconds;
@@ -158,7 +164,7 @@ class Run {
   std::vector<Connection> connections_;
   std::deque<uint32_t> idle_;
   uint64_t issued_ = 0;
-  double start_ = 0, now_ = 0, heard_ = 0;
+  double start_ = 0, now_ = 0, heard_ = 0, cpu_at_start_ = 0;
 };
 
 }  // namespace

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <sys/resource.h>
-
 #include <algorithm>
 #include <array>
 #include <cinttypes>
@@ -38,12 +36,7 @@ struct Tally {
   Histogram latency;
 
   /** One line of JSON: a `Tally` of ../harness/generator.ts. */
-  void Print(double seconds) const {
-    rusage usage{};
-    getrusage(RUSAGE_SELF, &usage);
-    const double cpu_seconds =
-        static_cast<double>(usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) +
-        static_cast<double>(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) / 1e6;
+  void Print(double seconds, double cpu_seconds) const {
     std::printf("{\"seconds\":%.6f,\"generatorCpuSeconds\":%.6f", seconds, cpu_seconds);
     PrintField("requests", requests);
     PrintField("hits", hits);

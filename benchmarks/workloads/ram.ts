@@ -15,6 +15,7 @@ const COLUMNS = {
   pipelinedSets: { heading: "Pipelined sets/s", chart: "higher is better" },
   hitPercent: { heading: "Hits, %", decimals: 1 },
   getCpuUs: { heading: "CPU per get, µs", decimals: 1 },
+  serverBusyPercent: { heading: "Server busy, %" },
   generatorBusyPercent: { heading: "Generator busy, %" },
   memoryMib: { heading: "-m, MiB" },
   peakRssMib: { heading: "Peak RSS, MiB" },
@@ -37,9 +38,8 @@ async function exercise(target: Target, data: Dataset, settings: Settings): Prom
     pipelinedSets: manySets.perSecond,
     hitPercent: (100 * (gets.hits + manyGets.hits)) / (gets.requests + manyGets.requests),
     getCpuUs: gets.serverCpuUs,
-    generatorBusyPercent: Math.max(
-      ...[gets, manyGets, manySets].map((run) => run.generatorBusyPercent),
-    ),
+    serverBusyPercent: gets.serverCpuUs && (100 * gets.serverCpuUs * gets.perSecond) / 1e6,
+    generatorBusyPercent: gets.generatorBusyPercent,
     peakRssMib: target.usage?.peakRssMib(),
   };
 }
