@@ -1,6 +1,7 @@
 /** A server as a process: from its start, through signals, to its end. */
 
 import type { Config } from "../server/config";
+import { freezeYoungGeneration } from "../server/host/young-generation";
 import { startServer } from "../server/server";
 import { describeFailure } from "./log";
 import { removePidFile, writePidFile, writePortFile } from "./process-files";
@@ -30,6 +31,7 @@ export async function serve(
   });
   const server = await startServer(config, { log });
   isRestoring = false;
+  freezeYoungGeneration();
 
   if (config.pidFile) writePidFile(config.pidFile, log);
   if (config.portFile) writePortFile(config.portFile, config.listeners, server.ports, log);
