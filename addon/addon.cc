@@ -6,10 +6,13 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   dashcached::ExportBlobs(env, exports);
   dashcached::ExportClock(env, exports);
   dashcached::ExportDoorbell(env, exports);
+  dashcached::ExportFileSpace(env, exports);
+  dashcached::ExportHangUp(env, exports);
   dashcached::ExportMemory(env, exports);
   dashcached::ExportPosixProcess(env, exports);
   dashcached::ExportPosixSockets(env, exports);
   dashcached::ExportReadiness(env, exports);
+  dashcached::ExportRing(env, exports);
   return exports;
 }
 

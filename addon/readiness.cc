@@ -1,4 +1,4 @@
-// Lets Node's event loop wait on a descriptor that Node has no stream for.
+// Lets Node's event loop wait on a descriptor that Node has no stream for, and the reverse.
 
 #include <uv.h>
 
@@ -10,14 +10,19 @@
 namespace dashcached {
 namespace {
 
+uv_loop_t* LoopOf(Napi::Env env) {
+  uv_loop_t* loop;
+  NAPI_THROW_IF_FAILED(env, napi_get_uv_event_loop(env, &loop), nullptr);
+  return loop;
+}
+
 // Deletes itself, once libuv has let go of its handle.
 class Watcher {
  public:
   static Watcher* Start(int32_t fd, Napi::Value callback) {
     if (!callback.IsFunction()) Fail(EINVAL, "expected a function");
     const Napi::Env env = callback.Env();
-    uv_loop_t* loop;
-    NAPI_THROW_IF_FAILED(env, napi_get_uv_event_loop(env, &loop), nullptr);
+    uv_loop_t* loop = LoopOf(env);
 
     auto owned = std::make_unique<Watcher>(callback.As<Napi::Function>());
     if (const int error = uv_poll_init(loop, &owned->poll_, fd)) Fail(-error, "uv_poll_init");
@@ -77,6 +82,7 @@ class Watcher {
 void ExportReadiness(Napi::Env env, Napi::Object exports) {
   Export<Watcher::Start>(env, exports, "startWatching");
   Export<Watcher::Stop>(env, exports, "stopWatching");
+  exports.Set("eventLoopFd", Napi::Number::New(env, uv_backend_fd(LoopOf(env))));
 }
 
 }  // namespace dashcached

@@ -3,9 +3,13 @@ import { addon } from "./native";
 interface ReadinessAddon {
   startWatching(fd: number, callback: () => void): number;
   stopWatching(watcher: number): void;
+  eventLoopFd: number;
 }
 
 const native = addon as ReadinessAddon;
+
+/** Readable while this thread's event loop has something to do, timers aside. */
+export const EVENT_LOOP_FD = native.eventLoopFd;
 
 export interface Watcher {
   stop(): void;

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+
+#include "uring_abi.h"
+
+namespace dashcached {
+
+// The two queues of one io_uring. Only the thread that made it may use it.
+class Uring {
+ public:
+  // A blocking ring finishes its operations only inside Enter, which is cheaper. Any other ring
+  // interrupts its thread to do so, and its descriptor is readable while completions wait.
+  explicit Uring(bool is_blocking);
+  Uring(const Uring&) = delete;
+  Uring& operator=(const Uring&) = delete;
+  ~Uring() { Close(); }
+
+  int fd() const { return fd_; }
+
+  // Returns a negative errno on failure.
+  int Register(uint32_t opcode, const void* argument, uint32_t count) const;
+
+  // A zeroed entry, to be filled in before the next call. A full queue is submitted first.
+  io_uring_sqe& NextEntry();
+
+  // Submits every entry, then waits up to `wait_ms` (which may be infinite) for a completion.
+  void Enter(double wait_ms);
+
+  template <typename Visitor>
+  void Reap(size_t limit, Visitor visit) {
+    for (; limit > 0 && !set_aside_.empty(); limit--) {
+      visit(set_aside_.front());
+      set_aside_.pop_front();
+    }
+    ReapQueue(limit, visit);
+  }
+
+ private:
+  struct Region {
+    char* data = nullptr;
+    size_t size_bytes = 0;
+  };
+
+  template <typename Visitor>
+  void ReapQueue(size_t limit, Visitor visit) {
+    uint32_t head = *cq_head_;
+    const uint32_t tail = __atomic_load_n(cq_tail_, __ATOMIC_ACQUIRE);
+    for (; limit > 0 && head != tail; limit--, head++) visit(cqes_[head & cq_mask_]);
+    __atomic_store_n(cq_head_, head, __ATOMIC_RELEASE);
+  }
+
+  void MapQueues(const io_uring_params& params);
+  Region MapRegion(size_t size_bytes, uint64_t offset) const;
+  uint32_t UnsubmittedCount() const;
+  int EnterOnce(double wait_ms) const;
+  void MakeRoom();
+  void Close();
+
+  int fd_ = -1;
+  // The descriptor, or its index once it is registered, which saves a look-up at each call.
+  int enter_fd_ = -1;
+  uint32_t enter_flags_ = IORING_ENTER_GETEVENTS;
+
+  Region queues_;
+  Region entries_;
+  const uint32_t* sq_head_ = nullptr;
+  uint32_t* sq_tail_ = nullptr;
+  uint32_t sq_mask_ = 0;
+  uint32_t next_sq_tail_ = 0;
+  uint32_t* cq_head_ = nullptr;
+  const uint32_t* cq_tail_ = nullptr;
+  uint32_t cq_mask_ = 0;
+  const io_uring_cqe* cqes_ = nullptr;
+  // Completions taken early, because the kernel would accept nothing more until they were.
+  std::deque<io_uring_cqe> set_aside_;
+};
+
+}  // namespace dashcached
