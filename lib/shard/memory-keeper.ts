@@ -29,7 +29,7 @@ export class MemoryKeeper {
   private publishedBlobBytes = 0;
   /** The arena's gaps when they last could not be closed. */
   private stubbornSpareBytes = 0;
-  private mergeCursor = Cursor.END;
+  private mergeCursor: number = Cursor.END;
   /** The load at which the last round of merges ended. Another needs an emptier table. */
   private mergedAtLoad = 1;
 

@@ -36,7 +36,7 @@ export class Reaper {
   private nowSeconds = 0;
   /** Of the segments that the running sweep has passed; or of all, between sweeps. */
   private earliestExpiry: number = Expiry.NEVER;
-  private cursor = Cursor.END;
+  private cursor: number = Cursor.END;
   private dueAtMs = Infinity;
   private checkCredit = CHECK_CREDIT_MAX;
   private checked = 0;

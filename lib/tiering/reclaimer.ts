@@ -59,7 +59,7 @@ export class Reclaimer {
   private readsLeft = 0;
   private sparedDebtBytes = 0;
   /** Where the walk of the table is, or Cursor.END. */
-  private searchCursor = Cursor.END;
+  private searchCursor: number = Cursor.END;
   private readonly item = new Item();
 
   constructor(
