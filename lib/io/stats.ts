@@ -9,6 +9,8 @@ export enum Counter {
   cmd_set,
   cmd_touch,
   cmd_meta,
+  /** The one figure that the main thread writes, among the first worker's. */
+  cmd_flush,
   get_hits,
   get_misses,
   get_expired,

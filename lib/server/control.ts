@@ -85,11 +85,13 @@ export type WorkerEvent =
   | { kind: "admin"; client: number; request: AdminRequest; pipelined: boolean }
   /** The descriptor is closed already, so its number may be in use again. */
   | { kind: "closed"; client: number; connection: Accepted; reason: CloseReason }
-  /** Lines for watchers, each without its `ts` and `gid`, and how many were dropped before them. */
+  /** Lines for watchers, each without its `ts` and `gid`, and how many were dropped after them. */
   | {
       kind: "watched";
       lines: { kind: keyof Observing; atMs: number; text: string }[];
       skipped: number;
+      /** One shared word, which the receiver lowers: the worker sends little while it is high. */
+      unread: Int32Array;
     }
   | { kind: "log"; line: string };
 

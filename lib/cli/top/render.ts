@@ -1,0 +1,164 @@
+/** Figures in, text out. Nothing here touches a terminal or a socket. */
+
+import { bar, count, duration, latency, percent, size, sparkline } from "./format";
+import { type Rates, figure, getShares, ramBytes } from "./reading";
+import type { StatValues } from "./stats-client";
+
+export interface View {
+  address: string;
+  stats: StatValues;
+  /** Oldest first. */
+  history: Rates[];
+  /** Why the figures are not current. */
+  problem: string | undefined;
+}
+
+export interface Screen {
+  columns: number;
+  rows: number;
+  hasColor: boolean;
+}
+
+/** The terminal's codes for them. */
+const enum Style {
+  PLAIN = 0,
+  BOLD = 1,
+  DIM = 2,
+  RED = 31,
+  GREEN = 32,
+  YELLOW = 33,
+  BLUE = 34,
+  CYAN = 36,
+}
+
+type Line = [text: string, style: Style][];
+
+const LABEL_COLUMNS = 13;
+const VALUE_COLUMNS = 12;
+const GAP = "  ";
+
+/** The screen's lines. None is wider than it, and there are no more than fit. */
+export function renderScreen(view: View, screen: Screen): string[] {
+  const width = screen.columns - LABEL_COLUMNS - VALUE_COLUMNS - GAP.length - 1;
+  const sections = [
+    header(view),
+    ...graphs(view, width),
+    usage(view.stats, width),
+    losses(view, width),
+  ].filter((section) => section.length > 0);
+  const spaced = sections.flatMap((section, at) => (at === 0 ? section : [[], ...section]));
+  const lines = spaced.length <= screen.rows ? spaced : sections.flat();
+  return lines.slice(0, screen.rows).map((line) => paint(line, screen));
+}
+
+function paint(line: Line, { columns, hasColor }: Screen): string {
+  let left = columns;
+  const parts = line.map(([text, style]) => {
+    const shown = text.slice(0, left);
+    left -= shown.length;
+    return hasColor && style !== Style.PLAIN ? `\x1b[${style}m${shown}\x1b[0m` : shown;
+  });
+  return parts.join("");
+}
+
+const row = (label: string, value: string, ...rest: Line): Line => [
+  [label.padEnd(LABEL_COLUMNS), Style.PLAIN],
+  [value.padStart(VALUE_COLUMNS) + GAP, Style.BOLD],
+  ...rest,
+];
+
+const hasFlash = (stats: StatValues) => stats.has("extstore_limit_maxbytes");
+
+function header({ address, stats, history, problem }: View): Line[] {
+  const own = stats.get("dashcached_version");
+  const name = own === undefined ? `memcached ${stats.get("version")}` : `dashcached ${own}`;
+  const facts = [
+    `items ${count(figure(stats, "curr_items"))}`,
+    `connections ${figure(stats, "curr_connections")}`,
+    `threads ${figure(stats, "threads")}`,
+    `CPU ${percent(history.at(-1)?.cpuSeconds ?? NaN)}`,
+    ...(stats.has("rss_bytes") ? [`RSS ${size(figure(stats, "rss_bytes"))}`] : []),
+  ];
+  const filesDown = figure(stats, "tiered_files_down");
+  const alarm = filesDown > 0 ? `Flash files down: ${filesDown}` : undefined;
+  const warning = problem === undefined ? alarm : `No figures: ${problem}. Trying again.`;
+  return [
+    [
+      [name, Style.BOLD],
+      [` at ${address}, up ${duration(figure(stats, "uptime"))}`, Style.PLAIN],
+      ["   q quits", Style.DIM],
+    ],
+    [warning === undefined ? [facts.join("   "), Style.PLAIN] : [warning, Style.RED]],
+  ];
+}
+
+/** Makes rows that show one figure's latest value beside its history. */
+const grapher =
+  (history: Rates[], width: number) =>
+  (
+    label: string,
+    style: Style,
+    format: (value: number) => string,
+    pick: (rates: Rates) => number,
+  ) => {
+    const values = history.map(pick);
+    const latest = values.at(-1);
+    const graph = sparkline(values, width, format === percent ? 1 : undefined);
+    return row(label, latest === undefined ? "-" : format(latest), [graph, style]);
+  };
+
+const countRate = (value: number) => `${count(value)}/s`;
+const sizeRate = (bytes: number) => `${size(bytes)}/s`;
+
+function graphs({ stats, history }: View, width: number): Line[][] {
+  const graph = grapher(history, width);
+  const threads = figure(stats, "threads");
+  const traffic = [
+    graph("Gets", Style.CYAN, countRate, (rates) => rates.gets),
+    graph("  from RAM", Style.GREEN, percent, (rates) => getShares(rates).ram),
+    graph("  from flash", Style.BLUE, percent, (rates) => getShares(rates).flash),
+    graph("  missed", Style.YELLOW, percent, (rates) => getShares(rates).miss),
+    graph("Sets", Style.CYAN, countRate, (rates) => rates.sets),
+    graph("Network in", Style.CYAN, sizeRate, (rates) => rates.bytesIn),
+    graph("Network out", Style.CYAN, sizeRate, (rates) => rates.bytesOut),
+  ];
+  const disk = [
+    graph("Flash reads", Style.BLUE, sizeRate, (rates) => rates.diskBytesRead),
+    graph("  latency", Style.BLUE, latency, (rates) => rates.diskReadUs / rates.diskReads),
+    graph("Flash writes", Style.BLUE, sizeRate, (rates) => rates.diskBytesWritten),
+    graph("  throttled", Style.YELLOW, percent, (rates) => rates.throttledUs / 1e6 / threads),
+  ];
+  return [traffic, hasFlash(stats) ? disk : []];
+}
+
+function usage(stats: StatValues, width: number): Line[] {
+  const gauge = (label: string, style: Style, usedBytes: number, limitName: string) => {
+    const limitBytes = figure(stats, limitName);
+    const caption = `${percent(usedBytes / limitBytes)} of ${size(limitBytes)}`.padStart(20);
+    const graph = bar(usedBytes / limitBytes, width - caption.length);
+    return row(label, size(usedBytes), [graph, style], [caption, Style.PLAIN]);
+  };
+  const ram = gauge("RAM", Style.GREEN, ramBytes(stats), "limit_maxbytes");
+  if (!hasFlash(stats)) return [ram];
+  const flashBytes = figure(stats, "extstore_bytes_used");
+  return [ram, gauge("Flash", Style.BLUE, flashBytes, "extstore_limit_maxbytes")];
+}
+
+const LOSS_CAUSES = {
+  evictions_ram_full: "RAM full",
+  evictions_index_full: "index full",
+  evictions_flash_full: "flash full",
+  lost_read_error: "read error",
+  lost_corrupt: "corrupt",
+};
+
+function losses({ stats, history }: View, width: number): Line[] {
+  const causes = Object.entries(LOSS_CAUSES)
+    .filter(([name]) => stats.has(name))
+    .map(([name, cause]): Line[number] => {
+      const total = figure(stats, name);
+      return [`${GAP}${cause} ${count(total)}`, total > 0 ? Style.RED : Style.DIM];
+    });
+  const rate = grapher(history, width)("Items lost", Style.RED, countRate, (rates) => rates.losses);
+  return causes.length > 0 ? [rate, causes] : [rate];
+}

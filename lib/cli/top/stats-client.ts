@@ -1,0 +1,80 @@
+import { type NetConnectOpts, type Socket, connect } from "node:net";
+import { ExitCode, OperatorError } from "../../io/operator-error";
+
+const DEFAULT_PORT = 11211;
+const ANSWER_WITHIN_MS = 5000;
+const REPLY_MAX_BYTES = 1024 * 1024;
+
+export type StatValues = Map<string, string>;
+
+/** Reads `host`, `host:port`, `[v6]:port`, a bare port, or the path of a unix socket. */
+export function parseAddress(address: string): NetConnectOpts {
+  if (address.includes("/")) return { path: address };
+  const match = /^:?()(\d+)$/.exec(address) ?? /^(\[.+\]|[^:]+)(?::(\d+))?$/.exec(address);
+  const port = Number(match?.[2] ?? DEFAULT_PORT);
+  if (match === null || port < 1 || port > 65535) {
+    throw new OperatorError(
+      `Cannot read the address ${JSON.stringify(address)}. ` +
+        "Write host:port, [IPv6]:port or the path of a unix socket.",
+      ExitCode.USAGE,
+    );
+  }
+  return { host: match[1].replace(/^\[|\]$/g, "") || "127.0.0.1", port };
+}
+
+/** Asks a server for `stats`, over one connection that it opens again when it has to. */
+export class StatsClient {
+  private socket: Socket | undefined;
+
+  constructor(private readonly target: NetConnectOpts) {}
+
+  /** Rejects with an error whose message says what went wrong. One call at a time. */
+  async read(): Promise<StatValues> {
+    if (this.socket === undefined || this.socket.destroyed) {
+      // An error between two reads destroys the socket, which is all that matters then.
+      this.socket = connect(this.target)
+        .setEncoding("latin1")
+        .on("error", () => {});
+    }
+    try {
+      return parseStats(await exchange(this.socket));
+    } catch (cause) {
+      this.close();
+      throw cause;
+    }
+  }
+
+  close(): void {
+    this.socket?.destroy();
+  }
+}
+
+function exchange(socket: Socket): Promise<string> {
+  return new Promise((resolve, reject) => {
+    let reply = "";
+    const settle = (error?: Error) => {
+      clearTimeout(timer);
+      socket.off("data", onData).off("error", settle).off("close", onClose);
+      if (error) reject(error);
+      else resolve(reply);
+    };
+    const onClose = () => settle(new Error("it closed the connection"));
+    const onData = (text: string) => {
+      reply += text;
+      if (reply.includes("\n") && !reply.startsWith("STAT ")) {
+        settle(new Error(`it answered "${printable(reply.split(/\r?\n/)[0].slice(0, 60))}"`));
+      } else if (reply.length > REPLY_MAX_BYTES) settle(new Error("its reply has no end"));
+      else if (reply.endsWith("\nEND\r\n")) settle();
+    };
+    const timer = setTimeout(() => settle(new Error("it did not answer")), ANSWER_WITHIN_MS);
+    socket.on("data", onData).on("error", settle).on("close", onClose).write("stats\r\n");
+  });
+}
+
+function parseStats(reply: string): StatValues {
+  const lines = [...reply.matchAll(/^STAT (\S+) (.*)\r$/gm)];
+  return new Map(lines.map(([, name, value]) => [name, printable(value)]));
+}
+
+/** What a server says goes to a terminal, which must not take any of it for a command. */
+const printable = (text: string) => text.replace(/[^ -~]/g, "?");
