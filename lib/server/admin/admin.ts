@@ -1,3 +1,5 @@
+import { BinaryStatus, buildPacket } from "../../protocol/binary/packet";
+import type { AdminRequest } from "../../protocol/codec";
 import type { Cluster } from "../cluster";
 import type { Accepted, RemoteWorker, WorkerEvent } from "../control";
 import { hasNoreply } from "./arguments";
@@ -30,6 +32,7 @@ interface TextCommand {
 
 /** Each holds a batch while its client does not read, so their number bounds that memory. */
 const STREAMS_MAX = 32;
+const TOO_MANY_STREAMS = "too many listings in progress";
 
 /** Runs the commands that concern the whole server, on the main thread. */
 export class Admin {
@@ -88,15 +91,17 @@ export class Admin {
       if (refusal === undefined) return this.watchers.add(workerIndex, client, kinds);
       return worker.finish(client, toBytes(hasNoreply(kinds) ? NOTHING : refusal));
     }
-    let last: Piece;
+    let last: Piece = NOTHING;
     try {
       const reply = await (request.protocol === "text"
         ? this.runText(request.words, pipelined)
         : this.binaryCommands.run(request));
-      last = isStreamed(reply) ? await this.stream(worker, client, reply) : reply;
+      if (!isStreamed(reply)) last = reply;
+      else if (this.streams === STREAMS_MAX) last = failure(request, TOO_MANY_STREAMS);
+      else await this.stream(worker, client, reply);
     } catch (cause) {
       this.onFailure(cause);
-      last = request.protocol === "text" ? serverError(cause) : BinaryCommands.failure(request);
+      last = failure(request, cause);
     }
     await worker.finish(client, toBytes(last));
   }
@@ -108,13 +113,11 @@ export class Admin {
     return command.takesNoreply && hasNoreply(args) ? NOTHING : reply;
   }
 
-  /** Returns what is left to send. */
   private async stream(
     worker: RemoteWorker,
     client: number,
     pieces: AsyncIterable<Piece>,
-  ): Promise<Piece> {
-    if (this.streams === STREAMS_MAX) return "SERVER_ERROR too many listings in progress\r\n";
+  ): Promise<void> {
     this.streams++;
     try {
       for await (const piece of pieces) {
@@ -124,8 +127,13 @@ export class Admin {
     } finally {
       this.streams--;
     }
-    return NOTHING;
   }
+}
+
+function failure(request: AdminRequest, cause: unknown): Piece {
+  if (request.protocol === "text") return serverError(cause);
+  // The binary protocol has no other status for a fault of the server's.
+  return buildPacket(request, { status: BinaryStatus.NO_MEMORY });
 }
 
 function textCommands(controls: Controls, crawler: Crawler, reports: Reports) {

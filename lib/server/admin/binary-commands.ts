@@ -4,7 +4,7 @@ import type { Cluster } from "../cluster";
 import type { Controls } from "./controls";
 import { wireFields } from "./fields";
 import type { Observers } from "./observers";
-import { NOTHING, type Piece } from "./reply";
+import { NOTHING, type Reply, streamOf } from "./reply";
 import type { Reports } from "./reports";
 
 type BinaryRequest = AdminRequest & { protocol: "binary" };
@@ -18,35 +18,41 @@ export class BinaryCommands {
     private readonly observers: Observers,
   ) {}
 
-  /** The protocol has no status for a fault of the server's but this one. */
-  static failure(request: BinaryRequest): Piece {
-    return buildPacket(request, { status: BinaryStatus.NO_MEMORY });
+  run(request: BinaryRequest): Promise<Reply> {
+    if (request.name === "flush") return this.flush(request, request.exptime);
+    return this.stat(request, request.group);
   }
 
-  async run(request: BinaryRequest): Promise<Piece> {
-    if (request.name === "flush") {
-      const isAllowed = await this.controls.flush(request.exptime);
-      if (!isAllowed) return buildPacket(request, { status: BinaryStatus.AUTH_FAILURE });
-      return request.opcode === Opcode.FLUSH_QUIET ? NOTHING : buildPacket(request);
-    }
-    const fields = await this.stat(request.group);
-    if (fields === undefined) return buildPacket(request, { status: BinaryStatus.NOT_FOUND });
-    const packets = fields.map(([key, value]) => buildPacket(request, { key, value }));
-    return Buffer.concat([...packets, buildPacket(request)]);
+  private async flush(request: BinaryRequest, exptime: number): Promise<Reply> {
+    const isAllowed = await this.controls.flush(exptime);
+    if (!isAllowed) return buildPacket(request, { status: BinaryStatus.AUTH_FAILURE });
+    return request.opcode === Opcode.FLUSH_QUIET ? NOTHING : buildPacket(request);
   }
 
-  private async stat(group: string): Promise<[string, string][] | undefined> {
+  private async stat(request: BinaryRequest, group: string): Promise<Reply> {
+    const { observers, reports } = this;
+    const allowsDetail = this.cluster.config.dumpEnabled;
     if (group === "reset") {
-      await this.reports.reset();
-      return [];
+      await reports.reset();
+      return statPackets(request, []);
     }
-    if (group.startsWith("detail ") && !this.cluster.config.dumpEnabled) return undefined;
-    if (group === "detail dump") return [["detailed", await this.observers.prefixLines()]];
-    if (group === "detail on" || group === "detail off") {
-      await this.observers.countPrefixes(group === "detail on");
-      return [];
+    if (allowsDetail && (group === "detail on" || group === "detail off")) {
+      await observers.countPrefixes(group === "detail on");
+      return statPackets(request, []);
     }
-    const fields = this.reports.group(group);
-    return fields && wireFields(fields);
+    if (allowsDetail && group === "detail dump") {
+      return streamOf(async () =>
+        statPackets(request, [["detailed", await observers.prefixLines()]]),
+      );
+    }
+    const fields = reports.group(group);
+    if (fields === undefined) return buildPacket(request, { status: BinaryStatus.NOT_FOUND });
+    return statPackets(request, wireFields(fields));
   }
+}
+
+/** A packet for each field, and an empty one to end them. */
+function statPackets(request: BinaryRequest, fields: [string, string][]): Buffer {
+  const packets = fields.map(([key, value]) => buildPacket(request, { key, value }));
+  return Buffer.concat([...packets, buildPacket(request)]);
 }

@@ -64,7 +64,10 @@ export class Crawler {
   }
 
   private async *dumpLines(name: keyof typeof DUMPS): AsyncGenerator<string> {
-    if (this.isDumping) return yield BUSY;
+    if (this.isDumping) {
+      yield BUSY;
+      return;
+    }
     this.isDumping = true;
     this.starts++;
     try {

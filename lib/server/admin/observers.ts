@@ -1,7 +1,7 @@
 import type { Cluster } from "../cluster";
 import type { Observing, PrefixCounts } from "../control";
 import { asPlainWord } from "./escape";
-import { END, OK } from "./reply";
+import { END, OK, type Reply, streamOf } from "./reply";
 
 const DEFAULT_DELIMITER = ":";
 
@@ -32,9 +32,9 @@ export class Observers {
     await Promise.all(this.cluster.workers.map((worker) => worker.setObserving(this.observing)));
   }
 
-  async detail(action: string | undefined): Promise<string> {
+  async detail(action: string | undefined): Promise<Reply> {
     if (!this.cluster.config.dumpEnabled) return "CLIENT_ERROR stats detail not allowed\r\n";
-    if (action === "dump") return this.prefixLines();
+    if (action === "dump") return streamOf(() => this.prefixLines());
     if (action !== "on" && action !== "off") {
       return "CLIENT_ERROR usage: stats detail on|off|dump\r\n";
     }

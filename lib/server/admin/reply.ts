@@ -17,6 +17,11 @@ export const toBytes = (piece: Piece): Uint8Array =>
 export const isStreamed = (reply: Reply): reply is AsyncIterable<Piece> =>
   typeof reply !== "string" && Symbol.asyncIterator in reply;
 
+/** For one piece that may be large: it is made only if the reply is allowed to stream. */
+export async function* streamOf(make: () => Promise<Piece>): AsyncGenerator<Piece> {
+  yield await make();
+}
+
 /** Makes free text, such as a path or an error's message, safe within one line of a reply. */
 export const asWireText = (text: string): string =>
   Buffer.from(text.replace(/\p{Cc}/gu, encodeURIComponent)).toString("latin1");
