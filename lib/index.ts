@@ -48,13 +48,7 @@ export async function start(options: StartOptions = {}): Promise<Server> {
   server.stopped.catch((error: unknown) =>
     describeFailure(error).lines.forEach((line) => log(line)),
   );
-  return {
-    port: server.ports.at(0) ?? 0,
-    async stop() {
-      await server.stop();
-      await server.stopped;
-    },
-  };
+  return { port: server.ports.at(0) ?? 0, stop: () => server.stop() };
 }
 
 function wordsFor({ port, host, memory, threads, flash, args = [] }: StartOptions): string[] {
@@ -63,8 +57,8 @@ function wordsFor({ port, host, memory, threads, flash, args = [] }: StartOption
     "--listen": host,
     "--maxmemory": memory,
     "--threads": threads,
-    "--tiered-prefix": flash?.path,
-    "--tiered-max-file-size": flash?.size,
+    "--tiered_prefix": flash?.path,
+    "--tiered_max_file_size": flash?.size,
   };
   const words = Object.entries(flags).flatMap(([flag, value]) =>
     value === undefined ? [] : [flag, String(value)],

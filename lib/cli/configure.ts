@@ -4,12 +4,13 @@ import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
 import { ExitCode, OperatorError } from "../io/operator-error";
 import type { Config, FlashConfig, ListenerConfig, TlsConfig } from "../server/config";
+import { formatBytes } from "../server/host/format-bytes";
 import { readConfigFile } from "./config-file";
 import { LOOPBACK, planListeners } from "./listeners";
 import { applyWords } from "./parse";
 import { mergeSettings, type Settings } from "./settings";
 import { planThreads } from "./threads";
-import { formatSize, MIB } from "./values";
+import { MIB } from "./values";
 
 export interface Machine {
   cores: number;
@@ -137,8 +138,7 @@ function planTls({ tls = {} }: Settings, listeners: ListenerConfig[]): TlsConfig
 function checkCombinations(config: Config): void {
   if (config.maxItemBytes > config.memoryBytes / 2) {
     throw conflict(
-      `-I ${formatSize(config.maxItemBytes)} is over half of -m ${formatSize(config.memoryBytes)}. ` +
-        "Lower -I or raise -m.",
+      `-I may be at most half of -m, which is ${formatBytes(config.memoryBytes)}. Lower -I or raise -m.`,
     );
   }
   if (config.snapshotIntervalSeconds > 0 && config.snapshotFile === undefined) {
@@ -187,11 +187,11 @@ function idleSettings(settings: Settings, config: Config): string[] {
     ],
     [
       settings.tiering && !config.flash,
-      "Ignoring the flash settings: there is no --tiered-prefix or -o ext_path.",
+      "Ignoring the flash settings: there is no --tiered_prefix or -o ext_path.",
     ],
     [
       settings.tieredMaxBytes && !settings.tieredPrefix,
-      "Ignoring --tiered-max-file-size: there is no --tiered-prefix.",
+      "Ignoring --tiered_max_file_size: there is no --tiered_prefix.",
     ],
     [settings.tls && !config.tls, "Ignoring the ssl_ options: TLS is off without -Z."],
     [

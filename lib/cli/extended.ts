@@ -42,7 +42,7 @@ export const EXTENDED_OPTIONS: Switch[] = [
   },
   {
     usage: "ext_item_size=BYTES",
-    help: "as --tiered-min-value-size",
+    help: "as --tiered_min_value_size",
     apply: setsIn("tiering", "minValueBytes", (text) =>
       Math.max(MIN_FLASH_VALUE_BYTES, readInteger(text, 0)),
     ),

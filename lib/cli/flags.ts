@@ -1,13 +1,13 @@
 /** Every flag, in the groups and the order of `--help`. */
 
 import { ExitCode } from "../io/operator-error";
+import { formatBytes } from "../server/host/format-bytes";
 import { applyExtended } from "./extended";
 import { MAX_THREADS, MAX_TIMER_SECONDS, MIN_FLASH_VALUE_BYTES, MIN_MEMORY_BYTES } from "./limits";
 import { readListenEntries } from "./listeners";
 import { ignores, sets, setsIn, type Settings, type Switch } from "./settings";
 import {
   BadValue,
-  formatSize,
   GIB,
   KIB,
   MIB,
@@ -87,7 +87,7 @@ const MEMORY: Switch[] = [
     apply: sets("threads", (text) => readInteger(text, 1, MAX_THREADS)),
   },
   {
-    usage: "--proactor-threads <number>",
+    usage: "--proactor_threads <number>",
     help: "as -t; 0 is the default",
     apply: sets("threads", (text) => readInteger(text, 0, MAX_THREADS) || undefined),
   },
@@ -102,45 +102,45 @@ const MEMORY: Switch[] = [
 
 const FLASH: Switch[] = [
   {
-    usage: "--tiered-prefix <path>",
+    usage: "--tiered_prefix <path>",
     help: "keep values in files named after this path (or use -o ext_path)",
     apply: sets("tieredPrefix", (text) => (text === "" ? undefined : readPath(text))),
   },
   {
-    usage: "--tiered-max-file-size <size>",
+    usage: "--tiered_max_file_size <size>",
     help: "their total size (default: from the free disk)",
     apply: sets("tieredMaxBytes", (text) => readSize(text) || undefined),
   },
   {
-    usage: "--tiered-min-value-size <size>",
+    usage: "--tiered_min_value_size <size>",
     help: "smaller values stay in RAM (default: 64)",
     apply: setsIn("tiering", "minValueBytes", (text) =>
       readSizeBetween(text, MIN_FLASH_VALUE_BYTES, GIB),
     ),
   },
   {
-    usage: "--tiered-offload-threshold <share>",
+    usage: "--tiered_offload_threshold <share>",
     help: "with less RAM free, idle values give theirs up (default: 0.5)",
     apply: setsIn("tiering", "offloadThreshold", readShare),
   },
   {
-    usage: "--tiered-upload-threshold <share>",
+    usage: "--tiered_upload_threshold <share>",
     help: "with less RAM free, reads leave values on flash (default: 0.1)",
     apply: setsIn("tiering", "uploadThreshold", readShare),
   },
   {
-    usage: "--tiered-storage-write-depth <number>",
+    usage: "--tiered_storage_write_depth <number>",
     help: "writes in flight per shard (default: 16)",
     apply: setsIn("tiering", "writeDepth", (text) => readInteger(text, 1, 65536)),
   },
   {
-    usage: "--tiered-experimental-cooling [bool]",
+    usage: "--tiered_experimental_cooling [bool]",
     help: "keep a written value in RAM until the room is wanted (default: true)",
     apply: setsIn("tiering", "cooling", (text) => text === "" || readBoolean(text)),
   },
-  { usage: "--notiered-experimental-cooling", apply: setsIn("tiering", "cooling", off) },
+  { usage: "--notiered_experimental_cooling", apply: setsIn("tiering", "cooling", off) },
   {
-    usage: "--registered-buffer-size <size>",
+    usage: "--registered_buffer_size <size>",
     help: "I/O buffers registered with io_uring, per shard (default: 1m)",
     apply: setsIn("tiering", "registeredBufferBytes", (text) => readSizeBetween(text, 0, GIB)),
   },
@@ -281,8 +281,8 @@ function refuseUdp(_settings: Settings, text: string): void {
 function readMemory(text: string, bareUnitBytes: number): number {
   const bytes = readSize(text, bareUnitBytes);
   if (bytes >= MIN_MEMORY_BYTES) return bytes;
-  const least = formatSize(MIN_MEMORY_BYTES);
-  throw new BadValue(`that is ${formatSize(bytes)}. Give at least ${least}, such as 64m or 2g.`);
+  const least = formatBytes(MIN_MEMORY_BYTES);
+  throw new BadValue(`that is ${formatBytes(bytes)}. Give at least ${least}, such as 64m or 2g.`);
 }
 
 function readMode(text: string): number {

@@ -8,7 +8,7 @@ const PACKAGE_ROOT = join(__dirname, "..", "..");
 const MAX_COLUMNS = 100;
 
 const ENDING = `
-Sizes are written as 512m, 20G or 1.5GiB, in powers of 1024. Long flags take _ for -.
+Sizes are written as 512m, 20G or 1.5GiB, in powers of 1024. In long flags, _ and - are alike.
 Memcached's slab, LRU and Extstore tuning flags are accepted, and ignored with a notice.
 
 Examples:
@@ -17,7 +17,7 @@ Examples:
   4 GiB of RAM in front of 500 GiB of flash, for a private network
     dashcached -m 4g -o ext_path=/mnt/ssd/cache:500g -l 10.0.0.5
   Keep the cache across restarts, and serve metrics
-    dashcached -m 4g --tiered-prefix /mnt/ssd/cache -e /mnt/ssd/state --metrics-port 9150
+    dashcached -m 4g --tiered_prefix /mnt/ssd/cache -e /mnt/ssd/state --metrics-port 9150
   Take the place of Debian's memcached
     dashcached --config /etc/memcached.conf
 `;

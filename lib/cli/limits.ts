@@ -7,8 +7,6 @@ export const MIN_FLASH_VALUE_BYTES = 64;
 /** What a shard's RAM and flash addresses can reach. */
 export const MAX_SHARD_MEMORY_BYTES = 64 * GIB;
 export const MAX_SHARD_FLASH_BYTES = 4 * TIB;
-/** A shard's file needs a few regions, so that it can write one while it empties another. */
-export const MIN_SHARD_DEVICE_BYTES = 4 * MIB;
 /** Below this much RAM or flash, another shard costs more than it brings. */
 export const COMFORTABLE_SHARD_BYTES = 16 * MIB;
 

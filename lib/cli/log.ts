@@ -10,7 +10,7 @@ export function log(line: string): void {
     (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`,
   );
   try {
-    writeSync(STDERR, `dashcached: ${escaped}\n`);
+    writeSync(STDERR, `${escaped}\n`);
   } catch {
     // A closed pipe or a full disk costs the line; it must not cost the cache.
   }
@@ -23,7 +23,8 @@ export interface Failure {
 
 /** An operator's fault is one line. Anything else is ours, and its stack belongs in the report. */
 export function describeFailure(error: unknown): Failure {
-  if (error instanceof OperatorError) return { lines: [error.message], exitCode: error.exitCode };
+  if (error instanceof OperatorError)
+    return { lines: [`dashcached: ${error.message}`], exitCode: error.exitCode };
   const text = error instanceof Error ? (error.stack ?? error.message) : String(error);
-  return { lines: `Stopped by a bug. ${text}`.split("\n"), exitCode: ExitCode.FAILURE };
+  return { lines: `dashcached: stopped by a bug. ${text}`.split("\n"), exitCode: ExitCode.FAILURE };
 }

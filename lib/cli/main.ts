@@ -3,7 +3,6 @@
 import { createRequire } from "node:module";
 import { configure, readSettings } from "./configure";
 import { describeFailure, log } from "./log";
-import { serve } from "./serve";
 import { Signals } from "./signals";
 
 /** Set for the child that `-d` starts. */
@@ -12,6 +11,7 @@ const DAEMON_MARK = "DASHCACHED_DAEMON";
 interface LazyModules {
   "./daemon": typeof import("./daemon");
   "./help": typeof import("./help");
+  "./serve": typeof import("./serve");
   "./subcommands": typeof import("./subcommands");
 }
 
@@ -38,6 +38,6 @@ async function run(words: string[]): Promise<void> {
   const { config, notices } = configure(settings);
   notices.forEach((notice) => log(notice));
   if (config.daemon) return load("./daemon").startDaemon(config, DAEMON_MARK);
-  await serve(config, new Signals(), { log });
+  await load("./serve").serve(config, new Signals(), { log });
   process.exit(0);
 }

@@ -36,40 +36,45 @@ export function createCommand(settings: Settings): Command {
 /** Adds what `words` say to `settings`. */
 export function applyWords(settings: Settings, words: readonly string[]): void {
   const command = createCommand(settings);
+  const longFlags = new Map(
+    command.options.flatMap(({ long }) => (long ? [[spellingOf(long), long] as const] : [])),
+  );
+  const respelt = words.map((word) =>
+    word.replace(/^--[\w-]+/, (flag) => longFlags.get(spellingOf(flag)) ?? flag),
+  );
   try {
-    const { operands, unknown } = command.parseOptions(words.map(withHyphens));
-    if (unknown.length > 0) throw unknownFlag(unknown[0], command);
+    const { operands, unknown } = command.parseOptions(respelt);
+    if (unknown.length > 0) throw unknownFlag(unknown[0], longFlags);
     if (operands.length > 0) throw strayWord(operands[0]);
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
-    // The only fault that Commander finds by itself here is a flag with no value after it.
-    const usage = /'(.*)'/.exec(error.message)?.[1];
-    throw new OperatorError(`${words.at(-1)} needs a value. Write it as ${usage}.`);
+    // The only fault that Commander finds by itself here is a last flag with no value after it.
+    const value = /<.*>/.exec(error.message)?.[0];
+    throw new OperatorError(`${words.at(-1)} needs a value. Write ${words.at(-1)} ${value}.`);
   }
 }
 
-/** Dragonfly spells its flags with underscores. */
-function withHyphens(word: string): string {
-  return word.replace(/^--[\w-]+/, (name) => name.replaceAll("_", "-"));
+/** Memcached joins words with hyphens and Dragonfly with underscores, and either will do. */
+function spellingOf(flag: string): string {
+  return flag.replace(/^-+/, "").replaceAll("-", "_");
 }
 
-function unknownFlag(word: string, command: Command): OperatorError {
+function unknownFlag(word: string, longFlags: Map<string, string>): OperatorError {
   const [flag] = word.split("=");
-  const name = flag.replace(/^-+/, "");
-  const longNames = command.options.flatMap((option) => option.long?.slice(2) ?? []);
-  const extendedName = name.replaceAll("-", "_");
-  const meant = EXTENDED_NAMES.includes(extendedName)
-    ? `-o ${extendedName}`
-    : suggest(name, longNames)?.replace(/^/, "--");
-  let cure = meant ? `Did you mean ${meant}?` : "dashcached --help lists the flags.";
-  if (meant === flag) cure = "It takes no value.";
-  return new OperatorError(`Unknown flag ${meant === flag ? word : flag}. ${cure}`);
+  const name = spellingOf(flag);
+  if (longFlags.get(name) === flag)
+    return new OperatorError(`${flag} takes no value. Drop it from ${word}.`);
+  let meant = longFlags.get(suggest(name, [...longFlags.keys()]) ?? "");
+  if (/\w-/.test(flag)) meant = meant?.replaceAll("_", "-");
+  if (EXTENDED_NAMES.includes(name) && !longFlags.has(name)) meant = `-o ${name}`;
+  const cure = meant ? `Did you mean ${meant}?` : "dashcached --help lists the flags.";
+  return new OperatorError(`Unknown flag ${flag}. ${cure}`);
 }
 
 function strayWord(word: string): OperatorError {
   const meant = suggest(word, Object.keys(SUBCOMMANDS));
   const cure = meant
-    ? `Did you mean dashcached ${meant}?`
+    ? `Did you mean dashcached ${meant}? A command comes first, and takes none of these flags.`
     : "Put a flag before it, or quotes around a value that has spaces.";
   return new OperatorError(`Unexpected word "${word}". ${cure}`);
 }

@@ -3,7 +3,6 @@
 import type { Config } from "../server/config";
 import { freezeYoungGeneration } from "../server/host/young-generation";
 import { startServer } from "../server/server";
-import { describeFailure } from "./log";
 import { removePidFile, writePidFile, writePortFile } from "./process-files";
 import type { Signals } from "./signals";
 
@@ -21,7 +20,7 @@ export async function serve(
 ): Promise<void> {
   const { log } = supervisor;
   if (process.getuid?.() === 0 && config.user === undefined) {
-    log("Running as root. Add -u USER to give that up, or -u root if you mean it.");
+    log("Warning: running as root. Add -u USER to give that up, or -u root if you mean it.");
   }
 
   // Any other start runs to its end first: cutting a warm one short would lose the saved state.
@@ -36,9 +35,7 @@ export async function serve(
   if (config.pidFile) writePidFile(config.pidFile, log);
   if (config.portFile) writePortFile(config.portFile, config.listeners, server.ports, log);
   supervisor.onServing?.();
-  signals.onReload(() => {
-    server.reload().catch((error: unknown) => describeFailure(error).lines.forEach(log));
-  });
+  signals.onReload(() => void server.reload());
 
   try {
     await Promise.race([server.stopped, signals.stopAsked.then(() => server.stop())]);

@@ -1,13 +1,12 @@
 import { ExitCode, OperatorError } from "../io/operator-error";
 import type { FlashConfig } from "../server/config";
+import { formatBytes } from "../server/host/format-bytes";
 import {
   COMFORTABLE_SHARD_BYTES,
   MAX_SHARD_FLASH_BYTES,
   MAX_SHARD_MEMORY_BYTES,
   MAX_THREADS,
-  MIN_SHARD_DEVICE_BYTES,
 } from "./limits";
-import { formatSize } from "./values";
 
 export interface ThreadNeeds {
   asked: number | undefined;
@@ -32,18 +31,7 @@ export function planThreads(needs: ThreadNeeds, notices: string[]): number {
   if (threads > wanted) {
     notices.push(
       `Running ${threads} threads, not ${wanted}: a shard holds at most ` +
-        `${formatSize(MAX_SHARD_MEMORY_BYTES)} of RAM and ${formatSize(MAX_SHARD_FLASH_BYTES)} of flash.`,
-    );
-  }
-
-  const neededBytes = threads * MIN_SHARD_DEVICE_BYTES;
-  for (const { prefix, maxBytes } of devices) {
-    if (maxBytes === undefined || maxBytes >= neededBytes) continue;
-    throw new OperatorError(
-      `${formatSize(maxBytes)} of flash at ${prefix} is too little: each shard needs ` +
-        `${formatSize(MIN_SHARD_DEVICE_BYTES)}. Give it ${formatSize(neededBytes)} or more` +
-        `${threads > 1 ? ", or lower -t" : ""}.`,
-      ExitCode.USAGE,
+        `${formatBytes(MAX_SHARD_MEMORY_BYTES)} of RAM and ${formatBytes(MAX_SHARD_FLASH_BYTES)} of flash.`,
     );
   }
   return threads;
@@ -52,9 +40,9 @@ export function planThreads(needs: ThreadNeeds, notices: string[]): number {
 function shardsToHold(bytes: number, shardBytes: number, whatAndCure: string): number {
   const shards = Math.ceil(bytes / shardBytes);
   if (shards <= MAX_THREADS) return shards;
-  const most = formatSize(MAX_THREADS * shardBytes);
+  const most = formatBytes(MAX_THREADS * shardBytes);
   throw new OperatorError(
-    `${formatSize(bytes)} is over the limit of ${most} of ${whatAndCure}.`,
+    `${formatBytes(bytes)} is over the limit of ${most} of ${whatAndCure}.`,
     ExitCode.USAGE,
   );
 }

@@ -2,6 +2,7 @@
 
 import { resolve } from "node:path";
 import { ExitCode } from "../io/operator-error";
+import { formatBytes } from "../server/host/format-bytes";
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
@@ -38,17 +39,8 @@ export function readSizeBetween(
 ): number {
   const bytes = readSize(text);
   if (bytes >= minBytes && bytes <= maxBytes) return bytes;
-  const range = `${formatSize(minBytes)} to ${formatSize(maxBytes)}`;
-  throw new BadValue(`that is ${formatSize(bytes)}. Give a size from ${range}.`, exitCode);
-}
-
-export function formatSize(bytes: number): string {
-  const units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
-  const power = Math.max(
-    0,
-    units.findLastIndex((_, index) => bytes >= KIB ** index),
-  );
-  return `${Number((bytes / KIB ** power).toFixed(2))} ${units[power]}`;
+  const range = `${formatBytes(minBytes)} to ${formatBytes(maxBytes)}`;
+  throw new BadValue(`give a size from ${range}.`, exitCode);
 }
 
 export function readInteger(text: string, min: number, max = 2 ** 31 - 1): number {

@@ -24,11 +24,15 @@ const CURES: Record<string, string> = {
   EISDIR: "it is a directory. Name a file.",
 };
 
-/** The lines that are not blank, trimmed. `what` names the file in errors: "password file". */
+/**
+ * The lines, trimmed, but for blank ones and `#` comments, which may be in any encoding.
+ * `what` names the file in errors, as in "password file".
+ */
 export function readTextLines(path: string, what: string): TextLine[] {
   const lines = decode(readBounded(path, what))
     .split(LINE_END)
-    .map((text, index) => ({ number: index + 1, text: text.replace(BLANK_ENDS, "") }));
+    .map((text, index) => ({ number: index + 1, text: text.replace(BLANK_ENDS, "") }))
+    .filter(({ text }) => text !== "" && !text.startsWith("#"));
   for (const line of lines) {
     if (UNDECODABLE.test(line.text)) {
       throw lineError(path, what, line, "it is not UTF-8 or UTF-16. Save the file as UTF-8.");
@@ -37,7 +41,7 @@ export function readTextLines(path: string, what: string): TextLine[] {
       throw lineError(path, what, line, "it holds a control character. Save it as plain UTF-8.");
     }
   }
-  return lines.filter((line) => line.text !== "");
+  return lines;
 }
 
 /** Names the line but does not quote it, since it may hold a password. */

@@ -6,9 +6,7 @@ const WHAT = "password file";
 
 /** Reads `user:password` lines. A user may appear twice, which lets a password be rotated. */
 export function readCredentials(path: string): Credential[] {
-  const credentials = readTextLines(path, WHAT)
-    .filter((line) => !line.text.startsWith("#"))
-    .map((line) => parseCredential(path, line));
+  const credentials = readTextLines(path, WHAT).map((line) => parseCredential(path, line));
   if (credentials.length === 0) {
     throw new OperatorError(`The ${WHAT} ${path} names no user. Add a line of user:password.`);
   }

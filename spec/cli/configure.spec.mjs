@@ -1,0 +1,276 @@
+import { resolve } from "node:path";
+import t from "tap";
+import { configure, readSettings } from "../../dist/cli/configure.js";
+
+const [KiB, MiB, GiB, TiB] = [2 ** 10, 2 ** 20, 2 ** 30, 2 ** 40];
+const TLS = "-Z -o ssl_chain_cert=/c.pem";
+const SASL = { env: { MEMCACHED_SASL_PWDB: "/pw" } };
+
+function configured(line, { cores = 4, env = {} } = {}) {
+  return configure(readSettings(line.split(" ").filter(Boolean)), { cores, env });
+}
+const configOf = (line, machine) => configured(line, machine).config;
+const tcp = (host, port, more) => ({
+  kind: "tcp",
+  host,
+  port,
+  protocol: "auto",
+  tls: "off",
+  ...more,
+});
+
+t.test("with no flags: 64 MiB of RAM, on loopback only", async (t) => {
+  const { config, notices } = configured("");
+  t.strictSame(config.listeners, [tcp("127.0.0.1", 11211)]);
+  t.hasStrict(config, {
+    listensByDefault: true,
+    memoryBytes: 64 * MiB,
+    maxItemBytes: MiB,
+    maxConnections: 1024,
+    backlog: 1024,
+    maxConnectionsFast: true,
+    evictions: true,
+    cas: true,
+    io: "auto",
+    flash: undefined,
+    auth: undefined,
+    tls: undefined,
+    metrics: undefined,
+    shutdownEnabled: false,
+    flushEnabled: true,
+    dumpEnabled: true,
+    watchEnabled: true,
+  });
+  t.strictSame(notices, []);
+});
+
+t.test("each flag sets its field", async (t) => {
+  const cases = {
+    "-m64": { memoryBytes: 64 * MiB },
+    "-m 2": { memoryBytes: 2 * MiB },
+    "--memory-limit=1.5G": { memoryBytes: 1.5 * GiB },
+    "--maxmemory 1GiB": { memoryBytes: GiB },
+    "--maxmemory=512mb": { memoryBytes: 512 * MiB },
+    "--maxmemory 3000000": { memoryBytes: 3_000_000 },
+    "-m 8 --maxmemory 16m": { memoryBytes: 16 * MiB },
+    "-I 1024": { maxItemBytes: KiB },
+    "-m 2g -I 1024m": { maxItemBytes: GiB },
+    "-c 5 -b 6": { maxConnections: 5, backlog: 6 },
+    "--conn_limit 5": { maxConnections: 5 },
+    "-MCk": { evictions: false, cas: false, lockMemory: true },
+    "-AFXW": {
+      shutdownEnabled: true,
+      flushEnabled: false,
+      dumpEnabled: false,
+      watchEnabled: false,
+    },
+    "-vv -v": { verbosity: 3 },
+    "-d -P run.pid -u nobody": { daemon: true, pidFile: resolve("run.pid"), user: "nobody" },
+    "-D /": { prefixDelimiter: "/" },
+    "--io portable": { io: "portable" },
+    "-U 0": { listensByDefault: true },
+    "-o idle_timeout=9,no_maxconns_fast": { idleTimeoutSeconds: 9, maxConnectionsFast: false },
+    "-o no_maxconns_fast -o maxconns_fast": { maxConnectionsFast: true },
+    "-e /s --snapshot_file /n --snapshot-interval 60 --restore /n": {
+      stateFile: "/s",
+      snapshotFile: "/n",
+      snapshotIntervalSeconds: 60,
+      restoreFile: "/n",
+    },
+    "--metrics-port 9150": { metrics: { host: "127.0.0.1", port: 9150 } },
+    "--metrics-port -1 --metrics-address [::1]": { metrics: { host: "::1", port: 0 } },
+    "-Y /pw": { auth: { kind: "text", path: "/pw" } },
+  };
+  for (const [line, expected] of Object.entries(cases)) t.hasStrict(configOf(line), expected, line);
+  t.strictSame(configOf("-S", SASL).auth, { kind: "sasl", path: "/pw" });
+});
+
+t.test("listeners", async (t) => {
+  const cases = {
+    "-p -1": [tcp("127.0.0.1", 0)],
+    "-l * --port=7": [tcp("*", 7)],
+    "-l a,b:8;[::1]:9 -l ::1 -l [fe80::1%eth0] -p 7": [
+      tcp("a", 7),
+      tcp("b", 8),
+      tcp("::1", 9),
+      tcp("::1", 7),
+      tcp("fe80::1%eth0", 7),
+    ],
+    "-p 0 -l a,b:8": [tcp("b", 8)],
+    "-B binary -l a:1,proto[ascii]:b:2,proto[negotiating]:tag[x]:c:3,tag_x_:d:4": [
+      tcp("a", 1, { protocol: "binary" }),
+      tcp("b", 2, { protocol: "ascii" }),
+      tcp("c", 3),
+      tcp("d", 4, { protocol: "binary" }),
+    ],
+    [`${TLS},ssl_ca_cert=/ca -l a:1,notls:b:2,btls:c:3,mtls:d:4`]: [
+      tcp("a", 1, { tls: "default" }),
+      tcp("b", 2),
+      tcp("c", 3, { tls: "optional" }),
+      tcp("d", 4, { tls: "required" }),
+    ],
+    "-Y /pw -p 1": [tcp("127.0.0.1", 1, { protocol: "ascii" })],
+    "-S -p 1": [tcp("127.0.0.1", 1, { protocol: "binary" })],
+    "-s /s -p 0": [{ kind: "unix", path: "/s", mode: 0o700, protocol: "auto", tls: "off" }],
+    "-s /s -a 0660 -S": [{ kind: "unix", path: "/s", mode: 0o660, protocol: "binary", tls: "off" }],
+  };
+  for (const [line, expected] of Object.entries(cases)) {
+    t.strictSame(configOf(line, SASL).listeners, expected, line);
+  }
+});
+
+t.test("flash", async (t) => {
+  t.strictSame(configOf("-o ext_path=/a:b:64m,ext_path=/c:1T:default --tiered-prefix /d").flash, {
+    devices: [
+      { prefix: "/a:b", maxBytes: 64 * MiB },
+      { prefix: "/c", maxBytes: TiB },
+      { prefix: "/d", maxBytes: undefined },
+    ],
+    offloadThreshold: 0.5,
+    uploadThreshold: 0.1,
+    writeDepth: 16,
+    minValueBytes: 64,
+    cooling: true,
+    registeredBufferBytes: MiB,
+  });
+  const cases = {
+    "--tiered_max_file_size=20G": { devices: [{ prefix: "/d", maxBytes: 20 * GiB }] },
+    "--tiered_offload_threshold=1 --tiered-upload_threshold .25": {
+      offloadThreshold: 1,
+      uploadThreshold: 0.25,
+    },
+    "--tiered_storage_write_depth 3 --registered_buffer_size 0": {
+      writeDepth: 3,
+      registeredBufferBytes: 0,
+    },
+    "--tiered_min_value_size 1k": { minValueBytes: KiB },
+    "-o ext_item_size=512": { minValueBytes: 512 },
+    "-o ext_item_size=1": { minValueBytes: 64 },
+    "--tiered_experimental_cooling=false": { cooling: false },
+    "--notiered_experimental_cooling": { cooling: false },
+    "--notiered_experimental_cooling --tiered_experimental_cooling -v": { cooling: true },
+  };
+  for (const [line, expected] of Object.entries(cases)) {
+    t.hasStrict(configOf(`--tiered_prefix=/d ${line}`).flash, expected, line);
+  }
+});
+
+t.test("TLS", async (t) => {
+  t.hasStrict(configOf(TLS).tls, {
+    keyPath: "/c.pem",
+    minVersion: "TLSv1.2",
+    clientCertificate: "none",
+  });
+  const options =
+    "ssl_key=/k,ssl_ca_cert=/ca,ssl_verify_mode=3,ssl_min_version=3,ssl_ciphers=A:B,ssl_keyformat=1";
+  t.strictSame(configOf(`${TLS},${options}`).tls, {
+    chainCertPath: "/c.pem",
+    keyPath: "/k",
+    caCertPath: "/ca",
+    ciphers: "A:B",
+    minVersion: "TLSv1.3",
+    clientCertificate: "required",
+  });
+});
+
+t.test("threads", async (t) => {
+  const cases = [
+    ["-m 1g", 8, 8],
+    ["-m 64", 8, 4],
+    ["-m 2", 8, 1],
+    ["-m 1g -o ext_path=/a:1g,ext_path=/b:32m", 8, 2],
+    ["-m 64g", 512, 256],
+    ["-m 2 -t 4", 1, 4],
+    ["--proactor_threads=3", 1, 3],
+    ["--proactor_threads=0", 2, 2],
+    ["-m 64g -t 1", 1, 1],
+    ["-m 65g -t 1", 1, 2],
+    ["-t 1 -o ext_path=/a:5t,ext_path=/b:4t", 1, 3],
+  ];
+  for (const [line, cores, threads] of cases) {
+    t.equal(configOf(line, { cores }).threads, threads, `${line} on ${cores} cores`);
+  }
+});
+
+t.test("what has no effect is accepted with one notice", async (t) => {
+  const cases = {
+    "-f 1.1 -n 48 -L -R 5 -N 1 -r -o modern,hashpower=20,ext_threads=4":
+      /^Ignoring slab-growth-factor, slab-min-size, enable-largepages, .*modern, hashpower, ext_threads:/,
+    "-o ext_path=/a:1g:lowttl": /^Ignoring ext_path bucket/,
+    "-m 200g -t 1": /^Running 4 threads, not 1/,
+    "-s /s -p 5": /-s turns TCP off/,
+    "--tiered_min_value_size 100": /no --tiered_prefix or -o ext_path/,
+    "-o ssl_chain_cert=/c": /TLS is off without -Z/,
+    "--metrics-address *": /no --metrics-port/,
+  };
+  for (const [line, notice] of Object.entries(cases)) {
+    const { notices } = configured(line);
+    t.equal(notices.length, 1, line);
+    t.match(notices[0], notice);
+  }
+  t.match(configured("-o temporary_ttl=60").notices.join(), /can be evicted/);
+});
+
+t.test("a refusal names the cause, and has Memcached's exit code", async (t) => {
+  const cases = [
+    ["--tiered_prefx=/a", 1, "Unknown flag --tiered_prefx. Did you mean --tiered_prefix?"],
+    ["--tiered-prefx /a", 1, "Did you mean --tiered-prefix?"],
+    ["--memory 5", 1, "Did you mean --memory-limit?"],
+    ["--ext_path=/a:1g", 1, "Did you mean -o ext_path?"],
+    ["-x", 1, "Unknown flag -x. dashcached --help"],
+    ["--daemon=1", 1, "--daemon takes no value"],
+    ["-o ext_pth=/a:1g", 1, "Did you mean ext_path?"],
+    ["-o constructor", 1, "Unknown -o option constructor"],
+    ["-o idle_timeout", 1, "needs a value"],
+    ["tpo", 1, "Did you mean dashcached top?"],
+    ["-m 64 megabytes", 1, 'Unexpected word "megabytes"'],
+    ["-m", 1, "-m needs a value. Write -m <size>."],
+    ["-m lots", 1, "not a size"],
+    ["-m 1,024", 1, "not a size"],
+    ["-m 1", 1, "at least 2 MiB"],
+    ["--maxmemory 64", 1, "that is 64 B"],
+    ["-m 67108864", 64, "a bare number is MiB"],
+    ["-t 0", 1, "from 1 to 256"],
+    ["-t 257", 1, "from 1 to 256"],
+    ["-c 0", 1, "Cannot use -c 0"],
+    ["-p 65536", 1, "to 65535"],
+    ["-p 1e3", 1, "whole number"],
+    ["-p 0", 64, "nothing to listen on"],
+    ["-l a:b:c:x", 1, "not an address"],
+    ["-a 800", 1, "octal"],
+    ["-B text", 64, "auto, ascii, binary"],
+    ["-I 1023", 64, "from 1 KiB to 1 GiB"],
+    ["-I 33m", 64, "half of -m"],
+    ["-U 11211", 1, "UDP"],
+    ["-o proxy_config=a.lua", 1, "no built-in proxy"],
+    ["-l proto[proxy]:a", 1, "no built-in proxy"],
+    ["-o drop_privileges", 1, "sandbox"],
+    ["-o sock_cookie_id=1", 1, "mark its sockets"],
+    ["-o ext_path=/a:1GB", 1, "one letter"],
+    ["-o ext_path=/a:64", 1, "one letter"],
+    ["-o ext_path=/a:1g:cold", 1, "coldcompact"],
+    ["-o ext_path=/a:1g,ext_path=/b/../a:2g", 64, "given twice"],
+    ["-o ext_path=/a:2p", 64, "limit of 1 PiB of flash"],
+    ["--tiered_prefix /ssd/", 1, "is a folder"],
+    ["--tiered_upload_threshold 50", 1, "from 0 to 1"],
+    ["--tiered_experimental_cooling=maybe", 1, "true or false"],
+    ["--snapshot-interval 5", 64, "Add --snapshot-file"],
+    ["--snapshot-interval 2147484", 1, "to 2147483"],
+    ["-e /a --snapshot-file /a", 64, "a file of its own"],
+    ["-P /a -Y /a", 64, "a file of its own"],
+    ["--metrics-address a:9150", 1, "--metrics-port"],
+    ["-S", 64, "MEMCACHED_SASL_PWDB"],
+    ["-S -Y /pw", 64, "Choose one", SASL],
+    ["-S -B auto", 64, "would need no login", SASL],
+    ["-Y /pw -l a,proto[binary]:b", 64, "would need no login"],
+    ["-Z", 64, "ssl_chain_cert"],
+    ["-l notls:a", 64, "Add -Z"],
+    [`${TLS} -s /s`, 64, "-Z needs TCP"],
+    [`${TLS},ssl_verify_mode=2`, 64, "ssl_ca_cert"],
+    [`${TLS} -l mtls:a`, 64, "ssl_ca_cert"],
+    [`${TLS},ssl_keyformat=2`, 1, "only PEM"],
+  ];
+  for (const [line, exitCode, message, machine] of cases) {
+    t.throws(() => configured(line, machine), { name: "OperatorError", exitCode, message }, line);
+  }
+});
