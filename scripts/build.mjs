@@ -60,7 +60,6 @@ function addon() {
       "--loglevel=warn",
       ...(hasHeaders ? [`--nodedir=${nodePrefix}`] : []),
     ];
-    process.env.MAKEFLAGS = "--silent";
     run("node-gyp", [...steps, ...flags], "It needs Linux, a C++17 compiler, make and python3.");
   });
 }

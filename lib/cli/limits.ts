@@ -1,12 +1,11 @@
-import { GIB, MIB, TIB } from "./values";
+import { GIB, MIB } from "./values";
 
 export const MIN_MEMORY_BYTES = 2 * MIB;
 export const MAX_THREADS = 256;
 export const MIN_FLASH_VALUE_BYTES = 64;
 
-/** What a shard's RAM and flash addresses can reach. */
+/** What a shard's RAM addresses can reach. */
 export const MAX_SHARD_MEMORY_BYTES = 64 * GIB;
-export const MAX_SHARD_FLASH_BYTES = 4 * TIB;
 /** Below this much RAM or flash, another shard costs more than it brings. */
 export const COMFORTABLE_SHARD_BYTES = 16 * MIB;
 

@@ -1,12 +1,8 @@
 import { ExitCode, OperatorError } from "../io/operator-error";
 import type { FlashConfig } from "../server/config";
 import { formatBytes } from "../server/host/format-bytes";
-import {
-  COMFORTABLE_SHARD_BYTES,
-  MAX_SHARD_FLASH_BYTES,
-  MAX_SHARD_MEMORY_BYTES,
-  MAX_THREADS,
-} from "./limits";
+import { FlashLayout } from "../tiering/flash-file";
+import { COMFORTABLE_SHARD_BYTES, MAX_SHARD_MEMORY_BYTES, MAX_THREADS } from "./limits";
 
 export interface ThreadNeeds {
   asked: number | undefined;
@@ -26,12 +22,12 @@ export function planThreads(needs: ThreadNeeds, notices: string[]): number {
   const threads = Math.max(
     wanted,
     shardsToHold(memoryBytes, MAX_SHARD_MEMORY_BYTES, "RAM. Lower -m, where a bare number is MiB"),
-    shardsToHold(flashBytes, MAX_SHARD_FLASH_BYTES, "flash. Lower its size"),
+    shardsToHold(flashBytes, FlashLayout.SHARD_MAX_BYTES, "flash. Lower its size"),
   );
   if (threads > wanted) {
     notices.push(
       `Running ${threads} threads, not ${wanted}: a shard holds at most ` +
-        `${formatBytes(MAX_SHARD_MEMORY_BYTES)} of RAM and ${formatBytes(MAX_SHARD_FLASH_BYTES)} of flash.`,
+        `${formatBytes(MAX_SHARD_MEMORY_BYTES)} of RAM and ${formatBytes(FlashLayout.SHARD_MAX_BYTES)} of flash.`,
     );
   }
   return threads;

@@ -7,7 +7,6 @@ import { formatBytes } from "../server/host/format-bytes";
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
 export const GIB = 1024 * MIB;
-export const TIB = 1024 * GIB;
 
 const UNIT_LETTERS = "bkmgtp";
 const SIZE = /^(\d+(?:\.\d+)?|\.\d+) ?(?:(b)|([kmgtp])(?:i?b?))?$/i;

@@ -1,6 +1,17 @@
 import { createRequire } from "node:module";
+import { OperatorError } from "./operator-error";
 
 const path = process.env.DASHCACHED_ADDON ?? "../../build/Release/dashcached.node";
 
 /** The addon, untyped. Each module that calls it declares the part it uses. */
-export const addon: unknown = createRequire(__filename)(path);
+export const addon: unknown = load();
+
+function load(): unknown {
+  try {
+    return createRequire(__filename)(path);
+  } catch (error) {
+    const [cause] = (error as Error).message.split("\n");
+    const cure = "Compile it with `npm rebuild dashcached`, or in a clone with `npm run build`.";
+    throw new OperatorError(`Cannot load the addon: ${cause}. ${cure}`);
+  }
+}

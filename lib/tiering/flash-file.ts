@@ -1,6 +1,8 @@
 export const enum FlashLayout {
   /** A file's own header. Regions follow it. */
   HEADER_BYTES = 64 * 1024,
+  /** What an item's address can reach, over all of a shard's files. */
+  SHARD_MAX_BYTES = 4 * 1024 ** 4,
 }
 
 /** An open flash file, as the main thread hands it to the shard that owns it. */

@@ -55,6 +55,13 @@ t.test("a failed start is one line and an exit code, with -d too", async (t) => 
   }
 });
 
+t.test("an addon that was never compiled is one line too", async (t) => {
+  const result = await run(ANY_PORT, {
+    env: { ...process.env, DASHCACHED_ADDON: "/no/such.node" },
+  });
+  t.match(result, { code: 1, stderr: /^dashcached: Cannot load the addon.*npm rebuild.*\n$/ });
+});
+
 for (const signal of ["SIGTERM", "SIGINT", "SIGUSR1"]) {
   t.test(`${signal} stops it with code 0`, async (t) => {
     const server = await startServer(t, { threads: 2, flash: "64m" });

@@ -19,6 +19,11 @@ export interface DeviceSpace {
 
 /** For each device, the size that each shard's file may grow to. */
 export function fileLimits(devices: readonly DeviceSpace[], shards: number): number[] {
+  const sizes = devices.flatMap(({ maxBytes }) => maxBytes ?? []);
+  const reachBytes = sizes.reduce(
+    (left, bytes) => left - bytes,
+    shards * FlashLayout.SHARD_MAX_BYTES,
+  );
   return devices.map((device) => {
     const neighbours = devices.filter(({ filesystem }) => filesystem === device.filesystem);
     const roomBytes = neighbours.reduce((sum, { heldBytes }) => sum + heldBytes, device.freeBytes);
@@ -33,7 +38,9 @@ export function fileLimits(devices: readonly DeviceSpace[], shards: number): num
         "Lower the flash size, or free some space.",
       );
     }
-    const totalBytes = device.maxBytes ?? (DEFAULT_SHARE * (roomBytes - askedBytes)) / unsized;
+    const shareBytes = (DEFAULT_SHARE * (roomBytes - askedBytes)) / unsized;
+    const totalBytes =
+      device.maxBytes ?? Math.min(shareBytes, reachBytes / (devices.length - sizes.length));
     const fileBytes = Math.floor(totalBytes / shards);
     if (fileBytes < MIN_FILE_BYTES) {
       const needed = `the ${formatBytes(MIN_FILE_BYTES * shards)} that -t ${shards} needs`;

@@ -171,6 +171,7 @@ t.test("devices share their filesystem's room, counting what they hold already",
     return { prefix: "/f", filesystem, maxBytes, heldBytes, freeBytes: 10 * GiB };
   };
   t.same(fileLimits([device(1, undefined, 10 * GiB)], 4), [4 * GiB]);
+  t.same(fileLimits([device(1, undefined, 30_000 * GiB)], 2), [4096 * GiB], "a shard's reach");
   t.same(fileLimits([device(1), device(1), device(2)], 1), [4 * GiB, 4 * GiB, 8 * GiB]);
   t.same(fileLimits([device(1, 5 * GiB), device(1)], 1), [5 * GiB, 4 * GiB]);
   t.same(fileLimits([device(1, 12 * GiB, 2 * GiB)], 1), [12 * GiB]);
