@@ -97,8 +97,8 @@ napi_value Callback(napi_env env, napi_callback_info info) noexcept {
 template <auto kFunction>
 void Export(Napi::Env env, Napi::Object exports, const char* name) {
   napi_value function;
-  const napi_status status = napi_create_function(
-      env, name, NAPI_AUTO_LENGTH, binding::Callback<kFunction>, nullptr, &function);
+  const napi_status status = napi_create_function(env, name, NAPI_AUTO_LENGTH,
+                                                  binding::Callback<kFunction>, nullptr, &function);
   NAPI_THROW_IF_FAILED_VOID(env, status);
   exports.Set(name, function);
 }

@@ -84,8 +84,8 @@ BlobHeap::Blob* BlobHeap::TakeCold(SizeClass size_class) {
 
 BlobHeap::Blob* BlobHeap::Carve(SizeClass size_class) {
   const size_t capacity_bytes = size_class.capacity_bytes;
-  if (reservations_.empty() ||
-      reservations_.back().carved_bytes + capacity_bytes > reservations_.back().bytes.size_bytes()) {
+  if (reservations_.empty() || reservations_.back().carved_bytes + capacity_bytes >
+                                   reservations_.back().bytes.size_bytes()) {
     const Reservation& fresh =
         reservations_.emplace_back(std::max(capacity_bytes, kReservationBytes));
     reservation_by_address_[fresh.bytes.data()] = &fresh;
@@ -102,7 +102,8 @@ BlobHeap::Blob& BlobHeap::FindLive(const char* address) const {
   if (above != reservation_by_address_.begin()) {
     const Reservation& reservation = *std::prev(above)->second;
     const auto offset_bytes = static_cast<size_t>(address - reservation.bytes.data());
-    Blob* blob = offset_bytes < reservation.carved_bytes ? reservation.BlobAt(offset_bytes) : nullptr;
+    Blob* blob =
+        offset_bytes < reservation.carved_bytes ? reservation.BlobAt(offset_bytes) : nullptr;
     if (blob != nullptr && blob->address == address && blob->references > 0) return *blob;
   }
   Fail(EINVAL, "not a live blob of this heap");

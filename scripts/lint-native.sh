@@ -8,10 +8,14 @@ if ! command -v clang-format >/dev/null; then
   echo "clang-format is not installed. On Debian: apt-get install clang-format" >&2
   exit 1
 fi
-sources=$(find addon spec benchmarks -name '*.cc' -o -name '*.c' -o -name '*.h' | sort)
+sources=$(find . \( -name node_modules -o -name 'build*' -o -name .git \) -prune -o \
+  \( -name '*.cc' -o -name '*.c' -o -name '*.h' \) -print | sort)
 if [ "${1:-}" = --fix ]; then exec clang-format -i $sources; fi
 clang-format --dry-run -Werror $sources
 
+# node-gyp has found or fetched Node's headers, and noted where.
+npm run --silent build addon
+node_dir=$(sed -n 's/^ *"nodedir": "\(.*\)",$/\1/p' build/config.gypi)
 printf '%s\n' addon/*.cc | xargs -n 1 -P "$(nproc)" "${CXX:-c++}" -std=c++17 -fsyntax-only \
   -Wall -Wextra -Wshadow -Werror -DNAPI_VERSION=8 -DNAPI_CPP_EXCEPTIONS \
-  -isystem node_modules/node-addon-api -isystem node_modules/node-api-headers/include
+  -isystem node_modules/node-addon-api -isystem "$node_dir/include/node"
