@@ -3,11 +3,11 @@ import { OperatorError } from "../../io/operator-error";
 import type { Config } from "../config";
 
 export function chooseBackend(
-  wanted: Config["io"],
+  { io: wanted, threads }: Pick<Config, "io" | "threads">,
   log: (line: string) => void,
 ): "uring" | "portable" {
   if (wanted === "portable") return "portable";
-  const obstacle = probeUring();
+  const obstacle = probeUring(threads);
   if (obstacle === undefined) return "uring";
   if (wanted === "uring") {
     throw new OperatorError(`Cannot use io_uring: ${obstacle}. Mend that, or give --io auto.`);

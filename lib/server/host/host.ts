@@ -135,7 +135,7 @@ export class Host implements Cluster {
     const { flash, files } = await privileges.asUser(async () => {
       if (config.lockMemory) lockMemory();
       this.listeners = await openListeners(config);
-      this.io.backend = chooseBackend(config.io, log);
+      this.io.backend = chooseBackend(config, log);
       const flash = (this.flash = new FlashFiles(config.flash?.devices ?? [], config.threads, log));
       return { flash, files: flash.reset() };
     });
