@@ -13,8 +13,8 @@ export const enum Status {
   NO_MEMORY,
 }
 
-/** Bits of `Result.marks`. */
-export const enum Mark {
+/** Bits of `Result.report`. */
+export const enum Report {
   NONE = 0,
   /** `value` belongs in the reply. */
   HAS_VALUE = 1 << 0,
@@ -30,7 +30,7 @@ export const enum Mark {
 /** What a command came to. Objects are reused: only what its reply can show is filled in. */
 export class Result {
   status = Status.OK;
-  marks: number = Mark.NONE;
+  report: number = Report.NONE;
   readonly value = new Value();
   /** The size of the item's value, whether or not it is returned. */
   valueBytes = 0;
@@ -44,14 +44,14 @@ export class Result {
   /** What an increment or decrement came to. */
   readonly number = new Uint64();
 
-  has(marks: Mark): boolean {
-    return (this.marks & marks) !== 0;
+  has(bits: Report): boolean {
+    return (this.report & bits) !== 0;
   }
 
   /** The value is borrowed in turn, not copied or retained. */
   copyFrom(other: Result): void {
     this.status = other.status;
-    this.marks = other.marks;
+    this.report = other.report;
     this.value.setInline(other.value.block, other.value.at, other.value.sizeBytes);
     this.value.blob = other.value.blob;
     this.valueBytes = other.valueBytes;

@@ -9,7 +9,7 @@ import { Command } from "./command";
 import { packCommand, unpackCommand } from "./command-packing";
 import { CommandQueue } from "./command-queue";
 import { Commands } from "./commands/commands";
-import { Mark, Result } from "./result";
+import { Report, Result } from "./result";
 import { type ShardReader, ShardReaderPool } from "./shard-reader";
 import type { Store } from "./store";
 
@@ -127,7 +127,7 @@ export class Shard {
       return false;
     }
     this.commands.run(command, item, result);
-    if (isOffloaded && result.has(Mark.HAS_VALUE)) {
+    if (isOffloaded && result.has(Report.HAS_VALUE)) {
       const reader = this.readers.take(command.key, Purpose.REPLY);
       packCommand(command, reader.block, reader.commandAt);
       reader.result.copyFrom(result);

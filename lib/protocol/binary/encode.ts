@@ -1,6 +1,6 @@
 import { copy } from "../../io/memory";
 import { type Command, Op, Option } from "../../shard/command";
-import { Mark, type Result, Status } from "../../shard/result";
+import { Report, type Result, Status } from "../../shard/result";
 import type { Uint64 } from "../../shard/uint64";
 import type { ReplyWriter } from "../codec";
 import { Literal, commitValue, placeValue, roomFor } from "../writing";
@@ -63,7 +63,7 @@ function writeUint64(view: DataView, at: number, number: Uint64): void {
 function encodeHit(command: Command, result: Result, writer: ReplyWriter): void {
   const { key } = command;
   const { value } = result;
-  const hasValue = result.has(Mark.HAS_VALUE);
+  const hasValue = result.has(Report.HAS_VALUE);
   const keyBytes = command.has(Option.RETURN_KEY) ? key.sizeBytes : 0;
   const headBytes = Body.CLIENT_FLAGS_BYTES + keyBytes;
   const at = writer.reserve(Header.SIZE_BYTES + headBytes + (hasValue ? roomFor(value) : 0));

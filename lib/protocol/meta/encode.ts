@@ -2,7 +2,7 @@ import { type Block, copy } from "../../io/memory";
 import { CodeList, type Command, Op, Option } from "../../shard/command";
 import { nominalItemBytes } from "../../shard/commands/item-size";
 import { writeCount, writeUint64 } from "../../shard/decimal";
-import { Mark, type Result, Status } from "../../shard/result";
+import { Report, type Result, Status } from "../../shard/result";
 import type { ReplyWriter } from "../codec";
 import { Ascii, writeCrlf } from "../text/ascii";
 import { failureLine } from "../text/encode";
@@ -35,7 +35,7 @@ export function encodeMeta(command: Command, result: Result, writer: ReplyWriter
   if (status >= Status.NOT_NUMERIC) failureLine(op, status).commit(writer);
   else if (status === hidden && command.has(Option.QUIET)) writer.commitNothing();
   else if (status !== Status.OK) encodeLine(failureCode(op, status), command, result, writer);
-  else if (result.has(Mark.HAS_VALUE)) encodeValue(command, result, writer);
+  else if (result.has(Report.HAS_VALUE)) encodeValue(command, result, writer);
   else if (op === Op.INSPECT) encodeDebug(command, result, writer);
   else if (op >= Op.INCREMENT && command.has(Option.RETURN_VALUE)) {
     encodeNumber(command, result, writer);
@@ -80,7 +80,7 @@ function encodeDebug(command: Command, result: Result, writer: ReplyWriter): voi
   at = writeKey(block, DEBUG.write(block.view, at), command);
   at += block.bytes.write(` exp=${result.ttlSeconds} la=${result.idleSeconds} cas=`, at, "latin1");
   at = writeUint64(block.view, at, result.cas.high, result.cas.low);
-  const fetched = result.has(Mark.FETCHED) ? "yes" : "no";
+  const fetched = result.has(Report.FETCHED) ? "yes" : "no";
   const size = nominalItemBytes(command.key.sizeBytes, result.valueBytes, result.clientFlags);
   writer.commit(at + block.bytes.write(` fetch=${fetched} cls=1 size=${size}\r\n`, at, "latin1"));
 }
@@ -97,9 +97,9 @@ function finishLine(block: Block, at: number, command: Command, result: Result):
     view.setUint8(at + 1, RETURNED_LETTERS.charCodeAt(flag));
     at = writeToken(block, at + 2, flag, command, result);
   }
-  if (result.has(Mark.ALREADY_WON)) at = ALREADY_WON.write(view, at);
-  if (result.has(Mark.STALE)) at = STALE.write(view, at);
-  if (result.has(Mark.WON)) at = WON.write(view, at);
+  if (result.has(Report.ALREADY_WON)) at = ALREADY_WON.write(view, at);
+  if (result.has(Report.STALE)) at = STALE.write(view, at);
+  if (result.has(Report.WON)) at = WON.write(view, at);
   return writeCrlf(view, at);
 }
 
@@ -130,7 +130,7 @@ function writeToken(
     case Returned.IDLE:
       return writeCount(view, at, result.idleSeconds);
     case Returned.FETCHED:
-      return writeCount(view, at, result.has(Mark.FETCHED) ? 1 : 0);
+      return writeCount(view, at, result.has(Report.FETCHED) ? 1 : 0);
   }
 }
 

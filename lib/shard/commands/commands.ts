@@ -1,7 +1,7 @@
 import { Counter } from "../../io/stats";
 import type { Item } from "../../table/item";
 import { type Command, Op, Option } from "../command";
-import { Mark as Report, type Result, Status } from "../result";
+import { Report, type Result, Status } from "../result";
 import type { Store } from "../store";
 import { runArithmetic } from "./arithmetic";
 import { runDelete } from "./delete";
@@ -16,7 +16,7 @@ export class Commands {
   run(command: Command, item: Item | undefined, result: Result): void {
     const { store } = this;
     const { op } = command;
-    result.marks = Report.NONE;
+    result.report = Report.NONE;
     if (op === Op.GET) result.status = runGet(store, command, item, result);
     else if (op >= Op.INCREMENT) result.status = runArithmetic(store, command, item, result);
     else if (op >= Op.SET) result.status = runStore(store, command, item, result);
@@ -31,6 +31,6 @@ export class Commands {
     counters[isTouch ? Counter.touch_hits : Counter.get_hits]--;
     counters[isTouch ? Counter.touch_misses : Counter.get_misses]++;
     result.status = Status.NOT_FOUND;
-    result.marks = Report.NONE;
+    result.report = Report.NONE;
   }
 }

@@ -1,6 +1,6 @@
 import { type Item, Mark } from "../../table/item";
 import { CodeList, type Command, Dialect, ExpiryStep, Op, Option } from "../command";
-import { Mark as Report, type Result } from "../result";
+import { Report, type Result } from "../result";
 import type { Store } from "../store";
 
 export const enum Expiry {
@@ -44,7 +44,7 @@ export function runExpirySteps(
     } else if (step === ExpiryStep.REPORT) {
       result.ttlSeconds = secondsLeft(store, item.expiresAt);
     } else if (command.op === Op.GET && isDueForRefresh(store, command, item)) {
-      result.marks |= Report.WON;
+      result.report |= Report.WON;
     }
   }
 }

@@ -3,7 +3,7 @@
 import { Counter } from "../../io/stats";
 import { type Item, Mark } from "../../table/item";
 import { type Command, Dialect, Option } from "../command";
-import { Mark as Report, type Result, Status } from "../result";
+import { Report, type Result, Status } from "../result";
 import type { Store } from "../store";
 import { Expiry, runExpirySteps, secondsLeft } from "./expiry";
 import { EMPTY_VALUE, hasCas, putItem } from "./items";
@@ -55,10 +55,10 @@ function runMetaGet(
 
   describe(store, item, result);
   runExpirySteps(store, command, item, isNew, result);
-  if (item.has(Mark.STALE)) result.marks |= Report.STALE;
-  if (item.has(Mark.WON)) result.marks |= Report.ALREADY_WON;
+  if (item.has(Mark.STALE)) result.report |= Report.STALE;
+  if (item.has(Mark.WON)) result.report |= Report.ALREADY_WON;
   else if (isNew || result.has(Report.STALE | Report.WON)) {
-    result.marks |= Report.WON;
+    result.report |= Report.WON;
     store.beforeChange(item);
     item.marks |= Mark.WON;
   }
@@ -84,10 +84,10 @@ function describe(store: Store, item: Item, result: Result): void {
   result.clientFlags = item.clientFlags | 0;
   result.cas.set(item.casHigh, item.casLow);
   result.idleSeconds = item.idleSeconds(store.nowSeconds);
-  if (item.has(Mark.FETCHED)) result.marks |= Report.FETCHED;
+  if (item.has(Mark.FETCHED)) result.report |= Report.FETCHED;
 }
 
 function returnValue(store: Store, item: Item, result: Result): void {
-  result.marks |= Report.HAS_VALUE;
+  result.report |= Report.HAS_VALUE;
   store.readValue(item, result.value);
 }
