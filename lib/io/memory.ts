@@ -14,6 +14,8 @@ interface MemoryAddon {
   copy(toAddress: number, fromAddress: number, sizeBytes: number): void;
   /** Continues the CRC32C `seed` (0 to begin) over a range. Both are signed 32-bit integers. */
   crc32c(seed: number, address: number, sizeBytes: number): number;
+  /** The same without the CPU's instruction, as on a CPU that lacks it. */
+  crc32cPortable(seed: number, address: number, sizeBytes: number): number;
 }
 
 export const memory = addon as MemoryAddon;

@@ -1,0 +1,78 @@
+import fc from "fast-check";
+import t from "tap";
+import { Block, copy, mapBlock, memory } from "../../dist/io/memory.js";
+
+const MIB = 1 << 20;
+
+/** CRC32C by its definition, a bit at a time. */
+function slowCrc32c(seed, bytes) {
+  let crc = ~seed;
+  for (const byte of bytes) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0x82f63b78 : 0);
+  }
+  return ~crc;
+}
+
+for (const name of ["crc32c", "crc32cPortable"]) {
+  t.test(`${name} gives the check value, and the examples of RFC 3720`, async (t) => {
+    const block = mapBlock(32);
+    const crcOf = (bytes) => memory[name](0, block.address, bytes.copy(block.bytes)) >>> 0;
+    const ascending = Buffer.from(Array.from({ length: 32 }, (_, index) => index));
+    t.equal(crcOf(Buffer.alloc(0)), 0);
+    t.equal(crcOf(Buffer.from("123456789")), 0xe3069283);
+    t.equal(crcOf(Buffer.alloc(32, 0)), 0x8a9136aa);
+    t.equal(crcOf(Buffer.alloc(32, 0xff)), 0x62a8ab43);
+    t.equal(crcOf(ascending), 0x46dd794e);
+    t.equal(crcOf(ascending.reverse()), 0x113fdb5c);
+  });
+
+  t.test(`${name} is right for any seed, alignment and length`, async (t) => {
+    const block = mapBlock(10_000);
+    block.bytes.set(fc.sample(fc.nat(255), { seed: 1, numRuns: block.sizeBytes }));
+    const agrees = (seed, at, length) =>
+      memory[name](seed, block.address + at, length) ===
+      slowCrc32c(seed, block.bytes.subarray(at, at + length));
+    const property = fc.property(fc.integer(), fc.nat(15), fc.nat(9900), agrees);
+    t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 500 }));
+    for (const edge of [384, 3072, 3456, 6144]) {
+      t.ok([edge - 1, edge, edge + 1].every((length) => agrees(0, 1, length)));
+    }
+  });
+}
+
+t.test("a mapping of 2 GiB is zeroed, aligned for huge pages, and costs no RAM", async (t) => {
+  const rssBefore = process.memoryUsage.rss();
+  const block = new Block(memory.map(2048 * MIB, true), 2048 * MIB);
+  t.equal(block.address % (2 * MIB), 0);
+  t.equal(block.view.getUint8(block.sizeBytes - 1), 0);
+  t.ok(process.memoryUsage.rss() - rssBefore < 32 * MIB);
+  memory.unmap(block.address, block.sizeBytes);
+});
+
+t.test("discarding spares the pages that a range only overlaps", async (t) => {
+  const block = mapBlock(MIB);
+  block.bytes.fill(1);
+  memory.discard(block.address + 1, 100);
+  t.equal(block.bytes.indexOf(0), -1);
+  memory.discard(block.address + 1, MIB - 2);
+  const pageBytes = block.bytes.indexOf(0);
+  t.ok(pageBytes >= 4096);
+  t.equal(block.bytes.indexOf(1, pageBytes), MIB - pageBytes);
+});
+
+t.test("a copy may overlap downwards, at any length", async (t) => {
+  const block = mapBlock(1024);
+  for (const length of [0, 1, 7, 159, 160, 1000]) {
+    block.bytes.forEach((_, index) => (block.bytes[index] = index * 7));
+    const expected = Buffer.from(block.bytes).copyWithin(2, 3, 3 + length);
+    copy(block, 2, block, 3, length);
+    t.ok(block.bytes.equals(expected), `${length} bytes`);
+  }
+});
+
+t.test("bad arguments are errors with a code", async (t) => {
+  for (const sizeBytes of [0, -1, NaN, 2048 * MIB + 1, "1", undefined]) {
+    t.throws(() => memory.map(sizeBytes, false), { code: "EINVAL" }, String(sizeBytes));
+  }
+});

@@ -1,0 +1,202 @@
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { closeSync, readdirSync } from "node:fs";
+import { connect } from "node:net";
+import { createBackend } from "../../dist/io/backend.js";
+import { clearDoorbell, createDoorbell, ringDoorbell } from "../../dist/io/doorbell.js";
+import { mapBlock } from "../../dist/io/memory.js";
+import { watchReadable } from "../../dist/io/readiness.js";
+import { posix } from "../../dist/server/host/posix.js";
+import { until } from "../support/until.mjs";
+
+export const KINDS = ["uring", "portable"];
+
+export const countDescriptors = () => readdirSync("/proc/self/fd").length;
+
+export function blockOf(bytes) {
+  const block = mapBlock(Buffer.byteLength(bytes));
+  block.bytes.fill(bytes);
+  return block;
+}
+
+/** A backend on the test's own thread, with a listener on loopback. It ends with the test. */
+export class Rig {
+  isInTurn = false;
+  handshakeErrors = 0;
+  #turns = 0;
+  #clients = [];
+  #stopped;
+  #listener = posix.listenTcp("127.0.0.1", 0, 1024);
+  #doorbellFd = createDoorbell();
+  #nudgeFd = createDoorbell();
+  #nudges = watchReadable(this.#nudgeFd, () => clearDoorbell(this.#nudgeFd));
+
+  constructor(t, kind, tls = undefined) {
+    this.backend = createBackend({
+      kind,
+      tls,
+      doorbellFd: this.#doorbellFd,
+      readAreaBytes: 64 * 1024,
+      onTlsHandshakeError: () => this.handshakeErrors++,
+    });
+    this.backend.run(this);
+    t.teardown(async () => {
+      for (const client of this.#clients) client.destroy();
+      await this.stop();
+      this.#nudges.stop();
+      for (const fd of [this.#listener, this.#doorbellFd, this.#nudgeFd]) closeSync(fd);
+    });
+  }
+
+  beginTurn() {
+    assert(!this.isInTurn, "a turn began inside another");
+    this.isInTurn = true;
+  }
+
+  endTurn() {
+    assert(this.isInTurn, "a turn ended that had not begun");
+    this.isInTurn = false;
+    // A blocking backend wakes for Node's descriptors but not for its timers, which tests need.
+    if (++this.#turns % 3 === 0) ringDoorbell(this.#nudgeFd);
+    return 1;
+  }
+
+  stop() {
+    return (this.#stopped ??= new Promise((resolve) => this.backend.stop(resolve)));
+  }
+
+  /** Gives a client, and the server's end of its connection. */
+  async connect(tlsMode = "off") {
+    const port = posix.boundPort(this.#listener);
+    const client = connect({ host: "127.0.0.1", port, allowHalfOpen: true });
+    this.#clients.push(client.on("error", () => {}));
+    await once(client, "connect");
+    let fd;
+    await until(() => (fd = posix.accept(this.#listener, { ip: "", port: 0 })) >= 0);
+    return { client, end: new ServerEnd(this, fd, tlsMode) };
+  }
+}
+
+/** Records what a socket reports, and throws if it breaks the contract of lib/io/interfaces.ts. */
+class ServerEnd {
+  receivedBytes = 0;
+  sentBytes = 0;
+  shortSends = 0;
+  hasEnded = false;
+  hasFailed = false;
+  isClosed = false;
+  #chunks = [];
+  #unsent = [];
+  #askedBytes = 0;
+  #isReceiving = false;
+  #keepsReceiving = false;
+  #isClosing = false;
+  #isInCall = false;
+
+  constructor(rig, fd, tlsMode) {
+    this.rig = rig;
+    this.fd = fd;
+    this.socket = rig.backend.network.open(fd, tlsMode, this);
+  }
+
+  get received() {
+    return Buffer.concat(this.#chunks);
+  }
+
+  receiveOnce() {
+    this.#isReceiving = true;
+    this.#call(() => this.socket.receive());
+  }
+
+  receiveAll() {
+    this.#keepsReceiving = true;
+    this.receiveOnce();
+  }
+
+  /** Sends a block as this many equal pieces, and goes on after short sends. */
+  send(block, pieceCount = 1) {
+    const bytes = block.sizeBytes / pieceCount;
+    for (let index = 0; index < pieceCount; index++) {
+      this.#unsent.push({ address: block.address + index * bytes, bytes });
+    }
+    this.#sendUnsent();
+  }
+
+  close() {
+    this.#isClosing = true;
+    this.#call(() => this.socket.close());
+  }
+
+  onData(block, start, end) {
+    this.#checkAnswer(this.#isReceiving && end > start && end - start <= 32 * 1024);
+    this.#isReceiving = false;
+    this.#chunks.push(Buffer.from(block.bytes.subarray(start, end)));
+    this.receivedBytes += end - start;
+    if (this.#keepsReceiving) this.receiveOnce();
+    this.afterData?.();
+  }
+
+  onEnd() {
+    this.#checkAnswer(this.#isReceiving);
+    this.#isReceiving = false;
+    this.hasEnded = true;
+  }
+
+  onSent(bytes) {
+    this.#checkAnswer(bytes > 0 && bytes <= this.#askedBytes);
+    if (bytes < this.#askedBytes) this.shortSends++;
+    this.#askedBytes = 0;
+    this.sentBytes += bytes;
+    for (let left = bytes; left > 0;) {
+      const piece = this.#unsent[0];
+      const taken = Math.min(left, piece.bytes);
+      piece.address += taken;
+      piece.bytes -= taken;
+      left -= taken;
+      if (piece.bytes === 0) this.#unsent.shift();
+    }
+    if (this.#unsent.length > 0) this.#sendUnsent();
+  }
+
+  onError() {
+    this.#checkAnswer(!this.hasFailed);
+    this.hasFailed = true;
+    this.close();
+  }
+
+  onClosed() {
+    assert(this.#isClosing && !this.isClosed && !this.#isInCall && this.rig.isInTurn);
+    this.isClosed = true;
+  }
+
+  #sendUnsent() {
+    this.#call(() => {
+      for (const { address, bytes } of this.#unsent) {
+        this.socket.addPiece(address, bytes);
+        this.#askedBytes += bytes;
+      }
+      this.socket.send();
+    });
+  }
+
+  #call(action) {
+    this.#isInCall = true;
+    action();
+    this.#isInCall = false;
+  }
+
+  #checkAnswer(wasAskedFor) {
+    assert(wasAskedFor, "an answer that fits no question");
+    assert(this.rig.isInTurn, "an answer outside a turn");
+    assert(!this.#isInCall, "an answer from inside a call");
+    assert(!this.#isClosing, "an answer after close");
+  }
+}
+
+/** Everything that a client gets until the server ends its side. Rejects on a reset. */
+export async function readToEnd(client) {
+  const chunks = [];
+  client.on("data", (chunk) => chunks.push(chunk));
+  await once(client, "end");
+  return Buffer.concat(chunks);
+}
