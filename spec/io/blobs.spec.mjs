@@ -36,9 +36,15 @@ t.test("blobs of all sizes are aligned, apart, and counted", async (t) => {
   for (const round of ["fresh", "reused"]) {
     const blobs = sizes.map((sizeBytes) => [heap.allocate(sizeBytes), heap.capacityFor(sizeBytes)]);
     blobs.sort(([left], [right]) => left - right);
-    t.ok(blobs.every(([blob]) => blob % 4096 === 0), round);
+    t.ok(
+      blobs.every(([blob]) => blob % 4096 === 0),
+      round,
+    );
     t.ok(blobs.slice(1).every(([blob], index) => blobs[index][0] + blobs[index][1] <= blob));
-    t.equal(heap.totalBytes, blobs.reduce((sum, [, bytes]) => sum + bytes, 0));
+    t.equal(
+      heap.totalBytes,
+      blobs.reduce((sum, [, bytes]) => sum + bytes, 0),
+    );
     for (const [blob] of blobs) heap.release(blob);
     t.equal(heap.totalBytes, 0);
   }

@@ -8,7 +8,7 @@ import { extendIfUnsupported } from "../../dist/io/file-space.js";
 import { mapBlock } from "../../dist/io/memory.js";
 import { needs } from "../support/needs.mjs";
 import { issue } from "./certificates.mjs";
-import { Rig } from "./rig.mjs";
+import { Rig, usableKinds } from "./rig.mjs";
 
 const { O_CREAT, O_DIRECT, O_RDONLY, O_RDWR } = fsConstants;
 const { EBADF, ENOSPC, EOPNOTSUPP } = constants.errno;
@@ -92,8 +92,8 @@ const CONTRACT = {
   },
 };
 
-const setups = { uring: ["uring"], portable: ["portable"] };
-if (needs(t, "openssl")) {
+const setups = Object.fromEntries(usableKinds(t).map((kind) => [kind, [kind]]));
+if (setups.uring && needs(t, "openssl")) {
   const tls = { ...issue(t.testdir(), "localhost"), clientCertificate: "none" };
   setups["uring with TLS"] = ["uring", tls];
 }

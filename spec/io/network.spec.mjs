@@ -3,7 +3,7 @@ import { once } from "node:events";
 import t from "tap";
 import { posix } from "../../dist/server/host/posix.js";
 import { until } from "../support/until.mjs";
-import { KINDS, Rig, blockOf, countDescriptors, readToEnd } from "./rig.mjs";
+import { Rig, blockOf, countDescriptors, readToEnd, usableKinds } from "./rig.mjs";
 
 /** More than the kernel buffers for a peer that is not reading. */
 const LARGE = blockOf(randomBytes(16 << 20));
@@ -159,7 +159,7 @@ const CONTRACT = {
   },
 };
 
-for (const kind of KINDS) {
+for (const kind of usableKinds(t)) {
   for (const [name, check] of Object.entries(CONTRACT)) {
     await t.test(`${kind}: ${name}`, (t) => check(t, new Rig(t, kind)));
   }

@@ -2,14 +2,21 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { closeSync, readdirSync } from "node:fs";
 import { connect } from "node:net";
-import { createBackend } from "../../dist/io/backend.js";
+import { createBackend, probeUring } from "../../dist/io/backend.js";
 import { clearDoorbell, createDoorbell, ringDoorbell } from "../../dist/io/doorbell.js";
 import { mapBlock } from "../../dist/io/memory.js";
 import { watchReadable } from "../../dist/io/readiness.js";
 import { posix } from "../../dist/server/host/posix.js";
 import { until } from "../support/until.mjs";
 
-export const KINDS = ["uring", "portable"];
+/** The backends that can run here. A missing one is a visible skip, or a failure when CI=true. */
+export function usableKinds(t) {
+  const obstacle = probeUring();
+  if (obstacle === undefined) return ["uring", "portable"];
+  if (process.env.CI === "true") t.fail(`io_uring is unusable, and CI allows no skip: ${obstacle}`);
+  else t.pass("needs io_uring", { skip: obstacle });
+  return ["portable"];
+}
 
 export const countDescriptors = () => readdirSync("/proc/self/fd").length;
 

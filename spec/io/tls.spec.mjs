@@ -5,7 +5,7 @@ import t from "tap";
 import { needs } from "../support/needs.mjs";
 import { until } from "../support/until.mjs";
 import { issue } from "./certificates.mjs";
-import { KINDS, Rig, blockOf, readToEnd } from "./rig.mjs";
+import { Rig, blockOf, readToEnd, usableKinds } from "./rig.mjs";
 
 if (needs(t, "openssl")) {
   const folder = t.testdir();
@@ -35,7 +35,7 @@ if (needs(t, "openssl")) {
     return { ...outcome, isIn: end.receivedBytes > 0 };
   };
 
-  for (const kind of KINDS) {
+  for (const kind of usableKinds(t)) {
     await t.test(`${kind}: megabytes go both ways, across a half-close`, async (t) => {
       const { secure, end } = await connectSecurely(new Rig(t, kind, material), "default");
       const bytes = randomBytes(4 << 20);
@@ -64,7 +64,11 @@ if (needs(t, "openssl")) {
         for (const [name, identity] of Object.entries(identities)) {
           const first = await attempt(rig, mode, { ...identity, maxVersion });
           t.equal(first.isIn, names.includes(name), `${mode}, ${name}`);
-          const again = await attempt(rig, mode, { ...identity, maxVersion, session: first.session });
+          const again = await attempt(rig, mode, {
+            ...identity,
+            maxVersion,
+            session: first.session,
+          });
           t.equal(again.isIn, first.isIn, `${mode}, ${name}, resuming`);
           if (first.isIn) t.ok(again.isResumed);
         }
