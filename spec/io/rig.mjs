@@ -11,7 +11,7 @@ import { until } from "../support/until.mjs";
 
 /** The backends that can run here. A missing one is a visible skip, or a failure when CI=true. */
 export function usableKinds(t) {
-  const obstacle = probeUring();
+  const obstacle = probeUring(1);
   if (obstacle === undefined) return ["uring", "portable"];
   if (process.env.CI === "true") t.fail(`io_uring is unusable, and CI allows no skip: ${obstacle}`);
   else t.pass("needs io_uring", { skip: obstacle });

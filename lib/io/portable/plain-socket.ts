@@ -1,6 +1,6 @@
 import { writeSync } from "node:fs";
 import { type OnReadOpts, type SocketConstructorOpts, Socket as Stream } from "node:net";
-import type { SocketHandler } from "../interfaces";
+import { type SocketHandler, SocketLimit } from "../interfaces";
 import { NodeSocket, type SocketOwner } from "./socket";
 
 /** All that a socket holds on to while its peer is not reading. */
@@ -52,6 +52,13 @@ export class PlainSocket extends NodeSocket {
   private onRead(bytes: number): boolean {
     this.deliver(bytes);
     this.isReading = this.wantsInput || this.isClosed;
-    return this.isReading;
+    if (!this.isReading || bytes < SocketLimit.RECEIVE_BYTES) return this.isReading;
+
+    // Left to itself, Node would fill the buffer 32 times over before it looked at another socket.
+    this.isReading = false;
+    this.owner.turns.defer(() => {
+      this.startReading();
+    });
+    return false;
   }
 }

@@ -10,7 +10,7 @@ interface ProbeAddon {
 const native = addon as ProbeAddon;
 
 /** Says why io_uring cannot serve this many threads, or nothing if it can. */
-export function probeUring(threads = 1): string | undefined {
+export function probeUring(threads: number): string | undefined {
   try {
     native.probeRings(threads);
     return undefined;
