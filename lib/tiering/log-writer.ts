@@ -85,6 +85,11 @@ export class LogWriter {
     private readonly listener: WriteListener,
   ) {}
 
+  /** True if every record appended has been reported to the listener. */
+  get isIdle(): boolean {
+    return this.open === undefined && this.span === undefined && this.writesInFlight === 0;
+  }
+
   /** Returns the record's extent, or NONE if the disk is busy or full. The key has its hash. */
   append(key: Key, value: Value): number {
     const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);

@@ -1,0 +1,65 @@
+import { FlashLayout } from "../../../dist/tiering/flash-file.js";
+
+export const KIB = 2 ** 10;
+export const MIB = 2 ** 20;
+
+/** A flash file of this many regions, of which it starts with `firstRegions`. */
+export function fileOf(geometry, regions, firstRegions = regions) {
+  return {
+    sizeBytes: FlashLayout.HEADER_BYTES + firstRegions * geometry.regionBytes,
+    maxBytes: FlashLayout.HEADER_BYTES + regions * geometry.regionBytes,
+  };
+}
+
+const GEOMETRY = {
+  pageBytes: 4 * KIB,
+  runBytes: 16 * KIB,
+  regionBytes: 64 * KIB,
+  growBytes: 512 * KIB,
+};
+
+/** A shard's settings, at a scale where a few hundred values turn the whole log over. */
+export const DEFAULTS = {
+  memoryBytes: 4 * MIB,
+  maxItemBytes: MIB,
+  evictions: true,
+  cooling: true,
+  offloadThreshold: 0.5,
+  uploadThreshold: 0.1,
+  writeDepth: 4,
+  minValueBytes: 64,
+  readAreaBytes: 64 * KIB,
+  geometry: GEOMETRY,
+  /** With none, it is a RAM cache. */
+  files: [fileOf(GEOMETRY, 32)],
+};
+
+export function randomConfig(random) {
+  const runBytes = random.pick([16, 16, 16, 32, 64]) * KIB;
+  const regionBytes = Math.min(256 * KIB, runBytes * random.pick([2, 4, 4, 8, 16]));
+  const geometry = {
+    pageBytes: random.pick([4, 4, 4, 4, 8, 16]) * KIB,
+    runBytes,
+    regionBytes,
+    growBytes: regionBytes * random.pick([1, 4, 16]),
+  };
+  const files = Array.from({ length: random.pick([0, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3]) }, () => {
+    const regions = random.scaled(6, Math.min(160, (12 * MIB) / regionBytes));
+    return fileOf(geometry, regions, random.chance(0.5) ? regions : random.between(1, regions));
+  });
+  const memoryBytes = random.scaled(256 * KIB, 16 * MIB);
+  return {
+    memoryBytes,
+    // The command line holds -I to half of -m.
+    maxItemBytes: Math.floor(Math.min(memoryBytes / 2, random.pick([0.1, 0.5, 1]) * MIB)),
+    evictions: random.chance(0.85),
+    cooling: random.chance(0.7),
+    offloadThreshold: random.pick([0, 0.2, 0.5, 0.5, 0.5, 1]),
+    uploadThreshold: random.pick([0, 0.1, 0.1, 0.1, 0.6, 1]),
+    writeDepth: random.pick([1, 1, 2, 4, 16, 200]),
+    minValueBytes: random.pick([64, 64, 64, 64, 500, 5000]),
+    readAreaBytes: random.pick([0, 16, 256]) * KIB,
+    geometry,
+    files,
+  };
+}

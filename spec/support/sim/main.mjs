@@ -1,0 +1,60 @@
+/** `npm run simulate`: runs one seed after another, until a limit is reached or one fails. */
+import { randomInt } from "node:crypto";
+import { Command, InvalidArgumentError } from "commander";
+import { Counter } from "../../../dist/io/stats.js";
+import { Simulation } from "./simulation.mjs";
+
+const PROGRESS_EVERY_MS = 10_000;
+
+function wholeNumber(text) {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError("It must be a whole number.");
+  return Number(text);
+}
+
+const options = new Command("npm run simulate --")
+  .description("Runs the real shard over a fake disk and clock, and checks every reply.")
+  .option("--seed <n>", "replay this one seed, and show its settings and counters", wholeNumber)
+  .option("--from <n>", "the first seed (default: a random one)", wholeNumber)
+  .option("--seconds <n>", "stop after this long (default: 60, without --operations)", wholeNumber)
+  .option("--operations <n>", "stop after this many operations", wholeNumber)
+  .parse()
+  .opts();
+
+function replay(seed) {
+  const simulation = new Simulation(seed);
+  console.log(simulation.config);
+  try {
+    simulation.run();
+    console.log(`seed ${seed} passed: ${simulation.operations} operations`);
+  } finally {
+    const counters = [...simulation.rig.counters.entries()].filter(([, count]) => count !== 0);
+    console.log(Object.fromEntries(counters.map(([index, count]) => [Counter[index], count])));
+  }
+}
+
+function explore({ from = randomInt(2 ** 30), operations = Infinity, seconds }) {
+  const limitMs = 1000 * (seconds ?? (operations === Infinity ? 60 : Infinity));
+  let total = 0;
+  let reportAtMs = PROGRESS_EVERY_MS;
+  for (let seed = from; ; seed++) {
+    const simulation = new Simulation(seed);
+    simulation.run();
+    total += simulation.operations;
+    const elapsedMs = performance.now();
+    const isDone = total >= operations || elapsedMs >= limitMs;
+    if (isDone || elapsedMs >= reportAtMs) {
+      const time = `${(elapsedMs / 1000).toFixed(0)} s`;
+      console.log(`seeds ${from} to ${seed} passed: ${total} operations in ${time}`);
+      reportAtMs = elapsedMs + PROGRESS_EVERY_MS;
+    }
+    if (isDone) return;
+  }
+}
+
+try {
+  if (options.seed === undefined) explore(options);
+  else replay(options.seed);
+} catch (error) {
+  console.error(`${error.cause?.stack ?? error.stack}\n\n${error.message}`);
+  process.exitCode = 1;
+}

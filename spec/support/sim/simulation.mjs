@@ -1,0 +1,195 @@
+import assert from "node:assert/strict";
+import { auditEmpty, auditItems, auditMemory, auditRest } from "./audit.mjs";
+import { randomConfig } from "./config.mjs";
+import { Random } from "./random.mjs";
+import { Rig } from "./rig.mjs";
+import { Weather } from "./weather.mjs";
+import { Workload } from "./workload.mjs";
+
+/** What a turn takes when the next follows at once. */
+const TURN_MS = 0.01;
+/** Longer than any chain of time-outs that one command can meet. */
+const STALL_MAX_MS = 180_000;
+/** Longer than any delay in a shard, but for expiry. */
+const QUIET_MS = 45_000;
+/** Background work that takes more turns than this, with no command given, never ends. */
+const IDLE_TURNS_MAX = 50_000;
+const AUDIT_EVERY_OPERATIONS = 20_000;
+
+/**
+ * One run, all of it chosen by the seed: a shard's settings, then phases of load and disk weather,
+ * then a check of every key and of the books once all have gone. A turn comes only when a client,
+ * the disk or the wait that the shard asked for brings one, so a lost wake-up stalls the run.
+ */
+export class Simulation {
+  operations = 0;
+  #clients = [];
+  #clientBytes = 0;
+  #progressAtMs = 0;
+  #idleTurns = 0;
+  #auditAt = AUDIT_EVERY_OPERATIONS;
+  /** Gives the next request, while `#requestsLeft` is above 0. */
+  #source = undefined;
+  #requestsLeft = 0;
+
+  constructor(seed) {
+    const random = (this.random = new Random(seed));
+    this.seed = seed;
+    this.config = randomConfig(random);
+    this.rig = new Rig(this.config, random);
+    this.weather = new Weather(this.rig.disk, this.rig.clock, random, random.chance(0.5));
+    this.workload = new Workload(this.config, this.rig.model, random);
+    this.rig.onReply = (request) => this.#onReply(request);
+  }
+
+  /** Throws an error that says how to replay the run. */
+  run() {
+    try {
+      for (let phases = this.random.between(3, 14); phases > 0; phases--) this.runPhase();
+      this.finish();
+    } catch (error) {
+      const where = `seed ${this.seed}, operation ${this.operations}`;
+      const replay = `npm run simulate -- --seed ${this.seed}`;
+      throw new Error(`${where}: ${error.message}\nReplay it with: ${replay}`, { cause: error });
+    } finally {
+      this.rig.close();
+    }
+  }
+
+  runPhase() {
+    const { random, workload } = this;
+    this.weather.change();
+    workload.change();
+    this.flushRate = random.pick([0, 0, 0, 0.0003, 0.003]);
+    this.serve(random.scaled(100, 15_000), () => workload.next());
+    if (random.chance(0.7)) return;
+    this.weather.clear();
+    this.rest();
+  }
+
+  finish() {
+    const { rig, workload } = this;
+    this.flushRate = 0;
+    const live = rig.model.live();
+    this.serve(live.length, () => workload.get(live.pop()[0]));
+    this.weather.clear();
+    if (this.random.chance(0.3)) {
+      this.turn(() => rig.flush());
+    } else {
+      const keys = [...rig.model.entries.keys()];
+      this.serve(keys.length, () => workload.delete(keys.pop()));
+    }
+    this.rest();
+    auditEmpty(rig);
+  }
+
+  /** Has new clients send this many requests, and waits for all the replies. */
+  serve(count, source) {
+    const { random, rig } = this;
+    const depthMax = random.pick([1, 8, 64]);
+    this.thinkMs = random.pick([0.02, 0.02, 0.5, 15]);
+    this.allowanceBytes = random.pick([100, 20_000, 2 ** 30, 2 ** 30]);
+    this.#clients = Array.from({ length: random.scaled(1, 8) }, (_, id) => ({
+      id,
+      depth: random.between(1, depthMax),
+      outstanding: 0,
+      readyAtMs: rig.clock.nowMs,
+    }));
+    this.#source = source;
+    this.#requestsLeft = count;
+    this.#progressAtMs = rig.clock.nowMs;
+    while (this.#requestsLeft > 0 || rig.unanswered.size > 0) {
+      const atMs = this.#nextEventMs();
+      if (atMs > this.#progressAtMs + STALL_MAX_MS) {
+        assert.fail(`${rig.unanswered.values().next().value} is never answered`);
+      }
+      this.#turnAt(atMs);
+    }
+  }
+
+  /** Waits until the disk has been left alone, and the dead have been swept, for a good while. */
+  rest() {
+    const { rig } = this;
+    let busyAtMs = rig.clock.nowMs;
+    for (let atMs; (atMs = this.#nextEventMs()) < busyAtMs + QUIET_MS || this.#isBusy;) {
+      const { count } = rig.store.records;
+      this.#turnAt(atMs);
+      if (this.#isBusy || rig.store.records.count !== count) busyAtMs = atMs;
+    }
+    auditRest(rig);
+  }
+
+  /** A turn now, in which `act` is the first thing to happen. */
+  turn(act) {
+    this.#turnAt(this.rig.clock.nowMs, act);
+  }
+
+  get #isBusy() {
+    return this.rig.disk.pending.length > 0;
+  }
+
+  #nextEventMs() {
+    const { rig } = this;
+    let atMs = rig.wakeAtMs;
+    for (const { dueMs } of rig.disk.pending) if (dueMs < atMs) atMs = dueMs;
+    if (rig.wantingRoom.length > 0) atMs = Math.min(atMs, rig.clock.nowMs + this.thinkMs);
+    if (this.#requestsLeft > 0) {
+      for (const client of this.#clients) {
+        if (client.outstanding < client.depth) atMs = Math.min(atMs, client.readyAtMs);
+      }
+    }
+    return Math.max(atMs, rig.clock.nowMs + TURN_MS);
+  }
+
+  #turnAt(nowMs, act) {
+    const { rig, random } = this;
+    rig.clock.advanceTo(nowMs);
+    rig.beginTurn();
+    act?.();
+    const completesFirst = random.chance(0.5);
+    if (completesFirst) this.#completeDue(nowMs);
+    for (const client of this.#clients) if (client.readyAtMs <= nowMs) this.#send(client);
+    if (rig.wantingRoom.length > 0 && random.chance(0.5)) rig.grant(random.pick(rig.wantingRoom));
+    if (!completesFirst) this.#completeDue(nowMs);
+    rig.endTurn();
+
+    assert(++this.#idleTurns < IDLE_TURNS_MAX, "background work does not come to rest");
+    auditMemory(rig, this.#clientBytes);
+    if (this.operations < this.#auditAt) return;
+    this.#auditAt += AUDIT_EVERY_OPERATIONS;
+    auditItems(rig);
+  }
+
+  #completeDue(nowMs) {
+    const { disk } = this.rig;
+    if (disk.pending.length === 0) return;
+    for (const request of this.random.shuffle(disk.pending.filter(({ dueMs }) => dueMs <= nowMs))) {
+      disk.complete(request, this.weather.faultFor(request));
+    }
+  }
+
+  #send(client) {
+    const { rig, random } = this;
+    const count = Math.min(client.depth - client.outstanding, this.#requestsLeft);
+    if (count === 0) return;
+    for (let left = count; left > 0; left--) {
+      const request = this.#source();
+      request.client = client.id;
+      request.allowanceBytes = this.allowanceBytes;
+      client.outstanding++;
+      this.#clientBytes += request.value?.length ?? 0;
+      this.#requestsLeft--;
+      this.operations++;
+      rig.submit(request);
+    }
+    if (random.chance(this.flushRate)) rig.flush(rig.clock.nowSeconds + random.pick([0, 0, 1, 5]));
+    client.readyAtMs = rig.clock.nowMs + 2 * random.fraction() * this.thinkMs;
+  }
+
+  #onReply(request) {
+    this.#clients[request.client].outstanding--;
+    this.#clientBytes -= request.value?.length ?? 0;
+    this.#progressAtMs = this.rig.clock.nowMs;
+    this.#idleTurns = 0;
+  }
+}
