@@ -72,7 +72,7 @@ function auditLists(rig) {
     cooled: () => stateOf(item) === State.COOLED,
     warm: () => stateOf(item) === State.WARM,
   };
-  let unlisted = -tier.residents.stashingCount;
+  let unlisted = 0 - tier.residents.stashingCount;
   forEachItem(rig, (each) => (unlisted += each.isTiered && each.isResident ? 1 : 0));
   for (const name of Object.keys(belongs)) {
     const list = tier.residents[name];
@@ -121,7 +121,10 @@ function auditExtents(rig) {
   }
   rig.shard.publishGauges();
   const { gauges } = rig.stats;
-  const published = { count: gauges[Gauge.tiered_entries], bytes: gauges[Gauge.tiered_entries_bytes] };
+  const published = {
+    count: gauges[Gauge.tiered_entries],
+    bytes: gauges[Gauge.tiered_entries_bytes],
+  };
   assert.deepEqual(published, entries, "the entries on flash");
 }
 
@@ -143,7 +146,12 @@ export function auditEmpty(rig) {
   const { store, heap, pool, stats } = rig;
   const { records, tier } = store;
   rig.shard.publishGauges();
-  const mayRemain = ["hash_bytes", "tiered_capacity_bytes", "tiered_regions_free", "tiered_files_down"];
+  const mayRemain = [
+    "hash_bytes",
+    "tiered_capacity_bytes",
+    "tiered_regions_free",
+    "tiered_files_down",
+  ];
   const left = {
     lentBufferBytes: pool.lentBytes,
     blobBytes: heap.totalBytes - pool.totalBytes,
@@ -159,7 +167,10 @@ export function auditEmpty(rig) {
     left.flashLiveBytes = allocator.liveBytes;
     left.drainingRegions = allocator.drainingCount;
     left.sparseRegions = allocator.sparse.length;
-    left.unlistedRegions = allocator.files.reduce((n, f) => n - f.free.count, allocator.regions.count);
+    left.unlistedRegions = allocator.files.reduce(
+      (n, f) => n - f.free.count,
+      allocator.regions.count,
+    );
     for (const field of ["liveBytes", "outsideBytes", "holds", "sparseAt"]) {
       left[`regions with ${field}`] = allocator.regions[field].filter((n) => n !== 0).length;
     }

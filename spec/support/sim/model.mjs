@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Op, Option } from "../../../dist/shard/command.js";
 import { nominalItemBytes } from "../../../dist/shard/commands/item-size.js";
-import { Mark, Status } from "../../../dist/shard/result.js";
+import { Report, Status } from "../../../dist/shard/result.js";
 
 const EMPTY = new Uint8Array(0);
 const RELATIVE_EXPIRY_MAX_SECONDS = 30 * 24 * 60 * 60;
@@ -14,7 +14,7 @@ class Expected {
   cas = undefined;
   ttlSeconds = undefined;
   number = undefined;
-  marks = Mark.NONE;
+  report = Report.NONE;
 
   constructor(status) {
     this.status = status;
@@ -80,18 +80,18 @@ export class Model {
     if (request.has(Option.TOUCH)) entry.expiresAt = this.#expiryOf(request);
     const expected = this.#inspect(entry);
     if (request.isMeta) {
-      expected.marks = entry.marks;
-      if (entry.marks & Mark.STALE && !(entry.marks & Mark.ALREADY_WON)) {
-        expected.marks |= Mark.WON;
-        entry.marks |= Mark.ALREADY_WON;
+      expected.report = entry.marks;
+      if (entry.marks & Report.STALE && !(entry.marks & Report.ALREADY_WON)) {
+        expected.report |= Report.WON;
+        entry.marks |= Report.ALREADY_WON;
       }
     } else {
-      expected.marks = Mark.NONE;
+      expected.report = Report.NONE;
       expected.ttlSeconds = undefined;
     }
-    if (!request.has(Option.NO_BUMP)) entry.marks |= Mark.FETCHED;
+    if (!request.has(Option.NO_BUMP)) entry.marks |= Report.FETCHED;
     if (request.has(Option.RETURN_VALUE)) {
-      expected.marks |= Mark.HAS_VALUE;
+      expected.report |= Report.HAS_VALUE;
       expected.value = entry.value;
     }
     return expected;
@@ -103,7 +103,7 @@ export class Model {
     const { expiresAt } = entry;
     expected.clientFlags = entry.clientFlags;
     expected.cas = entry.cas;
-    expected.marks = entry.marks & Mark.FETCHED;
+    expected.report = entry.marks & Report.FETCHED;
     expected.ttlSeconds = expiresAt === 0 ? -1 : Math.max(0, expiresAt - this.clock.nowSeconds);
     return expected;
   }
@@ -113,7 +113,7 @@ export class Model {
     if (request.has(Option.COMPARE_CAS) && request.cas !== entry.cas) return Status.EXISTS;
     if (request.has(Option.INVALIDATE)) {
       entry.cas = ++this.#lastCas;
-      entry.marks = (entry.marks | Mark.STALE) & ~Mark.ALREADY_WON;
+      entry.marks = (entry.marks | Report.STALE) & ~Report.ALREADY_WON;
     } else if (request.has(Option.KEEP_KEY)) {
       if (this.#putNew(request, EMPTY) !== Status.OK) return Status.NO_MEMORY;
       this.entries.get(request.key).cas = entry.cas;
@@ -136,7 +136,7 @@ export class Model {
     const itemBytes = nominalItemBytes(key.length, entry.value.length + value.length, clientFlags);
     if (itemBytes > this.maxItemBytes) return Status.NOT_STORED;
     const joined = Buffer.concat(op === Op.APPEND ? [entry.value, value] : [value, entry.value]);
-    return this.#put(key, joined, clientFlags, expiresAt, Mark.NONE);
+    return this.#put(key, joined, clientFlags, expiresAt, Report.NONE);
   }
 
   #count(request, entry) {
@@ -148,7 +148,7 @@ export class Model {
     const sum = request.op === Op.INCREMENT ? old + delta : old - delta;
     const number = sum < 0n ? 0n : BigInt.asUintN(64, sum);
     const digits = Buffer.from(String(number).padEnd(value.length));
-    const keptMarks = digits.length === value.length ? marks : Mark.NONE;
+    const keptMarks = digits.length === value.length ? marks : Report.NONE;
     const status = this.#put(request.key, digits, clientFlags, expiresAt, keptMarks);
     const expected = new Expected(status);
     if (status === Status.OK) Object.assign(expected, { number, cas: this.#lastCas });
@@ -156,7 +156,7 @@ export class Model {
   }
 
   #putNew(request, value) {
-    return this.#put(request.key, value, request.clientFlags, this.#expiryOf(request), Mark.NONE);
+    return this.#put(request.key, value, request.clientFlags, this.#expiryOf(request), Report.NONE);
   }
 
   #put(key, value, clientFlags, expiresAt, marks) {

@@ -21,7 +21,7 @@ export function holds(value, bytes) {
 export function checkReply(request, result) {
   const { expected } = request;
   same(request, "status", Status[result.status], Status[expected.status]);
-  same(request, "marks", result.marks, expected.marks);
+  same(request, "report", result.report, expected.report);
   same(request, "flags", result.clientFlags, expected.clientFlags);
   same(request, "CAS", result.cas.high * 2 ** 32 + (result.cas.low >>> 0), expected.cas);
   same(request, "TTL", result.ttlSeconds, expected.ttlSeconds);

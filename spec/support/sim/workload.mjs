@@ -164,7 +164,9 @@ export class Workload {
     else if (random.chance(this.scanRate)) index = this.#scanned++ % this.keyCount;
     else index = Math.floor(random.fraction() ** this.skew * this.keyCount);
     this.#recent[random.below(this.#recent.length)] = index;
-    return (this.#keys[index] ??= index.toString(36).padEnd(random.between(0, this.longKeyBytes), "."));
+    return (this.#keys[index] ??= index
+      .toString(36)
+      .padEnd(random.between(0, this.longKeyBytes), "."));
   }
 
   #noise(sizeBytes) {
