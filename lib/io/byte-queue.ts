@@ -1,6 +1,8 @@
 import type { BufferPool } from "./buffer-pool";
 import { type Block, NO_BLOCK, copy } from "./memory";
 
+const SMALL_BYTES = 64 * 1024;
+
 /** Contiguous first-in, first-out bytes, which hold a buffer only while there are any. */
 export class ByteQueue {
   block: Block = NO_BLOCK;
@@ -39,6 +41,16 @@ export class ByteQueue {
     this.pool.give(this.block);
     this.block = NO_BLOCK;
     this.start = this.end = 0;
+  }
+
+  /** Trades a large buffer that is now mostly unused for a smaller one. */
+  shrink(): void {
+    const { block, start, end } = this;
+    if (block.sizeBytes <= Math.max(SMALL_BYTES, 8 * (end - start))) return;
+    this.block = NO_BLOCK;
+    this.start = this.end = 0;
+    this.append(block, start, end);
+    this.pool.give(block);
   }
 
   clear(): void {

@@ -26,9 +26,6 @@ export interface RequestSink {
   close(): void;
 }
 
-/** How gathering a large value ended. */
-export type GatherOutcome = "complete" | "badTrailer" | "noMemory";
-
 /** One connection's protocol state. */
 export interface Decoder {
   /**
@@ -37,8 +34,8 @@ export interface Decoder {
    * elsewhere, with more behind them. It never waits for more than its protocol's limit.
    */
   decode(input: Block, start: number, end: number): number;
-  /** Executes or refuses a gathered command. It has its value only if that is `complete`. */
-  finishValue(command: Command, outcome: GatherOutcome): void;
+  /** Executes a gathered command, or refuses it. */
+  finishValue(command: Command, isTrailerGood: boolean): void;
 }
 
 export interface Credential {

@@ -2,13 +2,7 @@ import type { Block } from "../io/memory";
 import type { Command } from "../shard/command";
 import { decodeBinary } from "./binary/decode";
 import { Magic } from "./binary/packet";
-import type {
-  Decoder,
-  GatherOutcome,
-  ProtocolChoice,
-  ProtocolSettings,
-  RequestSink,
-} from "./codec";
+import type { Decoder, ProtocolChoice, ProtocolSettings, RequestSink } from "./codec";
 import { DecoderState, Expecting } from "./state";
 import { decodeText } from "./text/decode";
 import { decodeNextKey } from "./text/get";
@@ -37,8 +31,8 @@ class ConnectionDecoder extends DecoderState implements Decoder {
     }
   }
 
-  finishValue(command: Command, outcome: GatherOutcome): void {
-    finishValue(this, command, outcome);
+  finishValue(command: Command, isTrailerGood: boolean): void {
+    finishValue(this, command, isTrailerGood);
   }
 }
 

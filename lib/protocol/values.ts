@@ -6,7 +6,6 @@ import { Counter } from "../io/stats";
 import { ValueLimit } from "../io/value";
 import { type Command, Dialect, Option } from "../shard/command";
 import { nominalItemBytes } from "../shard/commands/item-size";
-import type { GatherOutcome } from "./codec";
 import type { DecoderState } from "./state";
 import { Ascii } from "./text/ascii";
 import { BAD_DATA_CHUNK, refuse } from "./text/errors";
@@ -24,7 +23,10 @@ export function takeValue(
   const trailerBytes = command.dialect === Dialect.BINARY ? 0 : Ascii.CRLF_BYTES;
   const itemBytes = nominalItemBytes(command.key.sizeBytes, valueBytes, command.clientFlags);
   if (itemBytes > state.settings.maxItemBytes) {
-    executeRefused(state, command, Option.TOO_LARGE, valueBytes);
+    // The key's shard answers, because it may have an old value to remove.
+    command.options |= Option.TOO_LARGE;
+    command.value.setInline(NO_BLOCK, 0, valueBytes);
+    state.sink.execute(command);
     state.sink.skip(valueBytes + trailerBytes);
     return valueAt;
   }
@@ -45,17 +47,9 @@ export function takeValue(
   return valueEnd + trailerBytes;
 }
 
-export function finishValue(state: DecoderState, command: Command, outcome: GatherOutcome): void {
-  if (outcome === "complete") state.sink.execute(command);
-  else if (outcome === "badTrailer") refuseBadTrailer(state, command);
-  else executeRefused(state, command, Option.NO_MEMORY, command.value.sizeBytes);
-}
-
-/** The key's shard answers, because it may have an old value to remove. */
-function executeRefused(state: DecoderState, command: Command, why: Option, bytes: number): void {
-  command.options |= why;
-  command.value.setInline(NO_BLOCK, 0, bytes);
-  state.sink.execute(command);
+export function finishValue(state: DecoderState, command: Command, isTrailerGood: boolean): void {
+  if (isTrailerGood) state.sink.execute(command);
+  else refuseBadTrailer(state, command);
 }
 
 function refuseBadTrailer(state: DecoderState, command: Command): void {

@@ -46,16 +46,14 @@ export const enum Option {
   DROP_ON_FAILURE = 1 << 10,
   /** The store has failed already, and has only its value's size. */
   TOO_LARGE = 1 << 11,
-  NO_MEMORY = 1 << 12,
-  REFUSED = TOO_LARGE | NO_MEMORY,
 
   // The rest shape the reply only.
   /** noreply, the q flag or a quiet opcode. */
-  QUIET = 1 << 13,
-  RETURN_CAS = 1 << 14,
-  RETURN_KEY = 1 << 15,
+  QUIET = 1 << 12,
+  RETURN_CAS = 1 << 13,
+  RETURN_KEY = 1 << 14,
   /** The last key of a text get. */
-  END_FOLLOWS = 1 << 16,
+  END_FOLLOWS = 1 << 15,
 }
 
 export const enum Dialect {
@@ -147,7 +145,7 @@ export class Command {
 
   /** True if `value` is one. Otherwise it is no blob, and has no bytes to read. */
   get carriesValue(): boolean {
-    return this.op >= Op.SET && this.op <= Op.PREPEND && !this.has(Option.REFUSED);
+    return this.op >= Op.SET && this.op <= Op.PREPEND && !this.has(Option.TOO_LARGE);
   }
 
   /** True if a hit would put the stored value in the reply. */
@@ -157,12 +155,12 @@ export class Command {
 
   /** True if the new value is made from the old one: append, prepend, incr, decr. */
   get modifiesValue(): boolean {
-    return this.op >= Op.APPEND && !this.has(Option.REFUSED);
+    return this.op >= Op.APPEND && !this.has(Option.TOO_LARGE);
   }
 
   /** True if it may store a value, and so must wait when the disk is behind. */
   get storesValue(): boolean {
-    return this.op >= Op.SET && !this.has(Option.REFUSED);
+    return this.op >= Op.SET && !this.has(Option.TOO_LARGE);
   }
 
   /** False only if it can change nothing but an item's recency. */

@@ -93,7 +93,7 @@ export class Recorder {
     unpackCommand(parked, 0, command);
     this.#gathering = undefined;
     this.#start = valueEnd + trailerBytes;
-    this.#decoder.finishValue(command, isWhole ? "complete" : "badTrailer");
+    this.#decoder.finishValue(command, isWhole);
   }
 
   execute(command) {

@@ -37,9 +37,7 @@ export function runStore(
 }
 
 function attempt(store: Store, command: Command, old: Item | undefined, result: Result): Status {
-  if (command.has(Option.REFUSED)) {
-    return command.has(Option.TOO_LARGE) ? Status.TOO_LARGE : Status.NO_MEMORY;
-  }
+  if (command.has(Option.TOO_LARGE)) return Status.TOO_LARGE;
   const { op } = command;
   if (op >= Op.APPEND) {
     if (old !== undefined) return extend(store, command, old, result);

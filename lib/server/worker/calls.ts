@@ -1,0 +1,68 @@
+import { listItems } from "../../shard/list-items";
+import { RegionState } from "../../tiering/regions";
+import type { RegionSummary } from "../control";
+import type { CallHandlers } from "./mailbox";
+import type { Worker } from "./worker";
+
+/** How long a stop waits for clients to take the replies that they are owed. */
+const GOODBYE_MS = 500;
+
+/** What a worker does for the main thread. */
+export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
+  const { connections, observation } = worker;
+  const { store } = worker.shard;
+  return {
+    adopt: (accepted) => connections.adopt(accepted, worker),
+    flush: (atSeconds) => store.reaper.flush(atSeconds),
+    reapExpired: () => store.reaper.hurry(),
+    listItems: (cursor) => listItems(store, cursor),
+    listConnections: () =>
+      [...connections.byClient.values()].filter((one) => one.isOpen).map((one) => one.summarize()),
+    listRegions: (first, count) => listRegions(worker, first, count),
+    setMemoryLimit: (totalBytes) => {
+      worker.budget.totalBytes = totalBytes;
+      store.keeper.refreshLimit();
+    },
+    setCredentials: (credentials) => {
+      worker.settings.credentials = credentials;
+    },
+    setTls: (tls) => worker.backend.replaceTls(tls),
+    setObserving: (observing) => {
+      observation.configure(observing);
+      store.observer = observation.isActive ? observation : undefined;
+    },
+    prefixCounts: () => observation.prefixCounts(),
+    resetPrefixCounts: () => observation.resetPrefixCounts(),
+    write: (client, bytes) => {
+      const connection = connections.byClient.get(client);
+      return connection === undefined ? false : (answer) => connection.write(bytes, answer);
+    },
+    finish: (client, bytes) => connections.byClient.get(client)?.finish(bytes),
+    closeConnections: () => (answer) => closeConnections(worker, answer),
+    exit,
+  };
+}
+
+function listRegions(worker: Worker, first: number, count: number): RegionSummary[] {
+  const regions = worker.shard.store.tier?.allocator.regions;
+  if (regions === undefined) return [];
+  const length = Math.max(0, Math.min(count, regions.count - first));
+  return Array.from({ length }, (_, at) => ({
+    version: regions.state[first + at] === RegionState.FREE ? 0 : regions.version[first + at],
+    liveBytes: regions.liveBytes[first + at],
+  }));
+}
+
+/** Calls back once every command that was read has taken effect. */
+function closeConnections(worker: Worker, done: () => void): void {
+  const { clock } = worker;
+  const connections = worker.connections.byClient;
+  const deadlineMs = clock.nowMs + GOODBYE_MS;
+  for (const connection of connections.values()) connection.end("shutdown");
+  worker.tasks.add(() => {
+    if (connections.size === 0) return void done();
+    if (clock.nowMs < deadlineMs) return deadlineMs - clock.nowMs;
+    for (const connection of connections.values()) connection.close("shutdown");
+    return Infinity;
+  });
+}
