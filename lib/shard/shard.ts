@@ -64,6 +64,11 @@ export class Shard {
     this.readers = new ShardReaderPool((reader, value) => this.onValue(reader, value));
   }
 
+  /** True while a command that it was given has yet to take effect. */
+  get hasWaitingCommands(): boolean {
+    return this.held.size > 0 || this.blocked.size > 0;
+  }
+
   /** The key has its hash. The command is borrowed for the call. */
   execute(command: Command): void {
     const queue = this.held.size === 0 ? undefined : this.held.get(clientOf(command));
@@ -105,7 +110,9 @@ export class Shard {
 
   private admit(command: Command, isBehindOthers: boolean): Admission {
     const { store } = this;
-    if (store.isFrozen && (command.isWrite || store.reaper.isFlushing)) return Admission.THROTTLED;
+    if (store.isFrozen && (command.isWrite || store.wouldFree(command.key))) {
+      return Admission.THROTTLED;
+    }
     if (command.storesValue && (isBehindOthers || !this.takesWrites)) return Admission.THROTTLED;
     const item = store.find(command.key, command.returnsValue);
     if (item !== undefined && command.returnsValue && item.valueBytes > command.allowanceBytes) {

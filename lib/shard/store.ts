@@ -93,6 +93,12 @@ export class Store implements Evictor, ItemOwner {
     return undefined;
   }
 
+  /** True if `find` would change the table, by freeing what is dead. */
+  wouldFree(key: Key): boolean {
+    if (this.reaper.isFlushing) return true;
+    return this.records.table.find(key, this.found) && this.found.isExpired(this.nowSeconds);
+  }
+
   /** Records a use: the time, that it was fetched, and its standing against eviction. */
   access(key: Key, item: Item): void {
     if (!this.isFrozen) this.policy.promote(key, item);
@@ -175,6 +181,7 @@ export class Store implements Evictor, ItemOwner {
   }
 
   remove(item: Item): void {
+    this.records.beforeChange(item);
     this.records.table.buckets.remove(item.slot);
     this.free(item);
   }

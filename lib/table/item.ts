@@ -35,6 +35,8 @@ export const enum Shape {
   CLIENT_FLAGS = 8,
   TIERED = 16,
   RESIDENT = 32,
+  /** A snapshot has had its bucket, and left this item for later. It means nothing otherwise. */
+  UNSAVED = 64,
 }
 
 export const enum Mark {

@@ -9,6 +9,11 @@ import type { Key } from "./key";
 import type { KeyHasher } from "./key-hasher";
 import { CHUNK_COST_BYTES, classFor } from "./size-classes";
 
+/** Given each item that a snapshot marked UNSAVED, before it changes. It clears the mark. */
+export interface ItemSaver {
+  saveItem(item: Item): void;
+}
+
 /** A shard's records: makes, reshapes, moves and frees them, and knows what they take. */
 export class Records {
   readonly arena = new Arena();
@@ -17,6 +22,7 @@ export class Records {
   /** Large values in RAM, and the part of them that is charged to all shards. */
   blobBytes = 0;
   oversizedBytes = 0;
+  itemSaver: ItemSaver | undefined = undefined;
   private readonly moving = new Item();
 
   constructor(
@@ -65,9 +71,11 @@ export class Records {
     this.count--;
   }
 
-  /** To be called before any field that a snapshot saves is changed in place. */
+  /** To be called before any field that a snapshot saves is changed in place, or the item goes. */
   beforeChange(item: Item): void {
+    if (this.itemSaver === undefined) return;
     this.table.buckets.beforeChange(item.slot >> Geometry.SLOT_SHIFT);
+    if (item.shape & Shape.UNSAVED) this.itemSaver.saveItem(item);
   }
 
   /** Shrinks a tiered item to its stub. */

@@ -186,6 +186,22 @@ export class ExternalAllocator {
     const region = this.openRegion;
     if (region === Region.NONE) return;
     this.openRegion = Region.NONE;
+    this.sealRegion(region);
+  }
+
+  /** Takes a free region: to write it, or to claim an earlier run's records before `sealRegion`. */
+  take(region: number, salt: number): void {
+    const { regions } = this;
+    this.fileOf(region).free.remove(region);
+    regions.state[region] = RegionState.OPEN;
+    regions.version[region] = ++this.lastVersion;
+    regions.salt[region] = salt;
+    regions.continuation[region] = Region.NONE;
+    regions.spanExtent[region] = Extent.NONE;
+    this.usedCount++;
+  }
+
+  sealRegion(region: number): void {
     this.regions.state[region] = RegionState.SEALED;
     this.fileOf(region).sealed.push(region);
     this.classify(region);
@@ -202,20 +218,12 @@ export class ExternalAllocator {
 
   /** The files take turns, which spreads writes, and so reads, over the devices. */
   private open(): void {
-    const { files, regions } = this;
+    const { files } = this;
     do this.lastFile = (this.lastFile + 1) % files.length;
     while (!files[this.lastFile].isUp || files[this.lastFile].free.count === 0);
-    const { free } = files[this.lastFile];
-    const region = free.first;
-    free.remove(region);
-    regions.state[region] = RegionState.OPEN;
-    regions.version[region] = ++this.lastVersion;
-    regions.salt[region] = this.randomInt32();
-    regions.continuation[region] = Region.NONE;
-    regions.spanExtent[region] = Extent.NONE;
-    this.openRegion = region;
+    this.openRegion = files[this.lastFile].free.first;
+    this.take(this.openRegion, this.randomInt32());
     this.cursorBytes = 0;
-    this.usedCount++;
     this.counters[Counter.tiered_regions_opened]++;
   }
 
@@ -228,6 +236,7 @@ export class ExternalAllocator {
       leftBytes -= partBytes;
       if (leftBytes > 0) at = this.follow(at, partBytes);
       if ((regions.liveBytes[region] += sign * partBytes) < 0) bug("an extent was freed twice");
+      if (recordBytes > this.geometry.runBytes) regions.spanBytes[region] += sign * partBytes;
       if (partBytes < recordBytes) regions.outsideBytes[region] += sign * (recordBytes - partBytes);
       this.classify(region);
     }

@@ -19,6 +19,8 @@ export class RegionScan extends Transfer {
   /** If true, `value` is the record's, checked. It is a range of a block whatever its size. */
   hasValue = false;
   readonly value = new Value();
+  /** Known once `isFinished`. */
+  isUnreadable = false;
 
   private block: Block;
   private at = 0;
@@ -37,6 +39,7 @@ export class RegionScan extends Transfer {
   }
 
   onFinished(ok: boolean): void {
+    this.isUnreadable = !ok;
     if (!ok) this.at = this.allocator.geometry.regionBytes;
   }
 

@@ -21,6 +21,8 @@ export class Regions {
   readonly liveBytes: Int32Array;
   /** The rest of those records, where they are spans that lie in other regions too. */
   readonly outsideBytes: Uint32Array;
+  /** The part of the live bytes that is spans, whose values a scan does not give. */
+  readonly spanBytes: Int32Array;
   /** Reasons other than live bytes not to reuse it, such as a write that the kernel still has. */
   readonly holds: Int32Array;
   /** Counts the regions opened, so it orders them by age. */
@@ -44,6 +46,7 @@ export class Regions {
     this.indexInFile = new Int32Array(maxCount);
     this.liveBytes = new Int32Array(maxCount);
     this.outsideBytes = new Uint32Array(maxCount);
+    this.spanBytes = new Int32Array(maxCount);
     this.holds = new Int32Array(maxCount);
     this.version = new Float64Array(maxCount);
     this.salt = new Int32Array(maxCount);
@@ -56,7 +59,7 @@ export class Regions {
   }
 
   get sizeBytes(): number {
-    const bytesPerRegion = 58;
+    const bytesPerRegion = 62;
     return this.count * bytesPerRegion;
   }
 }

@@ -66,6 +66,8 @@ export class TieredStorage implements ReadListener, WriteListener {
   readonly reclaimer: Reclaimer;
   /** False while waiting would not get the queued values onto flash. */
   canWrite = true;
+  /** A snapshot, which may still want a record that no item owns any more. */
+  freeListener: { onFreed(extent: number): void } | undefined = undefined;
   private entryCount = 0;
   private entryBytes = 0;
   private readonly maxValueBytes: number;
@@ -123,6 +125,12 @@ export class TieredStorage implements ReadListener, WriteListener {
     const isFirst = this.residents.queued.count === 0;
     if (isFirst && this.tryStash(item)) advance(item, Trigger.STASH);
     this.residents.enter(item);
+  }
+
+  /** Takes charge of an item in state OFFLOADED, whose record an earlier run left on flash. */
+  adopt(item: Item): void {
+    this.allocator.claim(item.extent, flashRecordBytes(item.keyBytes, item.valueBytes));
+    this.countEntry(item, 1);
   }
 
   /** Ends the tier's part in an item. It costs no I/O. */
@@ -410,6 +418,7 @@ export class TieredStorage implements ReadListener, WriteListener {
   }
 
   private freeFlashCopy(item: Item): void {
+    this.freeListener?.onFreed(item.extent);
     this.reads.markAsFree(item.extent, flashRecordBytes(item.keyBytes, item.valueBytes));
     this.countEntry(item, -1);
   }
