@@ -1,4 +1,5 @@
 import { Command } from "commander";
+import { log } from "./log";
 import { SUBCOMMANDS } from "./parse";
 
 /** Runs `top` or `inspect`. Commander prints their help, and words their usage errors. */
@@ -13,6 +14,12 @@ export async function runSubcommand(words: string[]): Promise<void> {
       const { runTop } = await import("./top/top.js");
       await runTop(address);
     });
-  // SUBCOMMANDS.inspect is added here, with lib/snapshot/inspect.ts.
+  program
+    .command(SUBCOMMANDS.inspect.usage)
+    .description(SUBCOMMANDS.inspect.help)
+    .action(async (path: string) => {
+      const { inspect } = await import("./inspect.js");
+      console.log(inspect(path, log).join("\n"));
+    });
   await program.parseAsync(words, { from: "user" });
 }

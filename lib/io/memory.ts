@@ -48,6 +48,16 @@ export function mapBlock(sizeBytes: number, hugePages = false): Block {
   return block;
 }
 
+/** Lends zeroed, page-aligned memory for the length of a call. */
+export function withBlock<T>(sizeBytes: number, use: (block: Block) => T): T {
+  const block = new Block(memory.map(sizeBytes, false), sizeBytes);
+  try {
+    return use(block);
+  } finally {
+    memory.unmap(block.address, sizeBytes);
+  }
+}
+
 export function unmapAll(): void {
   for (const block of mapped.splice(0)) memory.unmap(block.address, block.sizeBytes);
 }

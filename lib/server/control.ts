@@ -3,6 +3,10 @@
 import type { TlsMaterial } from "../io/interfaces";
 import type { AdminRequest, Credential } from "../protocol/codec";
 import type { ItemSummary } from "../shard/item-summary";
+import type { SaveTarget } from "../snapshot/frame-writer";
+import type { Outcome } from "../snapshot/job";
+import type { LoadResult, LoadSource } from "../snapshot/loader";
+import type { ShardSummary } from "../snapshot/summary";
 
 /** A connection that the main thread has accepted. */
 export interface Accepted {
@@ -51,8 +55,26 @@ export interface RegionSummary {
   liveBytes: number;
 }
 
+/** A worker's part in saving and loading files. */
+export interface PersistenceCalls {
+  /** Reads no more commands. Answers once those that it has read are within their shards' reach. */
+  pauseCommands(): void;
+  /** After all have paused: answers once every command for this shard has taken effect. */
+  finishCommands(): void;
+  resumeCommands(): void;
+  /** Makes now the moment of a snapshot. */
+  beginSnapshot(target: SaveTarget): void;
+  /** Answers once the shard has no more to write, and no write in flight. */
+  awaitSnapshot(): Outcome<ShardSummary>;
+  /** After `closeConnections`. The shard is of no more use. */
+  saveState(target: SaveTarget): Outcome<ShardSummary>;
+  /** `fileIndices` has the place of each saved flash file among the shard's own. */
+  loadState(source: LoadSource, fileIndices: number[]): Outcome<LoadResult>;
+  loadSnapshot(source: LoadSource): Outcome<LoadResult>;
+}
+
 /** What a worker does when asked. Each method here is a call from the main thread. */
-export interface WorkerCalls {
+export interface WorkerCalls extends PersistenceCalls {
   adopt(connection: Accepted): void;
   /** Drops every item, at that Unix time or at once if it has passed. Replaces a pending flush. */
   flush(atSeconds: number): void;

@@ -2,6 +2,7 @@ import type { MessagePort } from "node:worker_threads";
 import type { TlsMaterial, TlsMode } from "../io/interfaces";
 import type { Credential, ProtocolChoice } from "../protocol/codec";
 import type { FlashFile } from "../tiering/flash-file";
+import type { FlashGeometry } from "../tiering/geometry";
 import type { Config } from "./config";
 import type { MeshSetup } from "./mesh";
 
@@ -24,6 +25,8 @@ export interface WorkerSetup {
   clockOffsetMs: number;
   listeners: { protocol: ProtocolChoice; tls: TlsMode }[];
   flashFiles: FlashFile[];
+  /** Set if the files hold an earlier run's regions. */
+  flashGeometry: FlashGeometry | undefined;
   credentials: Credential[];
   tls: TlsMaterial | undefined;
 }

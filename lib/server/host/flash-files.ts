@@ -60,6 +60,11 @@ export class FlashFiles {
     return this.beginRun((file, maxBytes) => file.adopt(maxBytes));
   }
 
+  /** One shard's files, in the order that `reset` and `adopt` give them. */
+  ofShard(shard: number): LockedFlashFile[] {
+    return this.devices.map((device) => device.files[shard]);
+  }
+
   async sync(): Promise<void> {
     // All must end before a failure lets the caller close their descriptors.
     const outcomes = await Promise.allSettled(this.files.map((file) => file.sync()));

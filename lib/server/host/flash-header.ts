@@ -1,5 +1,5 @@
 import { readSync, writeSync } from "node:fs";
-import { Block, memory } from "../../io/memory";
+import { type Block, memory, withBlock } from "../../io/memory";
 import { FlashLayout } from "../../tiering/flash-file";
 
 export const FLASH_FORMAT_VERSION = 1;
@@ -35,7 +35,7 @@ export type HeaderReading =
 
 /** The descriptor must not be in direct mode. */
 export function readHeader(fd: number): HeaderReading {
-  return withAlignedBlock((block) => {
+  return withBlock(FlashLayout.HEADER_BYTES, (block) => {
     const { bytes } = block;
     if (readSync(fd, bytes, 0, Field.SIZE_BYTES, 0) === 0) return { kind: "empty" };
     if (bytes.toString("latin1", Field.MAGIC, Field.VERSION) !== MAGIC) return { kind: "foreign" };
@@ -53,7 +53,7 @@ export function readHeader(fd: number): HeaderReading {
 
 /** Writes one whole page from aligned memory, as direct I/O demands. */
 export function writeHeader(fd: number, header: FlashHeader, pageBytes: number): void {
-  withAlignedBlock((block) => {
+  withBlock(FlashLayout.HEADER_BYTES, (block) => {
     const { bytes } = block;
     bytes.write(MAGIC, Field.MAGIC, "latin1");
     bytes.writeUInt32LE(FLASH_FORMAT_VERSION, Field.VERSION);
@@ -68,13 +68,4 @@ export function writeHeader(fd: number, header: FlashHeader, pageBytes: number):
 
 function checksumOf(block: Block): number {
   return memory.crc32c(0, block.address, Field.CHECKSUM);
-}
-
-function withAlignedBlock<T>(use: (block: Block) => T): T {
-  const block = new Block(memory.map(FlashLayout.HEADER_BYTES, false), FlashLayout.HEADER_BYTES);
-  try {
-    return use(block);
-  } finally {
-    memory.unmap(block.address, block.sizeBytes);
-  }
 }

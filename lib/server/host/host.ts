@@ -1,10 +1,10 @@
+import { getRandomValues } from "node:crypto";
 import { createRequire } from "node:module";
 import { clockOffsetMs, SystemClock } from "../../io/clock";
 import { OperatorError } from "../../io/operator-error";
 import type { Stats } from "../../io/stats";
-import type { FlashFile } from "../../tiering/flash-file";
 import type { Admin } from "../admin/admin";
-import type { Cluster, ConnectionCounts, SnapshotStatus } from "../cluster";
+import type { Cluster, ConnectionCounts } from "../cluster";
 import type { Config } from "../config";
 import type { Accepted, RemoteWorker, WorkerEvent } from "../control";
 import { readCredentials } from "../credentials";
@@ -14,8 +14,12 @@ import { FlashFiles } from "./flash-files";
 import { type Listener, openListeners } from "./listeners";
 import { Privileges } from "./privileges";
 import { lockMemory, raiseLimits } from "./process-limits";
+import { Restore } from "./restore";
+import { Snapshots } from "./snapshots";
 import { startUpLines } from "./start-up-lines";
-import { type CommonSetup, WorkerPool } from "./worker-pool";
+import { StateFile } from "./state-file";
+import { WarmStart } from "./warm-start";
+import { type CommonSetup, type ShardSetup, WorkerPool } from "./worker-pool";
 
 interface LazyModules {
   "../../../package.json": { version: string };
@@ -28,11 +32,18 @@ interface LazyModules {
 const load: <Path extends keyof LazyModules>(path: Path) => LazyModules[Path] =
   createRequire(__filename);
 
+type Secrets = Pick<CommonSetup, "credentials" | "tls">;
+
+function newHashSeed(): [number, number] {
+  const [low, high] = getRandomValues(new Int32Array(2));
+  return [low, high];
+}
+
 /** The main thread's part of one server: it starts the other parts in order, and stops them. */
 export class Host implements Cluster {
   readonly version = load("../../../package.json").version;
   readonly io: Cluster["io"] = { backend: "portable", registeredBuffers: false, directIo: false };
-  readonly snapshots: SnapshotStatus = { running: false, completed: 0, failed: 0, last: undefined };
+  readonly snapshots = new Snapshots(this);
   readonly startedAtMs: number;
   listeners: Listener[] = [];
   workers: readonly RemoteWorker[] = [];
@@ -46,9 +57,14 @@ export class Host implements Cluster {
   private readonly stopAsked: Promise<void>;
   private askToStop: () => void = () => undefined;
   private failure: Error | undefined;
+  private hashSeed = newHashSeed();
+  /** True once the shards hold something that a stop should save. */
+  private hasState = false;
+  private flash: FlashFiles;
 
   // Each is undefined until start-up has come that far.
-  private flash: FlashFiles | undefined;
+  private restore: Restore | undefined;
+  private stateFile: StateFile | undefined;
   private pool: WorkerPool | undefined;
   private admin: Admin | undefined;
   private metrics: { close(): Promise<void> } | undefined;
@@ -58,6 +74,7 @@ export class Host implements Cluster {
     readonly log: (line: string) => void,
   ) {
     this.startedAtMs = this.nowMs();
+    this.flash = new FlashFiles([], 0, log);
     this.acceptor = new Acceptor(config, { log, serve: (accepted) => this.serve(accepted) });
     this.stopAsked = new Promise((resolve) => (this.askToStop = resolve));
   }
@@ -81,7 +98,7 @@ export class Host implements Cluster {
     try {
       await this.startParts();
     } catch (error) {
-      this.flash?.removeNew();
+      this.flash.removeNew();
       await this.stopParts();
       throw this.failure ?? error;
     }
@@ -113,7 +130,7 @@ export class Host implements Cluster {
   }
 
   snapshot(): Promise<void> {
-    return Promise.reject(new OperatorError("This server takes no snapshots."));
+    return this.snapshots.take();
   }
 
   private async reloadCredentials(): Promise<void> {
@@ -132,45 +149,100 @@ export class Host implements Cluster {
     raiseLimits(config, log);
 
     const privileges = new Privileges(config.user);
-    const { flash, files } = await privileges.asUser(async () => {
+    const warm = await privileges.asUser(async () => {
       if (config.lockMemory) lockMemory();
       this.listeners = await openListeners(config);
-      this.io.backend = chooseBackend(config, log);
-      const flash = (this.flash = new FlashFiles(config.flash?.devices ?? [], config.threads, log));
-      return { flash, files: flash.reset() };
+      return this.openSavedFiles();
     });
-    this.flashLimitBytes = flash.limitBytes;
-    this.io.directIo = flash.hasDirectIo;
-
-    // The disk's flush and the rest of our own code take their time while the workers boot.
-    const steps = [this.startWorkers({ credentials, tls }, files), flash.sync()];
-    const settled = Promise.allSettled(steps);
-    const { Admin } = load("../admin/admin");
-    const metricsCode = config.metrics && load("../metrics/metrics-server");
-    // Both must end before the failure of either closes what the other uses.
-    await settled;
-    await Promise.all(steps);
+    const secrets = { credentials, tls };
+    if (!(warm && (await this.startWarm(warm, secrets, privileges)))) {
+      await this.startEmpty(secrets, privileges);
+    }
+    this.stateFile?.release();
     privileges.dropForGood();
 
-    this.admin = new Admin(this);
+    this.admin = new (load("../admin/admin").Admin)(this);
     await this.admin.start();
-    const metrics = (this.metrics = await metricsCode?.startMetrics(this));
+    const metrics = (this.metrics =
+      config.metrics && (await load("../metrics/metrics-server").startMetrics(this)));
     if (this.failure) throw this.failure;
 
+    this.hasState = true;
     this.acceptor.start(this.listeners);
-    for (const line of startUpLines(this, this.listeners, flash)) log(line);
+    this.snapshots.repeat();
+    for (const line of startUpLines(this, this.listeners, this.flash)) log(line);
     if (metrics) log(`Metrics: port ${metrics.port} of ${config.metrics?.host}, at /metrics.`);
   }
 
-  private async startWorkers(
-    secrets: Pick<CommonSetup, "credentials" | "tls">,
-    flashFiles: FlashFile[][],
-  ): Promise<void> {
+  /** It changes none of them. Returns the warm start that there is to try, if any. */
+  private async openSavedFiles(): Promise<WarmStart | undefined> {
+    const { config, log } = this;
+    await this.snapshots.checkPlace();
+    if (config.restoreFile !== undefined) this.restore = new Restore(config.restoreFile, log);
+    if (config.stateFile === undefined) return undefined;
+    const { path, saved, problem } = (this.stateFile = await StateFile.open(config.stateFile, log));
+    if (this.restore === undefined) {
+      if (saved) return new WarmStart(saved, path, log);
+      log(`Starting empty: ${problem}.`);
+    } else if (saved) {
+      // A damaged snapshot must not cost the saved state too.
+      this.restore.verify();
+      log(`Discarding the saved state ${path}, since --restore is given.`);
+    }
+    return undefined;
+  }
+
+  /** Returns false, having said why and left no worker running, if the state is of no use. */
+  private async startWarm(warm: WarmStart, secrets: Secrets, as: Privileges): Promise<boolean> {
+    const { config, log } = this;
+    const askedThreads = config.threads;
+    const shards = await as.asUser(async () => {
+      this.flash = new FlashFiles(config.flash?.devices ?? [], warm.shardCount, log);
+      if (!warm.matches(this.flash)) return undefined;
+      config.threads = warm.shardCount;
+      if (config.threads > askedThreads) raiseLimits(config, log);
+      this.io.backend = chooseBackend(config, log);
+      await this.stateFile?.useUp();
+      return warm.adopt(this.flash);
+    });
+    if (shards !== undefined) {
+      this.hashSeed = warm.hashSeed;
+      await this.startWorkers(secrets, shards);
+      this.hasState = await warm.load(this.workers, askedThreads);
+      if (this.hasState) return true;
+      await this.pool?.stop();
+      this.pool = undefined;
+      this.hashSeed = newHashSeed();
+    }
+    config.threads = askedThreads;
+    this.flash.removeNew();
+    this.flash.close();
+    return false;
+  }
+
+  private async startEmpty(secrets: Secrets, as: Privileges): Promise<void> {
+    const { config, log } = this;
+    const files = await as.asUser(async () => {
+      this.io.backend = chooseBackend(config, log);
+      this.flash = new FlashFiles(config.flash?.devices ?? [], config.threads, log);
+      await this.stateFile?.useUp();
+      return this.flash.reset();
+    });
+    const shards = files.map((flashFiles) => ({ flashFiles, flashGeometry: undefined }));
+    await this.startWorkers(secrets, shards);
+    await this.restore?.load(this.workers);
+  }
+
+  private async startWorkers(secrets: Secrets, shards: ShardSetup[]): Promise<void> {
+    const { flash } = this;
+    this.flashLimitBytes = flash.limitBytes;
+    this.io.directIo = flash.hasDirectIo;
     const common: CommonSetup = {
       ...secrets,
       config: this.config,
       backend: this.io.backend,
       clockOffsetMs: this.clockOffsetMs,
+      hashSeed: this.hashSeed,
       listeners: this.listeners.map(({ config: { protocol, tls } }) => ({ protocol, tls })),
     };
     const pool = (this.pool = new WorkerPool(common, {
@@ -182,7 +254,15 @@ export class Host implements Cluster {
     }));
     this.workers = pool.workers;
     this.stats = pool.stats;
-    await pool.start(flashFiles);
+
+    // The disk's flush and the rest of our own code take their time while the workers boot.
+    const steps = [pool.start(shards), flash.sync()];
+    const settled = Promise.allSettled(steps);
+    load("../admin/admin");
+    if (this.config.metrics) load("../metrics/metrics-server");
+    // Both must end before the failure of either closes what the other uses.
+    await settled;
+    await Promise.all(steps);
     this.io.registeredBuffers = pool.hasRegisteredBuffers;
   }
 
@@ -190,10 +270,21 @@ export class Host implements Cluster {
     this.acceptor.stop();
     for (const listener of this.listeners) listener.close();
     this.admin?.stop();
-    await Promise.all([this.metrics?.close(), this.pool?.closeConnections()]);
+    await Promise.all([
+      this.metrics?.close(),
+      this.pool?.closeConnections(),
+      this.snapshots.stop(),
+    ]);
+    if (this.hasState && !this.failure) {
+      await this.stateFile
+        ?.save(this, this.flash, this.hashSeed)
+        .catch((error: Error) => (this.failure ??= error));
+    }
     await this.pool?.stop();
     this.acceptor.closeAbandoned();
-    this.flash?.close();
+    this.restore?.close();
+    await this.stateFile?.close();
+    this.flash.close();
   }
 
   private serve(accepted: Accepted): void {

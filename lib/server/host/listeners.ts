@@ -1,9 +1,10 @@
 import { lookup } from "node:dns/promises";
 import { closeSync, lstatSync, unlinkSync } from "node:fs";
 import { isIP, isIPv6 } from "node:net";
+import { causeOf, codeOf } from "../../io/errno";
 import { ExitCode, OperatorError } from "../../io/operator-error";
 import type { Config, ListenerConfig } from "../config";
-import { causeOf, codeOf, posix } from "./posix";
+import { posix } from "./posix";
 
 type TcpConfig = ListenerConfig & { kind: "tcp" };
 type UnixConfig = ListenerConfig & { kind: "unix" };

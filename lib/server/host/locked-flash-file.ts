@@ -1,10 +1,11 @@
 import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { promisify } from "node:util";
+import { causeOf, codeOf } from "../../io/errno";
 import { OperatorError } from "../../io/operator-error";
 import { type FlashFile, FlashLayout } from "../../tiering/flash-file";
 import { type FlashHeader, ID_BYTES, readHeader, writeHeader } from "./flash-header";
-import { causeOf, codeOf, posix } from "./posix";
+import { posix } from "./posix";
 
 const { O_CREAT, O_EXCL, O_NOFOLLOW, O_RDWR } = fs.constants;
 const MODE = 0o600;
@@ -76,6 +77,10 @@ export class LockedFlashFile {
   /** Begins a run that keeps the contents, as far as they lie within `maxBytes`. */
   adopt(maxBytes: number): FlashFile {
     return this.beginRun(Math.min(Math.max(INITIAL_BYTES, this.foundBytes), maxBytes), maxBytes);
+  }
+
+  get sizeBytes(): number {
+    return fs.fstatSync(this.fd).size;
   }
 
   async sync(): Promise<void> {

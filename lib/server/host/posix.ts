@@ -1,4 +1,3 @@
-import { getSystemErrorMap } from "node:util";
 import { addon } from "../../io/native";
 
 /** Failures are thrown with a `code`, as by `node:fs`. Every socket is non-blocking. */
@@ -29,14 +28,3 @@ interface PosixAddon {
 }
 
 export const posix = addon as PosixAddon;
-
-export function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException).code;
-}
-
-/** As in "permission denied (EACCES)", without the path and call that Node's messages repeat. */
-export function causeOf(error: unknown): string {
-  const { errno, message } = error as NodeJS.ErrnoException;
-  const known = errno === undefined ? undefined : getSystemErrorMap().get(errno);
-  return known ? `${known[1]} (${known[0]})` : message;
-}

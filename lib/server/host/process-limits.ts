@@ -1,6 +1,7 @@
+import { causeOf } from "../../io/errno";
 import { ExitCode, OperatorError } from "../../io/operator-error";
 import type { Config } from "../config";
-import { causeOf, posix } from "./posix";
+import { posix } from "./posix";
 
 /** Node's own descriptors, with room for listeners, metrics clients and a snapshot. */
 const FDS_PER_PROCESS = 64;

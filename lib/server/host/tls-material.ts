@@ -1,10 +1,10 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createSecureContext } from "node:tls";
+import { causeOf } from "../../io/errno";
 import type { TlsMaterial } from "../../io/interfaces";
 import { OperatorError } from "../../io/operator-error";
 import type { TlsConfig } from "../config";
-import { causeOf } from "./posix";
 
 /** Reads the certificates and proves them usable, so that no worker is handed bad ones. */
 export function loadTlsMaterial(config: TlsConfig): TlsMaterial {

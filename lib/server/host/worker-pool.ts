@@ -1,9 +1,7 @@
-import { getRandomValues } from "node:crypto";
 import { BlobHeap } from "../../io/blobs";
 import { OperatorError } from "../../io/operator-error";
 import { Stats } from "../../io/stats";
 import { MemoryBudget } from "../../shard/memory-budget";
-import type { FlashFile } from "../../tiering/flash-file";
 import type { Accepted, RemoteWorker, WorkerEvent } from "../control";
 import { createMesh, destroyMesh, type MeshSetup } from "../mesh";
 import type { WorkerSetup } from "../worker-setup";
@@ -15,8 +13,10 @@ const STOP_TIMEOUT_MS = 10_000;
 /** What every worker is told alike, beside what the pool makes itself. */
 export type CommonSetup = Pick<
   WorkerSetup,
-  "config" | "backend" | "clockOffsetMs" | "listeners" | "credentials" | "tls"
+  "config" | "backend" | "clockOffsetMs" | "listeners" | "credentials" | "tls" | "hashSeed"
 >;
+
+export type ShardSetup = Pick<WorkerSetup, "flashFiles" | "flashGeometry">;
 
 /** A server's workers and the memory that they share. If one of them dies, all are ended. */
 export class WorkerPool {
@@ -38,18 +38,16 @@ export class WorkerPool {
     this.mesh = createMesh(common.config.threads);
   }
 
-  /** Starts a worker for each list of files, and resolves when all are ready. */
-  start(flashFiles: FlashFile[][]): Promise<void> {
-    const [seedLow, seedHigh] = getRandomValues(new Int32Array(2));
+  /** Starts a worker for each shard, and resolves when all are ready. */
+  start(shards: ShardSetup[]): Promise<void> {
     const shared = {
       ...this.common,
       mesh: this.mesh,
       blobHeap: this.blobs.handle,
-      budget: MemoryBudget.createShared(flashFiles.length),
-      hashSeed: [seedLow, seedHigh] as [number, number],
+      budget: MemoryBudget.createShared(shards.length),
     };
     return new Promise((resolve, reject) => {
-      let unready = flashFiles.length;
+      let unready = shards.length;
       const onEvent = (index: number, event: WorkerEvent) => {
         if (event.kind !== "ready") return this.owner.onEvent(index, event);
         this.hasRegisteredBuffers &&= event.hasRegisteredBuffers;
@@ -59,9 +57,9 @@ export class WorkerPool {
         reject(error);
         this.fail(error);
       };
-      for (const [index, files] of flashFiles.entries()) {
+      for (const [index, shard] of shards.entries()) {
         const stats = new Stats();
-        const setup = { ...shared, index, stats: stats.buffer, flashFiles: files };
+        const setup = { ...shared, ...shard, index, stats: stats.buffer };
         const thread = new WorkerThread(setup, { onEvent, onDeath });
         this.threads.push(thread);
         this.workers.push(thread.remote);

@@ -2,6 +2,7 @@ import { listItems } from "../../shard/list-items";
 import { RegionState } from "../../tiering/regions";
 import type { RegionSummary } from "../control";
 import type { CallHandlers } from "./mailbox";
+import { persistenceHandlers } from "./persistence";
 import type { Worker } from "./worker";
 
 /** How long a stop waits for clients to take the replies that they are owed. */
@@ -39,6 +40,7 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
     },
     finish: (client, bytes) => connections.byClient.get(client)?.finish(bytes),
     closeConnections: () => (answer) => closeConnections(worker, answer),
+    ...persistenceHandlers(worker),
     exit,
   };
 }

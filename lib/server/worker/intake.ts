@@ -137,6 +137,7 @@ export class Intake implements RequestSink {
     const { queue, sizeBytes: windowBytes } = this.window;
     const sliceEnd = at + SLICE_BYTES;
     this.isHungry = false;
+    if (this.router.isPaused) return at;
     while (at < end) {
       if (this.phase === Phase.COMMANDS) {
         if (queue.heldBytes >= windowBytes || at >= sliceEnd) return at;

@@ -94,6 +94,10 @@ export class RingWriter extends RingMemory {
     return true;
   }
 
+  get hasOverflow(): boolean {
+    return this.overflow.sizeBytes > 0;
+  }
+
   /** True if frames are kept back, and the reader has made room since `publish`. */
   get hasNewRoom(): boolean {
     return this.overflow.sizeBytes > 0 && Atomics.load(this.words, RingLayout.WRITER_WAITS) === 0;

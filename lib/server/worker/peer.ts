@@ -85,6 +85,10 @@ export class Peer implements ReplyWriter, FrameHandler {
     return this.incoming.hasFrames || this.outgoing.hasNewRoom;
   }
 
+  get hasOverflow(): boolean {
+    return this.outgoing.hasOverflow;
+  }
+
   receive(): void {
     if (this.incoming.read(this)) this.isOwedWakeUp = true;
   }

@@ -28,6 +28,8 @@ export interface RouterParts {
 export class Router implements Replies, PeerListener, Granter {
   readonly shard: Shard;
   readonly onShortage: (sweeps: number) => void;
+  /** While this is set, connections leave their input undecoded. */
+  isPaused = false;
   private readonly index: number;
   private readonly shardCount: number;
   private readonly hasher: KeyHasher;
@@ -53,6 +55,11 @@ export class Router implements Replies, PeerListener, Granter {
       if (other !== index) this.peers.push(new Peer(mesh, index, other, pool, heap, this));
     }
     this.shard = parts.createShard(this);
+  }
+
+  /** True if some message has yet to fit in its ring. */
+  get hasOverflow(): boolean {
+    return this.peers.some((peer) => peer.hasOverflow);
   }
 
   /** The command has its client. It is borrowed for the call. */

@@ -47,6 +47,8 @@ export class Worker implements Loop, ConnectionOwner {
   readonly connections: Connections;
   readonly observation: Observation;
   readonly tasks = new Set<Task>();
+  /** Set once the shard must stay as it is, because its state is being saved. */
+  isHalted = false;
   private readonly warden: Warden;
 
   constructor(
@@ -111,7 +113,8 @@ export class Worker implements Loop, ConnectionOwner {
     connections.advance();
 
     let waitMs = this.tasks.size === 0 ? Infinity : this.runTasks();
-    waitMs = Math.min(waitMs, shard.work(), this.warden.closeIdle(), this.relieveShortage());
+    if (!this.isHalted) waitMs = Math.min(waitMs, shard.work());
+    waitMs = Math.min(waitMs, this.warden.closeIdle(), this.relieveShortage());
     waitMs = Math.min(waitMs, this.observation.endTurn(), connections.waitMs);
 
     // Whoever hears of a command's effect must then find it in the figures too.
@@ -161,12 +164,12 @@ export class Worker implements Loop, ConnectionOwner {
   }
 
   private createShard(hasher: KeyHasher, replies: Replies): Shard {
-    const { index: shardIndex, config, flashFiles: files } = this.setup;
+    const { index: shardIndex, config, flashFiles: files, flashGeometry } = this.setup;
     const { threads: shardCount, maxItemBytes, evictions, cas, flash } = config;
     const { clock, pool, stats, heap, budget } = this;
     return createShard(
       { shardIndex, shardCount, maxItemBytes, evictions, cas },
-      flash && { ...flash, evictions, files, geometry: geometryFor(files) },
+      flash && { ...flash, evictions, files, geometry: flashGeometry ?? geometryFor(files) },
       {
         ...{ clock, pool, stats, heap, budget, hasher, replies },
         disk: this.backend.disk,

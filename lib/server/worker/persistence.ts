@@ -1,0 +1,73 @@
+import { bug } from "../../io/bug";
+import type { SaveEnvironment } from "../../snapshot/frame-writer";
+import type { Job, Outcome } from "../../snapshot/job";
+import { SnapshotLoader } from "../../snapshot/snapshot-loader";
+import { SnapshotSaver } from "../../snapshot/snapshot-saver";
+import { StateLoader } from "../../snapshot/state-loader";
+import { StateSaver } from "../../snapshot/state-saver";
+import type { ShardSummary } from "../../snapshot/summary";
+import type { PersistenceCalls } from "../control";
+import type { CallHandlers } from "./mailbox";
+import type { Worker } from "./worker";
+
+/** All clients wait meanwhile, and one that does not read its replies can keep a command back. */
+const PAUSE_STEP_MAX_MS = 50;
+/** What is awaited may come later in the same turn, and then no other turn is due. */
+const POLL_MS = 0.2;
+
+/** What a worker does to save and load files. */
+export function persistenceHandlers(worker: Worker): Pick<CallHandlers, keyof PersistenceCalls> {
+  const { router, shard, connections, clock, pool, heap } = worker;
+  const { store } = shard;
+  const environment: SaveEnvironment = { disk: worker.backend.disk, clock, pool, heap };
+  let snapshot: SnapshotSaver | undefined;
+
+  return {
+    pauseCommands: () => (answer) => {
+      router.isPaused = true;
+      when(worker, () => !router.hasOverflow, answer, PAUSE_STEP_MAX_MS);
+    },
+    finishCommands: () => (answer) =>
+      when(worker, () => !shard.hasWaitingCommands, answer, PAUSE_STEP_MAX_MS),
+    resumeCommands: () => {
+      router.isPaused = false;
+      for (const connection of connections.byClient.values()) connection.wake();
+    },
+    beginSnapshot: (target) => {
+      snapshot = new SnapshotSaver(store, target, environment);
+    },
+    awaitSnapshot: () => (answer: (outcome: Outcome<ShardSummary>) => void) => {
+      run(worker, snapshot ?? bug("no snapshot has begun"), answer);
+      snapshot = undefined;
+    },
+    saveState: (target) => (answer) => {
+      // This stops the reclaimer, whose reads end in moving a value from one place to another.
+      store.isFrozen = true;
+      const save = () => {
+        worker.isHalted = true;
+        run(worker, new StateSaver(store, target, environment), answer);
+      };
+      when(worker, () => (store.tier?.reads.count ?? 0) === 0, save);
+    },
+    loadState: (source, fileIndices) => (answer) =>
+      run(worker, new StateLoader(store, source, fileIndices), answer),
+    loadSnapshot: (source) => (answer) => run(worker, new SnapshotLoader(store, source), answer),
+  };
+}
+
+function run<Result>(
+  worker: Worker,
+  job: Job<Result>,
+  answer: (outcome: Outcome<Result>) => void,
+): void {
+  worker.tasks.add(() => {
+    const waitMs = job.work();
+    return job.outcome === undefined ? waitMs : void answer(job.outcome);
+  });
+}
+
+function when(worker: Worker, isMet: () => boolean, then: () => void, maxMs = Infinity): void {
+  const { clock } = worker;
+  const deadlineMs = clock.nowMs + maxMs;
+  worker.tasks.add(() => (isMet() || clock.nowMs >= deadlineMs ? void then() : POLL_MS));
+}

@@ -1,0 +1,143 @@
+import { type Block, NO_BLOCK } from "../io/memory";
+import { ExtentUnit } from "../table/item";
+import type { Key } from "../table/key";
+
+/**
+ * One entry of an ITEMS or a VALUES frame. Fields are byte offsets. The key follows the head, and
+ * after that comes what its Form says.
+ */
+export const enum EntryField {
+  KEY_BYTES = 0, //     u8
+  FORM = 1, //          u8
+  EXTENT = 2, //        u40, in units of 4 bytes; with the key, it joins a value to its stub
+  MARKS = 7, //         u8: 1 fetched, 2 stale, 4 won, 8 binary key
+  VALUE_BYTES = 8, //   u32
+  VALUE_HEAD_BYTES = 12,
+
+  EXPIRES_AT = 12, //   u32, Unix seconds; 0 is never
+  CAS_LOW = 16, //      u32
+  CAS_HIGH = 20, //     u32
+  CLIENT_FLAGS = 24, // u32
+  ACCESSED_AT = 28, //  u32, Unix seconds
+  BUCKET = 32, //       u32; in a state, counted through the segments in the order of their hashes
+  FINGERPRINT = 36, //  u8
+  RANK = 37, //         u8
+  ITEM_HEAD_BYTES = 38,
+
+  EXTENT_BYTES = 5,
+  BLOB_OFFSET_BYTES = 8,
+}
+
+export const enum Form {
+  /** The value follows the key. */
+  INLINE = 0,
+  /** The offset of the BLOB frame that is the value follows the key, as a u64. */
+  APART = 1,
+  /** Nothing follows: the value was on flash. */
+  STUB = 2,
+}
+
+export function bodyBytesOf(form: Form, valueBytes: number): number {
+  if (form === Form.STUB) return 0;
+  return form === Form.INLINE ? valueBytes : EntryField.BLOB_OFFSET_BYTES;
+}
+
+export function readU64(view: DataView, at: number): number {
+  return view.getUint32(at, true) + view.getUint32(at + 4, true) * 2 ** 32;
+}
+
+export function writeU64(view: DataView, at: number, value: number): void {
+  view.setUint32(at, value >>> 0, true);
+  view.setUint32(at + 4, Math.floor(value / 2 ** 32), true);
+}
+
+/** A window on one entry after another. */
+export class Entry {
+  block: Block = NO_BLOCK;
+  view: DataView = NO_BLOCK.view;
+  at = 0;
+  headBytes = 0;
+
+  get keyBytes(): number {
+    return this.view.getUint8(this.at + EntryField.KEY_BYTES);
+  }
+
+  get keyAt(): number {
+    return this.at + this.headBytes;
+  }
+
+  get bodyAt(): number {
+    return this.keyAt + this.keyBytes;
+  }
+
+  get endAt(): number {
+    return this.bodyAt + bodyBytesOf(this.form, this.valueBytes);
+  }
+
+  /** Points `key` at this entry's key, without its hash. */
+  readKey(key: Key): void {
+    key.set(this.block, this.keyAt, this.keyBytes);
+  }
+
+  get form(): Form {
+    return this.view.getUint8(this.at + EntryField.FORM);
+  }
+
+  get extent(): number {
+    const { view, at } = this;
+    const high = view.getUint8(at + EntryField.EXTENT + 4);
+    return (view.getUint32(at + EntryField.EXTENT, true) + high * 2 ** 32) * ExtentUnit.BYTES;
+  }
+
+  get valueBytes(): number {
+    return this.view.getUint32(this.at + EntryField.VALUE_BYTES, true);
+  }
+
+  get blobOffsetBytes(): number {
+    return readU64(this.view, this.bodyAt);
+  }
+
+  // The rest are only for an item.
+
+  get marks(): number {
+    return this.view.getUint8(this.at + EntryField.MARKS);
+  }
+
+  get expiresAt(): number {
+    return this.view.getUint32(this.at + EntryField.EXPIRES_AT, true);
+  }
+
+  isExpired(nowSeconds: number): boolean {
+    const { expiresAt } = this;
+    return expiresAt !== 0 && expiresAt <= nowSeconds;
+  }
+
+  get casLow(): number {
+    return this.view.getInt32(this.at + EntryField.CAS_LOW, true);
+  }
+
+  get casHigh(): number {
+    return this.view.getInt32(this.at + EntryField.CAS_HIGH, true);
+  }
+
+  get clientFlags(): number {
+    return this.view.getInt32(this.at + EntryField.CLIENT_FLAGS, true);
+  }
+
+  /** As a signed integer. */
+  get accessedAt(): number {
+    return this.view.getInt32(this.at + EntryField.ACCESSED_AT, true);
+  }
+
+  get bucket(): number {
+    return this.view.getUint32(this.at + EntryField.BUCKET, true);
+  }
+
+  get fingerprint(): number {
+    return this.view.getUint8(this.at + EntryField.FINGERPRINT);
+  }
+
+  get rank(): number {
+    return this.view.getUint8(this.at + EntryField.RANK);
+  }
+}

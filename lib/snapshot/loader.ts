@@ -1,0 +1,168 @@
+import { NO_BLOB } from "../io/blobs";
+import { memory } from "../io/memory";
+import { Value, ValueLimit } from "../io/value";
+import { nominalItemBytes } from "../shard/commands/item-size";
+import type { Store } from "../shard/store";
+import { type Item, Mark } from "../table/item";
+import { Key } from "../table/key";
+import { type Entry, Form } from "./entry";
+import { FileError } from "./file-error";
+import { Frame } from "./frame";
+import { FrameReader, NOWHERE } from "./frame-reader";
+import { type Job, type Outcome, Progress } from "./job";
+import type { SavedFile } from "./saved-file";
+import { pendingFlushOf } from "./summary";
+
+/** A file to load, as the main thread hands it to every shard. */
+export interface LoadSource extends SavedFile {
+  /** A Progress, to which each shard adds the pages that it has passed. */
+  progress: SharedArrayBuffer;
+}
+
+export interface LoadResult {
+  /** What the shard holds now. */
+  items: number;
+  /** What was left out because it had expired, or a delayed flush_all had come due. */
+  expired: number;
+}
+
+/** Flash is given its writes between slices. */
+const SLICE_BYTES = 2 * Frame.MAX_BYTES;
+/** RAM may be freed later in the same turn, and then no other turn is due. */
+const POLL_MS = 1;
+
+/** What loading a snapshot and loading a state have in common. The shard must be empty. */
+export abstract class Loader implements Job<LoadResult> {
+  outcome: Outcome<LoadResult> | undefined = undefined;
+  protected readonly reader: FrameReader;
+  protected readonly entry: Entry;
+  protected readonly key = new Key();
+  protected readonly value = new Value();
+  private readonly progress: Progress;
+  private readonly flushAtSeconds: number;
+  private expired = 0;
+  private sliceBytes = 0;
+
+  /** Every token that the shard makes from now on is above `casFloor`. */
+  constructor(
+    protected readonly store: Store,
+    source: LoadSource,
+    casFloor: number,
+  ) {
+    const { shardIndex, shardCount } = store.options;
+    this.reader = new FrameReader(source.fd, source.header);
+    this.entry = this.reader.entry;
+    this.progress = new Progress(source.progress);
+    this.flushAtSeconds = pendingFlushOf(source.summary);
+    store.lastCas = Math.ceil(casFloor / shardCount) * shardCount + shardIndex + 1;
+  }
+
+  work(): number {
+    try {
+      if (this.progress.isCancelled) return this.end({ failure: "" });
+      this.sliceBytes = 0;
+      if (!this.slice()) return this.store.keeper.isCongested ? POLL_MS : 0;
+    } catch (error) {
+      if (!(error instanceof FileError)) throw error;
+      this.progress.cancel();
+      return this.end({ failure: error.message });
+    } finally {
+      this.releaseValue();
+    }
+    const { records, reaper } = this.store;
+    if (this.flushAtSeconds !== Infinity) reaper.flush(this.flushAtSeconds);
+    return this.end({ result: { items: records.count, expired: this.expired } });
+  }
+
+  /** Loads some more. Returns true once all is loaded. */
+  protected abstract slice(): boolean;
+
+  /** True if the slice should end: it is long enough, or RAM is full until flash catches up. */
+  protected get mustPause(): boolean {
+    return this.sliceBytes >= SLICE_BYTES || this.store.keeper.isCongested;
+  }
+
+  protected nextFrame(): boolean {
+    const { reader } = this;
+    if (!reader.next()) return false;
+    this.progress.addPages(reader.frameBytes / Frame.PAGE_BYTES);
+    this.sliceBytes += Frame.PAGE_BYTES;
+    return true;
+  }
+
+  protected loadFrame(): void {
+    this.reader.load();
+    this.sliceBytes += this.reader.frameBytes;
+  }
+
+  /** Whether the item in `entry` is still alive, and within -I. */
+  protected admits(): boolean {
+    const { entry } = this;
+    const { nowSeconds, options } = this.store;
+    if (entry.isExpired(nowSeconds) || this.flushAtSeconds <= nowSeconds) {
+      this.expired++;
+      return false;
+    }
+    const itemBytes = nominalItemBytes(entry.keyBytes, entry.valueBytes, entry.clientFlags);
+    return itemBytes <= options.maxItemBytes;
+  }
+
+  /** Passes over `entry`. Damage counts even in a value that is not wanted. */
+  protected skip(): void {
+    const { entry } = this;
+    if (entry.form !== Form.APART) return;
+    this.reader.readBlob(entry.blobOffsetBytes, entry.valueBytes, NOWHERE);
+    this.sliceBytes += entry.valueBytes;
+  }
+
+  /** The value of `entry`, which is no stub. It is valid until `releaseValue`. */
+  protected readValue(): Value {
+    const { entry, value } = this;
+    const { valueBytes } = entry;
+    if (valueBytes <= ValueLimit.INLINE_MAX_BYTES && entry.form === Form.INLINE) {
+      value.setInline(entry.block, entry.bodyAt, valueBytes);
+      return value;
+    }
+    value.setBlob(this.store.records.heap.allocate(valueBytes), valueBytes);
+    if (entry.form === Form.INLINE) {
+      memory.copy(value.blob, entry.block.address + entry.bodyAt, valueBytes);
+    } else {
+      this.reader.readBlob(entry.blobOffsetBytes, valueBytes, value.blob);
+      this.sliceBytes += valueBytes;
+    }
+    return value;
+  }
+
+  protected releaseValue(): void {
+    const { value } = this;
+    if (value.blob === NO_BLOB) return;
+    this.store.records.heap.release(value.blob);
+    value.blob = NO_BLOB;
+  }
+
+  /** Stores the item in `entry` as a client's set would, under `key`, which has its hash. */
+  protected put(value: Value): Item | undefined {
+    const { entry, store } = this;
+    const item = store.put(this.key, undefined, value, entry.clientFlags, entry.expiresAt);
+    if (item !== undefined) this.describe(item);
+    this.releaseValue();
+    return item;
+  }
+
+  /** Gives a new item, which has its slot, the token, marks and access time of `entry`. */
+  protected describe(item: Item): void {
+    const { entry, store } = this;
+    const { casHigh, casLow } = entry;
+    item.marks |= entry.marks & Mark.CLIENT_MASK;
+    item.setAccessedAt(Math.min(entry.accessedAt >>> 0, store.nowSeconds));
+    // One of the two servers may have run with -C, under which every token is 0.
+    if (store.options.cas && (casHigh | casLow) !== 0) item.setCas(casHigh, casLow);
+    else store.renewCas(item);
+  }
+
+  private end(outcome: Outcome<LoadResult>): number {
+    this.reader.close();
+    this.outcome = outcome;
+    return 0;
+  }
+}

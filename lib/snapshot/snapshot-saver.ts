@@ -1,0 +1,214 @@
+import { Counter } from "../io/stats";
+import type { Store } from "../shard/store";
+import { type BucketSaver, Geometry } from "../table/buckets";
+import { segmentOfSlot } from "../table/dash-table";
+import { Cursor } from "../table/directory";
+import { Item, Shape } from "../table/item";
+import type { ItemSaver } from "../table/records";
+import { isOnFlash } from "../tiering/entry-state";
+import { flashRecordBytes } from "../tiering/flash-record";
+import { EntryWriter } from "./entry-writer";
+import { FlashDump } from "./flash-dump";
+import { FrameWriter, type SaveEnvironment, type SaveTarget } from "./frame-writer";
+import type { Job, Outcome } from "./job";
+import type { ShardSummary } from "./summary";
+
+const MIB = 2 ** 20;
+/** The walker and the dump add to the file's backlog only below this... */
+const WALK_BELOW_BYTES = 2 * MIB;
+/** ...so that it takes clients' changes to reach this, at which they wait. */
+const FREEZE_AT_BYTES = 4 * MIB;
+/** A larger value is not written with its bucket. One change would cost fourteen copies. */
+const EAGER_MAX_BYTES = 256;
+
+/** Work is measured in bytes written, and this much more for each item that is looked at. */
+const ITEM_COST_BYTES = 256;
+const SLICE_BYTES = MIB / 2;
+/** While clients are being served, the work of a millisecond, theirs included. */
+const PACE_BYTES_PER_MS = MIB / 2;
+/** Clients count as being served for this long after a command. */
+const SERVING_MS = 5;
+/** How soon it hears that another shard has failed, or notices a silent disk. */
+const POLL_MS = 100;
+
+/**
+ * Writes a shard as it was when this was made, while it goes on serving. Each bucket comes here
+ * once, from the walker or because it is about to change. Its stubs and small values are written
+ * then. Its other items are marked, and written when the walker finds them or they are about to
+ * change themselves. So each item is written exactly once.
+ */
+export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver {
+  outcome: Outcome<ShardSummary> | undefined = undefined;
+  private readonly writer: FrameWriter;
+  private readonly entries: EntryWriter;
+  private readonly dump: FlashDump | undefined;
+  private readonly momentSeconds: number;
+  private readonly flushEpoch: number;
+  private cursor = 0;
+  private isClosed = false;
+  private itemsSeen = 0;
+
+  /** The amount of work that it may have done by now. */
+  private allowedBytes = 0;
+  private pacedAtMs: number;
+  private commands = 0;
+  private servedAtMs = -Infinity;
+
+  private readonly item = new Item();
+
+  constructor(
+    private readonly store: Store,
+    target: SaveTarget,
+    private readonly environment: SaveEnvironment,
+  ) {
+    const { records, tier } = store;
+    const { pool, clock } = environment;
+    this.momentSeconds = store.nowSeconds;
+    this.flushEpoch = store.reaper.flushEpoch;
+    this.pacedAtMs = clock.nowMs;
+    this.writer = new FrameWriter(target, store.options.shardIndex, environment);
+    this.entries = new EntryWriter(this.writer, store);
+    this.dump = tier && new FlashDump(tier, records.table, this.entries, pool, clock);
+    records.table.buckets.beginSnapshot(this);
+    records.itemSaver = this;
+  }
+
+  saveBucket(bucket: number): void {
+    const { item } = this;
+    const { table } = this.store.records;
+    const first = bucket << Geometry.SLOT_SHIFT;
+    const end = first + table.buckets.count(bucket);
+    const wasFlushed = table.directory.flushEpoch(segmentOfSlot(first)) !== this.flushEpoch;
+    this.itemsSeen += end - first;
+    for (let slot = first; slot < end; slot++) {
+      table.load(slot, item);
+      // A snapshot that failed leaves its marks behind.
+      item.shape &= ~Shape.UNSAVED;
+      if (wasFlushed || item.isExpired(this.momentSeconds)) continue;
+      if (item.valueBytes <= EAGER_MAX_BYTES || this.isDumped(item)) this.write(item);
+      else item.shape |= Shape.UNSAVED;
+    }
+    this.judgeBacklog();
+  }
+
+  saveItem(item: Item): void {
+    item.shape &= ~Shape.UNSAVED;
+    this.write(item);
+    this.judgeBacklog();
+  }
+
+  work(): number {
+    const { writer, dump } = this;
+    const waitMs = this.isClosed ? POLL_MS : this.advance();
+    writer.work();
+    const isComplete = this.cursor === Cursor.END && dump?.isDone !== false;
+    if (dump?.failure !== undefined) writer.fail(dump.failure);
+    if (!this.isClosed && (isComplete || writer.failure !== undefined)) this.close();
+    this.judgeBacklog();
+    if (!this.isClosed) return waitMs;
+
+    dump?.discardScans();
+    if (writer.backlogBytes > 0 || dump?.isDone === false) return POLL_MS;
+    const { failure } = writer;
+    this.outcome = failure === undefined ? { result: this.entries.summary } : { failure };
+    return 0;
+  }
+
+  private get backlogBytes(): number {
+    return this.writer.backlogBytes + (this.dump?.pendingBytes ?? 0);
+  }
+
+  private get doneBytes(): number {
+    return this.entries.writtenBytes + this.itemsSeen * ITEM_COST_BYTES;
+  }
+
+  /** True if the item's value will come with the rest of its region. */
+  private isDumped(item: Item): boolean {
+    const { tier } = this.store;
+    if (tier === undefined || !isOnFlash(item)) return false;
+    return flashRecordBytes(item.keyBytes, item.valueBytes) <= tier.allocator.geometry.runBytes;
+  }
+
+  private write(item: Item): void {
+    const isDumped = this.isDumped(item);
+    this.entries.writeItem(item, isDumped || !item.isResident, 0);
+    if (!isDumped && !item.isResident) this.dump?.copySpan(item);
+  }
+
+  /** Once the walk has ended, no change adds to the backlog. */
+  private judgeBacklog(): void {
+    this.store.isFrozen = this.cursor < Cursor.END && this.backlogBytes >= FREEZE_AT_BYTES;
+  }
+
+  /** A slice of the dump and one of the walk. Returns how long the next can wait. */
+  private advance(): number {
+    const { dump, entries } = this;
+    dump?.startReads();
+    if (this.backlogBytes >= WALK_BELOW_BYTES) return POLL_MS;
+    const waitMs = this.pace();
+    if (waitMs > 0) return waitMs;
+    if (dump?.isReady === true) {
+      const maxRecords = SLICE_BYTES / ITEM_COST_BYTES;
+      this.itemsSeen += dump.copy(maxRecords, entries.writtenBytes + SLICE_BYTES);
+      dump.startReads();
+    }
+    if (this.cursor < Cursor.END) this.walk(this.doneBytes + SLICE_BYTES);
+    return this.cursor < Cursor.END || dump?.isReady === true ? 0 : POLL_MS;
+  }
+
+  /** Returns how long to leave the thread to its clients. */
+  private pace(): number {
+    const { counters, tier } = this.store;
+    const { nowMs } = this.environment.clock;
+    const { doneBytes } = this;
+    const commands = counters[Counter.cmd_get] + counters[Counter.cmd_set];
+    if (commands !== this.commands) this.servedAtMs = nowMs;
+    this.commands = commands;
+    const earnedBytes = (nowMs - this.pacedAtMs) * PACE_BYTES_PER_MS;
+    this.pacedAtMs = nowMs;
+    // Neither a debt nor a credit builds up beyond a slice or two.
+    this.allowedBytes = Math.max(this.allowedBytes, doneBytes - 2 * SLICE_BYTES) + earnedBytes;
+    this.allowedBytes = Math.min(this.allowedBytes, doneBytes + SLICE_BYTES);
+    // Writers that have run out of flash are waiting for the very regions that the dump holds.
+    const isHurried = nowMs - this.servedAtMs > SERVING_MS || tier?.allocator.freeCount === 0;
+    return isHurried ? 0 : Math.max(0, (doneBytes - this.allowedBytes) / PACE_BYTES_PER_MS);
+  }
+
+  private walk(untilDoneBytes: number): void {
+    const { directory } = this.store.records.table;
+    while (this.cursor < Cursor.END && this.doneBytes < untilDoneBytes) {
+      // Marked items move about their segment, so it counts only if it is finished in one go.
+      if (!this.walkSegment(directory.segmentOf(this.cursor), untilDoneBytes)) return;
+      this.cursor = directory.cursorAfter(this.cursor);
+      this.itemsSeen += Geometry.BUCKETS;
+    }
+  }
+
+  private walkSegment(segment: number, untilDoneBytes: number): boolean {
+    const { item } = this;
+    const { table } = this.store.records;
+    table.beforeSegmentChange(segment);
+    const firstBucket = segment * Geometry.BUCKETS;
+    for (let bucket = firstBucket; bucket < firstBucket + Geometry.BUCKETS; bucket++) {
+      const first = bucket << Geometry.SLOT_SHIFT;
+      const end = first + table.buckets.count(bucket);
+      for (let slot = first; slot < end; slot++) {
+        table.load(slot, item);
+        if (!(item.shape & Shape.UNSAVED)) continue;
+        if (this.doneBytes >= untilDoneBytes || this.backlogBytes >= WALK_BELOW_BYTES) return false;
+        this.saveItem(item);
+      }
+    }
+    return true;
+  }
+
+  private close(): void {
+    const { records } = this.store;
+    this.isClosed = true;
+    this.cursor = Cursor.END;
+    records.table.buckets.endSnapshot();
+    records.itemSaver = undefined;
+    this.dump?.close();
+    this.entries.close();
+  }
+}

@@ -1,0 +1,162 @@
+import { NO_BLOB } from "../io/blobs";
+import type { Store } from "../shard/store";
+import { Geometry } from "../table/buckets";
+import { Bucket } from "../table/dash-table";
+import { Cursor } from "../table/directory";
+import { Item, Mark, Shape } from "../table/item";
+import { State } from "../tiering/entry-state";
+import { Extent } from "../tiering/external-allocator";
+import { flashRecordBytes } from "../tiering/flash-record";
+import { Form } from "./entry";
+import { damageAt } from "./file-error";
+import { Frame, FrameKind } from "./frame";
+import { type LoadSource, Loader } from "./loader";
+import { RegionField } from "./region-entry";
+import { SavedRegions } from "./saved-regions";
+
+/** A shard that stops under load may be a little over its limit, and the next one mends that. */
+const FIT_TOLERANCE = 1.05;
+/** How far ahead of its share of RAM a load that does not fit may get. */
+const HEAD_START = 0.05;
+
+/**
+ * Takes this shard's frames from a state. If they fit its RAM, the table is rebuilt slot for slot,
+ * which needs no hashing and keeps each item's standing. If not, the items are stored one by one,
+ * spilling to flash or giving way like any others.
+ */
+export class StateLoader extends Loader {
+  private readonly fits: boolean;
+  private readonly savedItems: number;
+  private readonly regions: SavedRegions | undefined;
+  /** In the order of their hashes. */
+  private readonly segments: number[] = [];
+  private cursor = 0;
+  private itemsSeen = 0;
+  private readonly item = new Item();
+
+  /** `fileIndices` has the index of each saved flash file among the shard's, if it can be used. */
+  constructor(store: Store, source: LoadSource, fileIndices: readonly number[]) {
+    const { shards } = source.summary;
+    super(store, source, Math.max(0, ...shards.map((shard) => shard.lastCas)));
+    const { ramBytes = Infinity, items } = shards[store.options.shardIndex];
+    this.fits = ramBytes <= store.limitBytes * FIT_TOLERANCE;
+    this.savedItems = items;
+    this.regions = store.tier && new SavedRegions(store.tier.allocator, fileIndices);
+  }
+
+  /** A table that is rebuilt gets no turn until it is whole: it would merge its empty segments. */
+  protected slice(): boolean {
+    const { reader, store } = this;
+    while (this.fits || !this.mustPause) {
+      if (reader.kind === FrameKind.ITEMS && reader.nextEntry()) {
+        if (this.itemsSeen++ === 0) this.regions?.link();
+        if (this.fits) this.placeItem();
+        else this.storeItem();
+      } else if (!this.nextFrame()) {
+        this.regions?.seal();
+        return true;
+      } else if (reader.shard === store.options.shardIndex && reader.kind !== FrameKind.BLOB) {
+        this.loadFrame();
+        if (reader.kind === FrameKind.SEGMENTS && this.fits) this.makeSegments();
+        if (reader.kind === FrameKind.REGIONS) this.takeRegions();
+      }
+    }
+    return false;
+  }
+
+  private makeSegments(): void {
+    const { reader } = this;
+    const { table } = this.store.records;
+    const { directory } = table;
+    for (const depth of reader.block.bytes.subarray(
+      Frame.PAYLOAD,
+      Frame.PAYLOAD + reader.payloadBytes,
+    )) {
+      const segment = directory.segmentOf(this.cursor);
+      while (directory.depthOf(segment) < depth) if (!table.split(segment)) break;
+      if (this.cursor === Cursor.END || directory.depthOf(segment) !== depth) {
+        throw damageAt(reader.offsetBytes);
+      }
+      this.segments.push(segment);
+      this.cursor = directory.cursorAfter(this.cursor);
+    }
+  }
+
+  private takeRegions(): void {
+    const { block, payloadBytes } = this.reader;
+    for (let at = 0; at + RegionField.SIZE_BYTES <= payloadBytes; at += RegionField.SIZE_BYTES) {
+      this.regions?.add(block.view, Frame.PAYLOAD + at);
+    }
+  }
+
+  private placeItem(): void {
+    const { entry, item, store } = this;
+    const { buckets } = store.records.table;
+    if (!this.admits()) return this.skip();
+    const savedBucket = entry.bucket;
+    const ordinal = (savedBucket / Geometry.BUCKETS) | 0;
+    if (ordinal >= this.segments.length) throw damageAt(this.reader.offsetBytes);
+    const bucket = savedBucket + (this.segments[ordinal] - ordinal) * Geometry.BUCKETS;
+    if (buckets.isFull(bucket)) throw damageAt(this.reader.offsetBytes);
+    entry.readKey(this.key);
+    if (entry.form !== Form.STUB) this.createResident();
+    else if (!this.createStub()) return;
+    item.slot = buckets.insert(bucket, Bucket.BACK, entry.fingerprint, item.ref);
+    item.rank = entry.rank;
+    this.describe(item);
+    store.setExpiry(item, entry.expiresAt);
+  }
+
+  private storeItem(): void {
+    const { entry, key, item, store } = this;
+    if (!this.admits() || this.isAheadOfShare) return this.skip();
+    entry.readKey(key);
+    store.records.table.hasher.hash(key);
+    if (entry.form !== Form.STUB) {
+      this.put(this.readValue());
+    } else if (this.createStub()) {
+      store.policy.insert(key, item, store.keeper.pressureFrom(item));
+      this.describe(item);
+      store.setExpiry(item, entry.expiresAt);
+    }
+    store.settle();
+  }
+
+  /**
+   * Items come in the order of their hashes. If the first took all the RAM, the table would never
+   * again have room to grow for the keys that hash after them.
+   */
+  private get isAheadOfShare(): boolean {
+    const { keeper, tier, limitBytes } = this.store;
+    const share = HEAD_START + (1 - HEAD_START) * (this.itemsSeen / this.savedItems);
+    return keeper.usedBytes - (tier?.sheddableBytes ?? 0) > share * limitBytes;
+  }
+
+  /** Its value goes to flash when RAM is short. */
+  private createResident(): void {
+    const { entry, item } = this;
+    const { records, tier } = this.store;
+    const isTiered = tier !== undefined && tier.takes(entry.valueBytes);
+    const shape = Shape.RESIDENT | (isTiered ? Shape.TIERED : 0);
+    records.create(item, this.key, shape, entry.clientFlags, this.readValue());
+    this.releaseValue();
+    if (!isTiered) return;
+    item.marks |= Mark.KEPT;
+    tier.residents.enter(item);
+  }
+
+  /** Returns false if its value is no longer there. */
+  private createStub(): boolean {
+    const { entry, item, value, regions } = this;
+    const { records, tier } = this.store;
+    if (tier === undefined || regions === undefined) return false;
+    const { valueBytes } = entry;
+    const extent = regions.extentFor(entry.extent, flashRecordBytes(entry.keyBytes, valueBytes));
+    if (extent === Extent.NONE) return false;
+    value.setBlob(NO_BLOB, valueBytes);
+    records.create(item, this.key, Shape.TIERED | State.OFFLOADED, entry.clientFlags, value);
+    item.extent = extent;
+    tier.adopt(item);
+    return true;
+  }
+}

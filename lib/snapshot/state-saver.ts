@@ -1,0 +1,133 @@
+import type { Store } from "../shard/store";
+import { Geometry } from "../table/buckets";
+import { Cursor } from "../table/directory";
+import { Item } from "../table/item";
+import { isOnFlash } from "../tiering/entry-state";
+import type { ExternalAllocator } from "../tiering/external-allocator";
+import { RegionState } from "../tiering/regions";
+import { EntryWriter } from "./entry-writer";
+import { FrameKind } from "./frame";
+import { FramePacker } from "./frame-packer";
+import { FrameWriter, type SaveEnvironment, type SaveTarget } from "./frame-writer";
+import type { Job, Outcome } from "./job";
+import { RegionField } from "./region-entry";
+import type { ShardSummary } from "./summary";
+
+const MIB = 2 ** 20;
+const BACKLOG_MAX_BYTES = 4 * MIB;
+/** The disk is given its writes between slices. */
+const SLICE_BYTES = MIB;
+const POLL_MS = 100;
+
+/**
+ * Writes the state of a shard that has stopped for good: its table, slot for slot, and the regions
+ * of flash that the stubs point into. No flash read may be pending, and the shard gets no more
+ * commands or background work. Writes to flash may still end, since that moves no slot.
+ */
+export class StateSaver implements Job<ShardSummary> {
+  outcome: Outcome<ShardSummary> | undefined = undefined;
+  private readonly writer: FrameWriter;
+  private readonly entries: EntryWriter;
+  /** In the order of their hashes. */
+  private readonly segments: number[] = [];
+  private segmentsDone = 0;
+  private isClosed = false;
+  private readonly item = new Item();
+  private readonly isLive = new Uint8Array(Geometry.SEGMENT_PLACES);
+
+  constructor(
+    private readonly store: Store,
+    target: SaveTarget,
+    environment: SaveEnvironment,
+  ) {
+    const { records, keeper, tier } = store;
+    this.writer = new FrameWriter(target, store.options.shardIndex, environment);
+    this.entries = new EntryWriter(this.writer, store);
+    const { summary } = this.entries;
+    summary.ramBytes = keeper.usedBytes + records.oversizedBytes;
+    this.writeSegments();
+    if (tier === undefined) return;
+    summary.ramBytes -= tier.residents.cooled.costBytes + tier.residents.warm.costBytes;
+    summary.geometry = tier.allocator.geometry;
+    this.writeRegions(tier.allocator);
+  }
+
+  work(): number {
+    const { writer, entries, segments } = this;
+    const untilBytes = entries.writtenBytes + SLICE_BYTES;
+    while (this.hasWork && entries.writtenBytes < untilBytes)
+      this.writeSegment(this.segmentsDone++);
+    if (!this.isClosed && (this.segmentsDone === segments.length || writer.failure !== undefined)) {
+      this.isClosed = true;
+      entries.close();
+    }
+    writer.work();
+    if (!this.isClosed || writer.backlogBytes > 0) return this.hasWork ? 0 : POLL_MS;
+    const { failure } = writer;
+    this.outcome = failure === undefined ? { result: entries.summary } : { failure };
+    return 0;
+  }
+
+  private get hasWork(): boolean {
+    if (this.isClosed || this.segmentsDone === this.segments.length) return false;
+    return this.writer.backlogBytes < BACKLOG_MAX_BYTES;
+  }
+
+  private writeSegments(): void {
+    const { directory } = this.store.records.table;
+    const packer = new FramePacker(this.writer, FrameKind.SEGMENTS);
+    for (let cursor = 0; cursor < Cursor.END; cursor = directory.cursorAfter(cursor)) {
+      const segment = directory.segmentOf(cursor);
+      const at = packer.reserve(1);
+      packer.block.view.setUint8(at, directory.depthOf(segment));
+      this.segments.push(segment);
+    }
+    packer.close();
+  }
+
+  private writeRegions({ regions }: ExternalAllocator): void {
+    const packer = new FramePacker(this.writer, FrameKind.REGIONS);
+    const used = Array.from({ length: regions.count }, (_, region) => region)
+      .filter((region) => regions.state[region] !== RegionState.FREE)
+      .sort((a, b) => regions.version[a] - regions.version[b]);
+    for (const region of used) {
+      const at = packer.reserve(RegionField.SIZE_BYTES);
+      const { view } = packer.block;
+      view.setUint32(at + RegionField.NUMBER, region, true);
+      view.setUint32(at + RegionField.FILE, regions.file[region], true);
+      view.setUint32(at + RegionField.INDEX_IN_FILE, regions.indexInFile[region], true);
+      view.setInt32(at + RegionField.SALT, regions.salt[region], true);
+      view.setInt32(at + RegionField.CONTINUATION, regions.continuation[region], true);
+      view.setInt32(at + RegionField.SPAN_HASH_HIGH, regions.spanHashHigh[region], true);
+      view.setFloat64(at + RegionField.SPAN_EXTENT, regions.spanExtent[region], true);
+    }
+    packer.close();
+  }
+
+  private writeSegment(ordinal: number): void {
+    const { item, isLive, entries } = this;
+    const { records, reaper, nowSeconds } = this.store;
+    const { table } = records;
+    const segment = this.segments[ordinal];
+    if (reaper.isFlushed(segment)) return;
+    const start = segment * Geometry.SEGMENT_PLACES;
+    // A pass of its own, in which nothing waits for a record, so that the cache misses overlap.
+    for (let bucket = 0; bucket < Geometry.BUCKETS; bucket++) {
+      const first = bucket << Geometry.SLOT_SHIFT;
+      const end = first + table.buckets.count(segment * Geometry.BUCKETS + bucket);
+      for (let place = first; place < end; place++) {
+        table.load(start + place, item);
+        isLive[place] = item.isExpired(nowSeconds) ? 0 : 1;
+      }
+    }
+    for (let bucket = 0; bucket < Geometry.BUCKETS; bucket++) {
+      const first = bucket << Geometry.SLOT_SHIFT;
+      const end = first + table.buckets.count(segment * Geometry.BUCKETS + bucket);
+      for (let place = first; place < end; place++) {
+        if (isLive[place] === 0) continue;
+        table.load(start + place, item);
+        entries.writeItem(item, isOnFlash(item), ordinal * Geometry.BUCKETS + bucket);
+      }
+    }
+  }
+}

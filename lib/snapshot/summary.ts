@@ -1,0 +1,50 @@
+import type { FlashGeometry } from "../tiering/geometry";
+
+/** The last frame of a saved file, as JSON. */
+export interface Summary {
+  /** The version of dashcached that wrote it. */
+  writer: string;
+  /** The moment that it shows, in Unix time. */
+  savedAtMs: number;
+  shards: ShardSummary[];
+  /** Only in a state. */
+  hashSeed?: [number, number];
+  /** Only in a state: each shard's flash files, as they were left. */
+  flashFiles?: FlashIdentity[][];
+}
+
+export interface ShardSummary {
+  items: number;
+  valueBytes: number;
+  /** The items that have an extent in place of a value. */
+  stubs: number;
+  /** In a snapshot, the values from flash: one for each stub, and a few that no stub wants. */
+  values: number;
+  /** No token that the shard has made is higher. */
+  lastCas: number;
+  /** A delayed flush_all, in Unix seconds. */
+  flushAtSeconds?: number;
+  /** Only in a state: the RAM that the shard takes once it is loaded. */
+  ramBytes?: number;
+  /** Only in a state with flash. */
+  geometry?: FlashGeometry;
+}
+
+export interface FlashIdentity {
+  path: string;
+  fileId: string;
+  runId: string;
+  sizeBytes: number;
+}
+
+export function totalOf(
+  shards: readonly ShardSummary[],
+  field: "items" | "valueBytes" | "stubs",
+): number {
+  return shards.reduce((sum, shard) => sum + shard[field], 0);
+}
+
+/** Infinity if none was pending. */
+export function pendingFlushOf({ shards }: Summary): number {
+  return Math.min(...shards.map(({ flushAtSeconds }) => flushAtSeconds ?? Infinity));
+}
