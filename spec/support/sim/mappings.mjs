@@ -2,21 +2,27 @@ import { memory } from "../../../dist/io/memory.js";
 
 /** A shard's memory lasts as long as its thread. One process runs thousands, so it is noted here. */
 export class Mappings {
-  #ranges = [];
+  #sizes = new Map();
   #map = memory.map;
+  #unmap = memory.unmap;
 
   constructor() {
     memory.map = (sizeBytes) => {
       // Without huge pages, which a short run would spend its time clearing.
       const address = this.#map(sizeBytes, false);
-      this.#ranges.push([address, sizeBytes]);
+      this.#sizes.set(address, sizeBytes);
       return address;
+    };
+    memory.unmap = (address, sizeBytes) => {
+      this.#sizes.delete(address);
+      this.#unmap(address, sizeBytes);
     };
   }
 
   /** Frees all that was mapped since this was made. */
   unmap() {
     memory.map = this.#map;
-    for (const [address, sizeBytes] of this.#ranges.splice(0)) memory.unmap(address, sizeBytes);
+    memory.unmap = this.#unmap;
+    for (const [address, sizeBytes] of this.#sizes) memory.unmap(address, sizeBytes);
   }
 }
