@@ -133,6 +133,9 @@ export function auditRest(rig) {
   const { store, model } = rig;
   auditItems(rig);
   assert.equal(store.records.count, model.live().length, "items at rest, dead ones included");
+  if (rig.wakeAtMs < Math.min(model.nextExpirySeconds(), model.flushAtSeconds) * 1000) {
+    assert.fail(`an idle shard asks for a turn in ${rig.wakeAtMs - rig.clock.nowMs} ms`);
+  }
   const { tier } = store;
   if (tier === undefined) return;
   assert.equal(tier.reads.count, 0, "reads pending at rest");

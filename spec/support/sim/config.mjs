@@ -37,14 +37,17 @@ export const DEFAULTS = {
 export function randomConfig(random) {
   const runBytes = random.pick([16, 16, 16, 32, 64]) * KIB;
   const regionBytes = Math.min(256 * KIB, runBytes * random.pick([2, 4, 4, 8, 16]));
+  const hasLargeValues = random.chance(0.12);
   const geometry = {
-    pageBytes: random.pick([4, 4, 4, 4, 8, 16]) * KIB,
+    pageBytes: Math.min(runBytes, random.pick([4, 4, 4, 4, 4, 8, 16, 64]) * KIB),
     runBytes,
     regionBytes,
     growBytes: regionBytes * random.pick([1, 4, 16]),
   };
   const files = Array.from({ length: random.pick([0, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3]) }, () => {
-    const regions = random.scaled(6, Math.min(160, (12 * MIB) / regionBytes));
+    const regions = hasLargeValues
+      ? Math.floor(random.scaled(4 * MIB, 40 * MIB) / regionBytes)
+      : random.scaled(6, Math.min(160, (12 * MIB) / regionBytes));
     return fileOf(geometry, regions, random.chance(0.5) ? regions : random.between(1, regions));
   });
   const memoryBytes = random.scaled(256 * KIB, 16 * MIB);
@@ -61,5 +64,6 @@ export function randomConfig(random) {
     readAreaBytes: random.pick([0, 16, 256]) * KIB,
     geometry,
     files,
+    hasLargeValues,
   };
 }

@@ -23,8 +23,14 @@ export class FakeDisk {
   submitted = { read: 0, write: 0, allocate: 0 };
   /** Faults injected so far. */
   faultCount = 0;
+  /** Whether a write or a growth has failed, or anything gone unanswered, since `forget`. */
+  hasRefusedWrite = false;
+  hasHung = false;
+  /** True while a read is being reported that failed, or met damage, in any of its parts. */
+  isReportingBadRead = false;
   /** Hears each request as it is submitted. */
   onSubmit = undefined;
+  #badTransfers = new Set();
 
   /** A file's descriptor is its index. */
   constructor(files, readAreaBytes, random) {
@@ -36,6 +42,7 @@ export class FakeDisk {
       maxBytes,
       allocatedBytes: sizeBytes,
       endBytes: sizeBytes,
+      isDamaged: new Uint8Array(Math.ceil(maxBytes / pageBytes)),
     }));
   }
 
@@ -57,7 +64,21 @@ export class FakeDisk {
     assert(index >= 0, "the request is not pending");
     this.pending.splice(index, 1);
     if (fault !== undefined) this.faultCount++;
-    request.done.onDiskDone(this.#perform(request, fault));
+    const result = this.#perform(request, fault);
+    if (request.kind === "read") return this.#reportRead(request, fault, result);
+    if (result !== (request.kind === "write" ? request.bytes : 0)) this.hasRefusedWrite = true;
+    request.done.onDiskDone(result);
+  }
+
+  /** To be called when a request is left waiting for longer than a sound disk would. */
+  noteHang() {
+    this.hasHung = true;
+    this.faultCount++;
+  }
+
+  /** For when a shard has had the time to get over what went wrong. Damage stays. */
+  forget() {
+    this.hasRefusedWrite = this.hasHung = false;
   }
 
   /** As another program might: reads past the cut come up short, until a write extends the file. */
@@ -65,12 +86,25 @@ export class FakeDisk {
     const medium = this.media[fd];
     memory.discard(medium.address + endBytes, medium.maxBytes - endBytes);
     medium.endBytes = endBytes;
+    markPages(medium, endBytes, medium.maxBytes, true);
     this.faultCount++;
   }
 
   flipBit(fd, offsetBytes) {
     this.#flipBitIn(this.media[fd].address + offsetBytes, 1);
+    markPages(this.media[fd], offsetBytes, offsetBytes + 1, true);
     this.faultCount++;
+  }
+
+  #reportRead({ fd, offsetBytes, bytes, done }, fault, result) {
+    const { isDamaged, pageBytes } = this.media[fd];
+    const { transfer } = done;
+    const pages = isDamaged.subarray(offsetBytes / pageBytes, (offsetBytes + bytes) / pageBytes);
+    if (fault !== undefined || pages.includes(1)) this.#badTransfers.add(transfer);
+    this.isReportingBadRead = this.#badTransfers.has(transfer);
+    if (transfer.partsLeft === 1) this.#badTransfers.delete(transfer);
+    done.onDiskDone(result);
+    this.isReportingBadRead = false;
   }
 
   #submit(kind, fd, offsetBytes, address, bytes, done) {
@@ -93,12 +127,14 @@ export class FakeDisk {
   #perform({ kind, fd, offsetBytes, address, bytes }, fault) {
     const medium = this.media[fd];
     const { pageBytes } = medium;
+    if (kind === "write") markPages(medium, offsetBytes, offsetBytes + bytes, fault !== undefined);
     if (fault === "EIO") return -EIO;
     if (fault === "ENOSPC") return -ENOSPC;
     if (fault === "lost") return bytes;
     if (fault === "short") bytes = this.random.below(bytes / pageBytes) * pageBytes;
     if (fault === "misdirected") {
       offsetBytes = this.random.below((medium.allocatedBytes - bytes) / pageBytes) * pageBytes;
+      if (kind === "write") markPages(medium, offsetBytes, offsetBytes + bytes, true);
     }
     const endBytes = offsetBytes + bytes;
     if (kind === "read") {
@@ -120,6 +156,14 @@ export class FakeDisk {
   #flipBitIn(address, bytes) {
     new Block(address + this.random.below(bytes), 1).bytes[0] ^= 1 << this.random.below(8);
   }
+}
+
+function markPages({ isDamaged, pageBytes }, fromBytes, toBytes, damaged) {
+  isDamaged.fill(
+    damaged ? 1 : 0,
+    Math.floor(fromBytes / pageBytes),
+    Math.ceil(toBytes / pageBytes),
+  );
 }
 
 function checkIndependent(request, other) {

@@ -66,7 +66,7 @@ export class Losses {
 
   get #mayBeUnwritable() {
     const { config, disk } = this.rig;
-    return disk.faultCount > 0 || (!config.evictions && this.#isFlashFull);
+    return disk.hasRefusedWrite || disk.hasHung || (!config.evictions && this.#isFlashFull);
   }
 
   get #isFlashFull() {
@@ -78,11 +78,10 @@ export class Losses {
 
   #holds(cause) {
     const { config, disk } = this.rig;
-    if (cause === Counter.lost_read_error || cause === Counter.lost_corrupt) {
-      return disk.faultCount > 0;
-    }
+    if (cause === Counter.lost_corrupt) return disk.isReportingBadRead;
+    if (cause === Counter.lost_read_error) return disk.isReportingBadRead || disk.hasHung;
     if (!config.evictions) return false;
-    if (cause === Counter.evictions_flash_full) return disk.faultCount > 0 || this.#isFlashFull;
+    if (cause === Counter.evictions_flash_full) return this.#mayBeUnwritable || this.#isFlashFull;
     return this.#fillsRam(0);
   }
 }

@@ -27,6 +27,7 @@ export class Model {
   entries = new Map();
   flushAtSeconds = Infinity;
   #lastCas = 0;
+  #expiries = new Set();
   #isOutOfMemory = false;
 
   constructor(clock, maxItemBytes) {
@@ -53,6 +54,15 @@ export class Model {
   /** The pairs of a key and its entry that are alive now. */
   live() {
     return [...this.entries].filter(([key]) => this.find(key) !== undefined);
+  }
+
+  /** The next time at which anything that was ever stored was to expire. */
+  nextExpirySeconds() {
+    const { nowSeconds } = this.clock;
+    // A sweep follows its cause by a moment.
+    for (const seconds of this.#expiries)
+      if (seconds < nowSeconds - 2) this.#expiries.delete(seconds);
+    return Math.min(...this.#expiries);
   }
 
   lose(key) {
@@ -167,7 +177,10 @@ export class Model {
 
   #expiryOf({ exptime }) {
     if (exptime <= 0) return exptime === 0 ? 0 : 1;
-    return exptime > RELATIVE_EXPIRY_MAX_SECONDS ? exptime : this.clock.nowSeconds + exptime;
+    const isAbsolute = exptime > RELATIVE_EXPIRY_MAX_SECONDS;
+    const expiresAt = isAbsolute ? exptime : this.clock.nowSeconds + exptime;
+    this.#expiries.add(expiresAt);
+    return expiresAt;
   }
 }
 

@@ -30,6 +30,7 @@ export function checkReply(request, result) {
     same(request, "number", (BigInt(high >>> 0) << 32n) + BigInt(low >>> 0), expected.number);
   }
   if (expected.value === undefined) return;
+  if (expected.value.length > request.allowanceBytes) assert.fail(`${request}: over its allowance`);
   const isLarge = expected.value.length > ValueLimit.INLINE_MAX_BYTES;
   same(request, "being a blob", result.value.blob !== NO_BLOB, isLarge);
   if (!holds(result.value, expected.value)) assert.fail(`${request}: wrong bytes`);

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { BlobHeap, NO_BLOB } from "../../../dist/io/blobs.js";
 import { BufferPool } from "../../../dist/io/buffer-pool.js";
 import { mapBlock, memory } from "../../../dist/io/memory.js";
-import { Counter, Stats } from "../../../dist/io/stats.js";
+import { Stats } from "../../../dist/io/stats.js";
 import { ValueLimit } from "../../../dist/io/value.js";
 import { Command, Dialect, ExpiryStep, Option } from "../../../dist/shard/command.js";
 import { createShard } from "../../../dist/shard/create-shard.js";
@@ -107,9 +107,6 @@ export class Rig {
     (this.#waiting[request.client] ??= []).push(request);
     this.shard.execute(command);
     if (blob !== NO_BLOB) this.heap.release(blob);
-    if (request.expected?.value?.length > request.allowanceBytes) {
-      assert.fail(`${request}: its value is over its allowance`);
-    }
     return request;
   }
 
@@ -175,19 +172,12 @@ export class Rig {
     assert(this.unanswered.delete(command.ticket), "a command was answered twice");
     request.status = result.status;
     if (request.expected.value !== undefined && result.status === Status.NOT_FOUND) {
-      if (!this.#hasSeenFault) assert.fail(`${request}: missed, with no fault to blame`);
+      const { isReportingBadRead, hasHung } = this.disk;
+      if (!isReportingBadRead && !hasHung)
+        assert.fail(`${request}: missed, with no fault to blame`);
     } else {
       checkReply(request, result);
     }
     this.onReply?.(request);
-  }
-
-  get #hasSeenFault() {
-    const { counters } = this;
-    const seen =
-      counters[Counter.tiered_read_errors] +
-      counters[Counter.tiered_checksum_errors] +
-      counters[Counter.tiered_timeouts];
-    return seen > 0 && this.disk.faultCount > 0;
   }
 }

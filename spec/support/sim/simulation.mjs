@@ -61,7 +61,7 @@ export class Simulation {
     this.weather.change();
     workload.change();
     this.flushRate = random.pick([0, 0, 0, 0.0003, 0.003]);
-    this.serve(random.scaled(100, 15_000), () => workload.next());
+    this.serve(Math.min(random.scaled(100, 15_000), workload.requestsMax), () => workload.next());
     if (random.chance(0.7)) return;
     this.weather.clear();
     this.rest();
@@ -116,6 +116,8 @@ export class Simulation {
       this.#turnAt(atMs);
       if (this.#isBusy || rig.store.records.count !== count) busyAtMs = atMs;
     }
+    this.#turnAt(Math.max(rig.clock.nowMs, busyAtMs + QUIET_MS));
+    rig.disk.forget();
     auditRest(rig);
   }
 

@@ -50,17 +50,17 @@ export class Weather {
   #strike(fd) {
     const { random, disk } = this;
     const roll = random.fraction();
-    if (roll < 0.7) {
+    if (roll < 0.6) {
       this.#trouble[fd] = {
         rate: random.pick([0.002, 0.02, 0.2, 1]),
         kinds: random.pick([["read"], ["write"], ["write", "allocate"], Object.keys(FAULTS)]),
         fault: random.chance(0.5) ? random.pick(FAULTS.write) : undefined,
       };
-    } else if (roll < 0.8) {
+    } else if (roll < 0.7) {
       const { pageBytes, allocatedBytes } = disk.media[fd];
       const pages = random.below((allocatedBytes - FlashLayout.HEADER_BYTES) / pageBytes);
       disk.truncate(fd, random.chance(0.3) ? 0 : FlashLayout.HEADER_BYTES + pages * pageBytes);
-    } else if (roll < 0.9) {
+    } else if (roll < 0.85) {
       this.#hangRate = random.pick([0.002, 0.02]);
     } else {
       const silentMs = random.pick([2000, 5000, 40_000, Infinity]);
@@ -77,7 +77,7 @@ export class Weather {
     const silentUntilMs = random.chance(this.#hangRate)
       ? nowMs + random.pick([4000, 35_000, Infinity])
       : (this.#silentUntilMs[fd] ?? 0);
-    if (silentUntilMs > nowMs) this.disk.faultCount++;
+    if (silentUntilMs > nowMs) this.disk.noteHang();
     return Math.max(nowMs, silentUntilMs) + latencyMs;
   }
 }

@@ -4,6 +4,8 @@ import { noise } from "./noise.mjs";
 import { Request } from "./request.mjs";
 
 const KEYS_MAX = 30_000;
+/** Enough to go round most logs. More would spend the run's time on copying. */
+const PHASE_MAX_BYTES = 40 * 2 ** 20;
 /** Leaves room under -I for the longest key and memcached's overhead. */
 const ITEM_OVERHEAD_BYTES = 320;
 
@@ -129,7 +131,9 @@ export class Workload {
   /** The number of keys follows the sizes, to fill anything from a corner of the cache to all. */
   #chooseSizes() {
     const { random, config } = this;
-    const typical = random.scaled(40, random.pick([300, 300, 1500, 5000, 20_000]));
+    const typical = config.hasLargeValues
+      ? random.scaled(12_000, 400_000)
+      : random.scaled(40, random.pick([300, 300, 1500, 5000, 20_000]));
     this.sizes = random.pick([
       [typical, typical],
       [typical, 2 * typical],
@@ -142,6 +146,7 @@ export class Workload {
     const share = random.pick([0.02, 0.2, 0.5, 0.8, 1.5, 4]);
     const keyCount = (share * (flashBytes || config.memoryBytes)) / (sampledBytes / 500);
     this.keyCount = Math.min(KEYS_MAX, Math.ceil(keyCount));
+    this.requestsMax = Math.ceil(PHASE_MAX_BYTES / (sampledBytes / 500));
   }
 
   #size() {
