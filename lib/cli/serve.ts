@@ -19,9 +19,6 @@ export async function serve(
   supervisor: Supervisor,
 ): Promise<void> {
   const { log } = supervisor;
-  if (process.getuid?.() === 0 && config.user === undefined) {
-    log("Warning: running as root. Add -u USER to give that up, or -u root if you mean it.");
-  }
 
   // Any other start runs to its end first: cutting a warm one short would lose the saved state.
   let isRestoring = config.restoreFile !== undefined;
@@ -31,6 +28,9 @@ export async function serve(
   const server = await startServer(config, { log });
   isRestoring = false;
   freezeYoungGeneration();
+  if (process.getuid?.() === 0 && config.user === undefined) {
+    log("Warning: running as root. Add -u USER to give that up, or -u root if you mean it.");
+  }
 
   if (config.pidFile) writePidFile(config.pidFile, log);
   if (config.portFile) writePortFile(config.portFile, config.listeners, server.ports, log);
