@@ -21,7 +21,7 @@ t.test("two servers in one process are separate, and one serves from flash", asy
   const value = valueOf("key", 1, 4000);
   await first.set("key", value);
   await until(async () => (await first.stats()).tiered_entries === 1);
-  t.strictSame((await first.get("key")).value, value);
+  t.ok((await first.get("key")).equals(value));
   t.hasStrict(await first.stats(), {
     tiered_total_fetches: 1,
     threads: 2,

@@ -45,7 +45,6 @@ const SHARED_REPLIES = {
   "lru_crawler sleep 2000000": "CLIENT_ERROR sleep must be one second or less",
   "lru_crawler tocrawl x": BAD_FORMAT,
   "lru_crawler disable": "OK",
-  "lru_crawler crawl all": "CLIENT_ERROR lru crawler disabled",
   "lru_crawler enable": "OK",
   "lru tune 10 20 0.2 2": "OK",
   "lru tune 10 20": "ERROR",
@@ -99,6 +98,8 @@ t.test("switches forbid their commands", async (t) => {
     "lru_crawler mgdump all": "ERROR key dump not allowed",
     "cache_memlimit 16": "MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust",
     "stats extstore": "END",
+    "lru_crawler disable": "OK",
+    "lru_crawler crawl all": "CLIENT_ERROR lru crawler disabled",
   });
   const binary = await server.connect();
   t.equal((await binary.binary(Op.flush)).status, Status.authFailure);

@@ -6,10 +6,11 @@ const client = await server.connect();
 
 async function watch(t, kinds = "") {
   const watcher = await server.connect();
+  const before = (await server.stats()).log_watchers;
   t.equal(await watcher.command(`watch ${kinds}`), "OK");
   t.teardown(async () => {
     watcher.close();
-    await server.untilStats((stats) => stats.log_watchers === 0);
+    await server.untilStats((stats) => stats.log_watchers === before);
   });
   const next = async () => (await watcher.readThrough("\n")).replace(/^ts=\d+\.\d{6} gid=\d+ /, "");
   return { watcher, next };
@@ -37,7 +38,6 @@ t.test("and fetchers alone by default", async (t) => {
 });
 
 t.test("connevents", async (t) => {
-  await server.stats();
   const { next } = await watch(t, "connevents");
   const visitor = await server.connect();
   const peer = `rip=127.0.0.1 rport=${visitor.socket.localPort} transport=tcp`;

@@ -83,12 +83,12 @@ t.test("a busy port is one line", async (t) => {
 
 t.test("health fails while a shard is stuck, and asks it only once", async (t) => {
   const pings = [];
-  const stuck = { ping: () => new Promise((resolve) => pings.push(resolve)) };
+  const stuck = { listRegions: () => new Promise((resolve) => pings.push(resolve)) };
   const health = new Health({ workers: [stuck], stats: [new Stats()], connections: {} });
   t.has(await health.check(), { isServing: false });
   t.has(await health.check(), { isServing: false });
   t.equal(pings.length, 1);
-  stuck.ping = async () => {};
+  stuck.listRegions = async () => {};
   pings[0]();
   await until(async () => (await health.check()).isServing, "health to return");
 });
