@@ -55,7 +55,7 @@ export class Store implements Evictor, ItemOwner {
     createTier: ((owner: ItemOwner) => TieredStorage) | undefined,
   ) {
     this.lastCas = options.shardIndex + 1 - options.shardCount;
-    this.policy = new TwoQueue(records.table, this);
+    this.policy = new TwoQueue(records, this, counters);
     this.reaper = new Reaper(records.table, this, counters, clock);
     this.tier = createTier?.(this);
     this.keeper = new MemoryKeeper(this, budget);
@@ -86,7 +86,10 @@ export class Store implements Evictor, ItemOwner {
     if (this.reaper.isFlushing && this.reaper.clearSegmentOf(key) && isGet) {
       this.counters[Counter.get_flushed]++;
     }
-    if (!this.records.table.find(key, item)) return undefined;
+    if (!this.records.table.find(key, item)) {
+      if (isGet) this.policy.noteMiss(key);
+      return undefined;
+    }
     if (!item.isExpired(this.nowSeconds)) return item;
     if (isGet) this.counters[Counter.get_expired]++;
     this.reap(item);

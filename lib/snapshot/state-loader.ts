@@ -1,7 +1,6 @@
 import { NO_BLOB } from "../io/blobs";
 import type { Store } from "../shard/store";
 import { Geometry } from "../table/buckets";
-import { Bucket } from "../table/dash-table";
 import { Cursor } from "../table/directory";
 import { Item, Mark, Shape } from "../table/item";
 import { State } from "../tiering/entry-state";
@@ -101,8 +100,8 @@ export class StateLoader extends Loader {
     entry.readKey(this.key);
     if (entry.form !== Form.STUB) this.createResident();
     else if (!this.createStub()) return;
-    item.slot = buckets.insert(bucket, Bucket.BACK, entry.fingerprint, item.ref);
     item.rank = entry.rank;
+    store.policy.restore(bucket, entry.fingerprint, item);
     this.describe(item);
     store.setExpiry(item, entry.expiresAt);
   }

@@ -11,8 +11,12 @@ export const enum Geometry {
   SLOT_MASK = 15,
   /** Among the fingerprints. Slots below the count are in use, best first. */
   COUNT_AT = 14,
+  /** Among the fingerprints. This many of the first slots are protected from eviction. */
+  PROTECTED_AT = 15,
   /** Among the refs. */
   VERSION_AT = 14,
+  /** Among the refs of a probation bucket: which of its home buckets last gave up an entry. */
+  HAND_AT = 15,
   HOME_BUCKETS = 56,
   PROBATION_BUCKETS = 4,
   BUCKETS = 60,
@@ -52,6 +56,14 @@ export class Buckets {
     return this.fingerprints[(bucket << Geometry.SLOT_SHIFT) + Geometry.COUNT_AT];
   }
 
+  protectedCount(bucket: number): number {
+    return this.fingerprints[(bucket << Geometry.SLOT_SHIFT) + Geometry.PROTECTED_AT];
+  }
+
+  isProtected(slot: number): boolean {
+    return (slot & Geometry.SLOT_MASK) < this.protectedCount(slot >> Geometry.SLOT_SHIFT);
+  }
+
   isFull(bucket: number): boolean {
     return this.count(bucket) === Geometry.SLOTS;
   }
@@ -83,26 +95,35 @@ export class Buckets {
     this.saver?.saveBucket(bucket);
   }
 
-  /** Puts an entry at `position`, or last if the bucket is shorter. Returns its slot. */
+  /** Adds an entry at `position` among the unprotected, or last if they are fewer. */
   insert(bucket: number, position: number, fingerprint: number, ref: number): number {
     this.beforeChange(bucket);
     const first = bucket << Geometry.SLOT_SHIFT;
     const end = first + this.fingerprints[first + Geometry.COUNT_AT]++;
-    const slot = Math.min(first + position, end);
+    const slot = Math.min(first + this.protectedCount(bucket) + position, end);
     this.shiftInto(slot, end, fingerprint, ref);
     return slot;
   }
 
-  /** Moves an entry to an earlier slot of its bucket. Those it passes each drop by one. */
-  raise(slot: number, toSlot: number): void {
+  /** Moves an entry to the front of its bucket, protected. Returns its new slot. */
+  raise(slot: number): number {
     this.beforeChange(slot >> Geometry.SLOT_SHIFT);
-    this.shiftInto(toSlot, slot, this.fingerprints[slot], this.refs[slot]);
+    const first = slot & ~Geometry.SLOT_MASK;
+    if (!this.isProtected(slot)) this.fingerprints[first + Geometry.PROTECTED_AT]++;
+    this.shiftInto(first, slot, this.fingerprints[slot], this.refs[slot]);
+    return first;
+  }
+
+  /** Protects the first entry that is not, where it stands. */
+  protectNext(bucket: number): void {
+    this.fingerprints[(bucket << Geometry.SLOT_SHIFT) + Geometry.PROTECTED_AT]++;
   }
 
   remove(slot: number): void {
     this.beforeChange(slot >> Geometry.SLOT_SHIFT);
     const { fingerprints, refs } = this;
     const first = slot & ~Geometry.SLOT_MASK;
+    if (this.isProtected(slot)) fingerprints[first + Geometry.PROTECTED_AT]--;
     const last = first + --fingerprints[first + Geometry.COUNT_AT];
     for (let to = slot; to < last; to++) {
       fingerprints[to] = fingerprints[to + 1];
@@ -110,7 +131,7 @@ export class Buckets {
     }
   }
 
-  /** Takes an entry out of its bucket and puts it in another. Returns its new slot. */
+  /** Takes an entry out of its bucket and puts it in another, unprotected. Returns its slot. */
   move(slot: number, toBucket: number, position: number): number {
     const fingerprint = this.fingerprints[slot];
     const ref = this.refs[slot];
@@ -123,6 +144,7 @@ export class Buckets {
     const start = segment * Geometry.SEGMENT_PLACES;
     for (let first = start; first < start + Geometry.SEGMENT_PLACES; first += 16) {
       this.fingerprints[first + Geometry.COUNT_AT] = 0;
+      this.fingerprints[first + Geometry.PROTECTED_AT] = 0;
       this.refs[first + Geometry.VERSION_AT] = this.version;
     }
   }

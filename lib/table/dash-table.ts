@@ -1,14 +1,13 @@
 import { bug } from "../io/bug";
 import { equal } from "../io/memory";
 import type { Arena } from "./arena";
-import { Buckets, Geometry, Slot } from "./buckets";
+import { Buckets, Geometry } from "./buckets";
 import { Directory } from "./directory";
 import { Item, Layout } from "./item";
 import { Key } from "./key";
 import { HashBits, type KeyHasher } from "./key-hasher";
 
 export const enum Bucket {
-  NONE = -1,
   /** As a position: behind all that a bucket holds. */
   BACK = Geometry.SLOTS,
 }
@@ -24,10 +23,13 @@ function secondHome(first: number, fingerprint: number): number {
   return first ^ (1 + ((fingerprint * 3) >> 8));
 }
 
-/** It follows from an entry's home bucket and fingerprint, so demoting one needs no hashing. */
-export function probationFor(homeBucket: number, fingerprint: number): number {
+/**
+ * Each probation bucket serves its own home buckets: every fourth cache line of them. So an entry
+ * that leaves it for a full home bucket has made room for the one that it displaces.
+ */
+export function probationFor(homeBucket: number): number {
   const inSegment = homeBucket % Geometry.BUCKETS;
-  const choice = ((inSegment >> 2) + fingerprint) & (Geometry.PROBATION_BUCKETS - 1);
+  const choice = (inSegment >> 2) & (Geometry.PROBATION_BUCKETS - 1);
   return homeBucket - inSegment + Geometry.HOME_BUCKETS + choice;
 }
 
@@ -68,7 +70,7 @@ export class DashTable {
     return (
       this.findIn(home, fingerprint, key, item) ||
       this.findIn(secondHome(home, fingerprint), fingerprint, key, item) ||
-      this.findIn(probationFor(home, fingerprint), fingerprint, key, item)
+      this.findIn(probationFor(home), fingerprint, key, item)
     );
   }
 
@@ -119,11 +121,13 @@ export class DashTable {
     return count;
   }
 
-  /** Moves the entry to the back of a home bucket, if one has room. Returns its new slot. */
-  sendHome(slot: number): number {
+  /** Moves an entry from probation to a home bucket, unprotected, if one has room. */
+  sendHome(slot: number): boolean {
     this.load(slot, this.other);
     const home = this.homeFor(this.hashedKeyOf(this.other));
-    return this.buckets.isFull(home) ? Slot.NONE : this.buckets.move(slot, home, Bucket.BACK);
+    if (this.buckets.isFull(home)) return false;
+    this.buckets.move(slot, home, 0);
+    return true;
   }
 
   /** Halves a segment. Entries keep their bucket and their order. */
@@ -137,7 +141,7 @@ export class DashTable {
     const bucketOffset = (sibling - segment) * Geometry.BUCKETS;
     this.forEachInSegment(segment, this.other, (item) => {
       if (directory.segmentOf(this.hashedKeyOf(item).hashHigh) !== sibling) return;
-      buckets.move(item.slot, (item.slot >> Geometry.SLOT_SHIFT) + bucketOffset, 0);
+      this.transfer(item.slot, (item.slot >> Geometry.SLOT_SHIFT) + bucketOffset);
     });
     this.emptyProbation(segment);
     this.emptyProbation(sibling);
@@ -164,10 +168,7 @@ export class DashTable {
     }
     for (let to = firstBucket; to < firstBucket + Geometry.BUCKETS; to++) {
       const from = to + bucketOffset;
-      // Interleaved, so that each entry keeps its standing.
-      for (let position = 1; buckets.count(from) > 0; position += 2) {
-        buckets.move(from << Geometry.SLOT_SHIFT, to, position);
-      }
+      while (buckets.count(from) > 0) this.transfer(buckets.lastSlot(from), to);
     }
     buckets.moveLastSegment(directory.segmentCount - 1, buddy);
     directory.merge(segment, buddy);
@@ -178,6 +179,13 @@ export class DashTable {
     for (let bucket = 0; bucket < Geometry.BUCKETS; bucket++) {
       this.buckets.beforeChange(segment * Geometry.BUCKETS + bucket);
     }
+  }
+
+  /** Entries that are moved last first keep their order and their protection. */
+  private transfer(slot: number, toBucket: number): void {
+    const wasProtected = this.buckets.isProtected(slot);
+    const moved = this.buckets.move(slot, toBucket, 0);
+    if (wasProtected) this.buckets.raise(moved);
   }
 
   private emptyProbation(segment: number): void {

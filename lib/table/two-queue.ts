@@ -1,8 +1,14 @@
-import { Geometry, Slot } from "./buckets";
+import { Counter } from "../io/stats";
+import { Appraiser } from "./appraiser";
+import { type Buckets, Geometry, Slot } from "./buckets";
 import { Bucket, type DashTable, isProbation, probationFor } from "./dash-table";
-import { Item } from "./item";
+import { Family, probationOfFamily } from "./family";
+import { GHOST_BYTES_PER_ITEM, Ghosts, Merit } from "./ghosts";
+import { IdleWatch } from "./idle-watch";
+import { Item, Ref } from "./item";
 import type { Key } from "./key";
 import { HashBits } from "./key-hasher";
+import type { Records } from "./records";
 
 /** How near the items are to the memory that they may have. */
 export const enum Pressure {
@@ -18,123 +24,216 @@ export interface Evictor {
   evict(item: Item): void;
 }
 
-/** Steps of 2^32 over the golden ratio visit the segments evenly, each by its share of hashes. */
-const GOLDEN_STEP = 0x9e3779b9;
+/** A record's rank is its Merit, plus its lives: hits that buy it further rounds in its bucket. */
+const enum Rank {
+  PROVEN = Merit.PROVEN,
+  MAX = PROVEN + 3,
+}
 
-/** Eviction by position alone: 2Q, with each segment's probation buckets as the first queue. */
+const enum Tuning {
+  /** The share of the items that probation is to hold, as far as its buckets can. */
+  PROBATION_PERCENT = 7,
+  PROBATION_MIN_ITEMS = 2,
+  /** One eviction in this many passes probation by, so that idle items cannot stay for ever. */
+  AGEING_PERIOD = 64,
+  /** Bounds the work of one eviction when every protected item has lives left. */
+  REPRIEVES_MAX = 8,
+}
+
+/**
+ * 2Q by position. New items queue in a probation bucket, and a hit takes one to the front of a home
+ * bucket, where it is protected. Victims come from the end of probation while that has its quota,
+ * and from the ends of the home buckets otherwise. docs/eviction.md tells the whole of it.
+ */
 export class TwoQueue {
+  private readonly table: DashTable;
+  private readonly buckets: Buckets;
+  private readonly family: Family;
+  private readonly idleWatch: IdleWatch;
+  private readonly ghosts = new Ghosts();
+  private readonly appraiser = new Appraiser(this.ghosts);
   private readonly victim = new Item();
-  private segmentHand = 0;
-  private readonly bucketHands = new Uint8Array(Geometry.SEGMENTS_MAX);
+  private familyHand = 0;
+  private familyCredit = 0;
+  private evictionsToAgeing: number = Tuning.AGEING_PERIOD;
 
   constructor(
-    private readonly table: DashTable,
+    private readonly records: Records,
     private readonly evictor: Evictor,
-  ) {}
+    private readonly counters: Float64Array,
+  ) {
+    this.table = records.table;
+    this.buckets = records.table.buckets;
+    this.family = new Family(this.buckets);
+    this.idleWatch = new IdleWatch(records);
+  }
 
-  /** RAM that the policy itself takes. */
+  /** RAM that the policy itself takes. It is set aside from the start, though used only later. */
   get sizeBytes(): number {
-    return this.table.directory.segmentCount;
+    return this.records.count * GHOST_BYTES_PER_ITEM;
+  }
+
+  /** A client asked for a key that is not in the table. */
+  noteMiss(key: Key): void {
+    this.idleWatch.noteRead();
+    this.ghosts.want(key);
   }
 
   /** Gives a slot to the record of a key that is not in the table. */
   insert(key: Key, item: Item, pressure: Pressure): void {
-    const { table } = this;
-    const { buckets } = table;
-    const fingerprint = key.hashLow & HashBits.FINGERPRINT_MASK;
-    for (;;) {
-      const home = table.homeFor(key);
-      const probation = probationFor(home, fingerprint);
-      const bucket = pressure === Pressure.NONE && !buckets.isFull(home) ? home : probation;
-      if (!buckets.isFull(bucket)) {
-        item.slot = buckets.insert(bucket, 0, fingerprint, item.ref);
-        return;
-      }
-      const last = buckets.lastSlot(probation);
-      if (pressure !== Pressure.FULL) {
-        if (table.sendHome(last) !== Slot.NONE) continue;
-        if (table.split(table.directory.segmentOf(key.hashHigh))) continue;
-      }
-      this.evictSlot(last);
+    const { buckets, family } = this;
+    const home = this.table.homeFor(key);
+    const hasRoom = pressure === Pressure.NONE;
+    const hasReturned = !hasRoom && this.ghosts.want(key);
+    if (pressure === Pressure.FULL) this.evictFrom(probationFor(home), Ref.NONE);
+    const bucket = hasRoom && !buckets.isFull(home) ? home : this.makeRoomInProbation(key);
+    item.rank = hasReturned ? Merit.RETURNED : Merit.NEW;
+    item.slot = buckets.insert(bucket, 0, key.hashLow & HashBits.FINGERPRINT_MASK, item.ref);
+    if (!hasReturned) return;
+    // While unprotected items can make way for it, there is nothing to weigh it against.
+    family.survey(probationFor(this.table.homeFor(key)));
+    if (family.unprotectedCount > this.quota || this.appraiser.protectsReturned(item)) {
+      this.protect(key, item);
+    }
+  }
+
+  /** Puts a saved item back as the last of its bucket, with the standing that its rank shows. */
+  restore(bucket: number, fingerprint: number, item: Item): void {
+    const { buckets } = this;
+    const followsProtected = buckets.protectedCount(bucket) === buckets.count(bucket);
+    item.slot = buckets.insert(bucket, Bucket.BACK, fingerprint, item.ref);
+    if (followsProtected && item.rank >= Rank.PROVEN && !isProbation(bucket)) {
+      buckets.protectNext(bucket);
     }
   }
 
   /** Moves an item up, and keeps `item.slot` true. It evicts nothing. */
   promote(key: Key, item: Item): void {
-    const { buckets } = this.table;
-    const { slot } = item;
-    const bucket = slot >> Geometry.SLOT_SHIFT;
-    if (!isProbation(bucket)) {
-      item.slot = slot & ~Geometry.SLOT_MASK;
-      if (item.slot !== slot) buckets.raise(slot, item.slot);
+    const { slot, rank } = item;
+    if (rank < Rank.MAX) this.idleWatch.noteRead();
+    if (!this.buckets.isProtected(slot)) return this.protect(key, item);
+    if (rank < Rank.MAX) item.rank = rank + 1;
+    if (slot & Geometry.SLOT_MASK) item.slot = this.buckets.raise(slot);
+  }
+
+  /** The byte limit's way in: evicts one item other than `sparedRef`. The table must hold one. */
+  evictOne(sparedRef: number): void {
+    const { family, familyCount } = this;
+    // Families differ in size by their segment's depth, so each pays in proportion to its items.
+    const price = Math.ceil((1.5 * this.records.count) / familyCount);
+    for (;;) {
+      this.familyHand = (this.familyHand + 1) % familyCount;
+      family.survey(probationOfFamily(this.familyHand));
+      this.familyCredit += family.count;
+      if (this.familyCredit < price || !this.evictFrom(family.probation, sparedRef)) continue;
+      this.familyCredit = Math.min(price, this.familyCredit - price);
       return;
     }
-    const home = this.table.homeFor(key);
-    const fingerprint = buckets.fingerprints[slot];
-    buckets.remove(slot);
-    if (buckets.isFull(home) && !this.demoteLast(home)) {
-      item.slot = buckets.insert(bucket, 0, fingerprint, item.ref);
-    } else {
-      item.slot = buckets.insert(home, 0, fingerprint, item.ref);
-    }
   }
 
-  /**
-   * The byte limit's way in: evicts one item other than `sparedRef`. The table must hold one.
-   */
-  evictOne(sparedRef: number): void {
-    const { table } = this;
-    const { buckets } = table;
+  private get familyCount(): number {
+    return this.table.directory.segmentCount * Geometry.PROBATION_BUCKETS;
+  }
+
+  /** How many unprotected items a family is to hold. */
+  private get quota(): number {
+    const share = (this.records.count * Tuning.PROBATION_PERCENT) / (100 * this.familyCount);
+    return Math.max(Tuning.PROBATION_MIN_ITEMS, Math.min(Geometry.SLOTS, share | 0));
+  }
+
+  private makeRoomInProbation(key: Key): number {
+    const { table, buckets } = this;
     for (;;) {
-      this.segmentHand = (this.segmentHand + GOLDEN_STEP) | 0;
-      const segment = table.directory.segmentOf(this.segmentHand);
-      const count = table.countIn(segment);
-      if (count === 0) continue;
-      const probationCount = table.countIn(segment, Geometry.HOME_BUCKETS);
-      const probationShare = Math.min(count / 10, 3 * Geometry.SLOTS);
-      const fromProbation =
-        probationCount > Math.max(1, probationShare) || probationCount === count;
-      const bucket = fromProbation ? this.fullestProbation(segment) : this.nextHome(segment);
-      const slot = buckets.lastSlot(bucket);
-      if (buckets.refs[slot] !== sparedRef) return this.evictSlot(slot);
-      if (buckets.count(bucket) > 1) return this.evictSlot(slot - 1);
-      if (fromProbation) table.sendHome(slot);
+      const probation = probationFor(table.homeFor(key));
+      if (!buckets.isFull(probation)) return probation;
+      if (table.sendHome(buckets.lastSlot(probation))) continue;
+      if (!table.split(table.directory.segmentOf(key.hashHigh)))
+        this.evictFrom(probation, Ref.NONE);
     }
   }
 
-  private demoteLast(home: number): boolean {
-    const { buckets } = this.table;
-    const slot = buckets.lastSlot(home);
-    const probation = probationFor(home, buckets.fingerprints[slot]);
-    if (buckets.isFull(probation)) return false;
-    buckets.move(slot, probation, 0);
-    return true;
+  /** Evicts one item of a family. Returns false if it has none but the spared one. */
+  private evictFrom(probation: number, sparedRef: number): boolean {
+    const { table, family, victim, appraiser, ghosts } = this;
+    ghosts.fit(this.records.count);
+    for (;;) {
+      family.survey(probation);
+      if (family.count === 0) return false;
+      let slot = this.idleWatch.isIdle ? this.weakestWhileIdle() : this.weakest();
+      if (this.buckets.refs[slot] === sparedRef) slot = family.anyBut(slot);
+      if (slot === Slot.NONE) return false;
+      table.load(slot, victim);
+      const key = table.hashedKeyOf(victim);
+      if (victim.rank === Merit.NEW && appraiser.keepsNew(victim)) {
+        this.protect(key, victim);
+        continue;
+      }
+      ghosts.add(key, Math.min(victim.rank, Merit.PROVEN));
+      if (victim.rank >= Rank.PROVEN) appraiser.noteProvenVictim(victim);
+      this.idleWatch.noteVictim(victim);
+      this.evictor.evict(victim);
+      return true;
+    }
   }
 
-  private fullestProbation(segment: number): number {
-    const { buckets } = this.table;
-    const end = (segment + 1) * Geometry.BUCKETS;
-    let fullest: number = Bucket.NONE;
-    for (let bucket = end - Geometry.PROBATION_BUCKETS; bucket < end; bucket++) {
-      if (fullest === Bucket.NONE || buckets.count(bucket) > buckets.count(fullest)) {
-        fullest = bucket;
+  /** The slot that the surveyed family can best do without. */
+  private weakest(): number {
+    const { family, quota } = this;
+    const { waitingCount, unprotectedCount, protectedCount } = family;
+    const isAgeing = --this.evictionsToAgeing === 0;
+    if (isAgeing) this.evictionsToAgeing = Tuning.AGEING_PERIOD;
+    if (protectedCount > 0 && (isAgeing || waitingCount + unprotectedCount < quota)) {
+      return this.weakestProtected();
+    }
+    // A scan stays in probation, so that it cannot flush even what has had no hit yet.
+    if (unprotectedCount > 0 && (waitingCount < quota || this.appraiser.areNewMissed)) {
+      return family.nextUnprotected();
+    }
+    return this.buckets.lastSlot(family.probation);
+  }
+
+  /** With no hits to go by, newer is better: the oldest goes, and probation overflows homewards. */
+  private weakestWhileIdle(): number {
+    const { family, victim } = this;
+    const { protectedCount, count } = family;
+    if (protectedCount > 0) {
+      this.table.load(family.sampleProtected(), victim);
+      if (protectedCount === count || this.idleWatch.takeTooMuch(victim, protectedCount / count)) {
+        return this.weakestProtected();
       }
     }
-    return fullest;
+    if (family.unprotectedCount > 0) return family.nextUnprotected();
+    return this.buckets.lastSlot(family.probation);
   }
 
-  /** The segment's next home bucket that is not empty. */
-  private nextHome(segment: number): number {
-    for (;;) {
-      const hand = (this.bucketHands[segment] + 1) % Geometry.HOME_BUCKETS;
-      this.bucketHands[segment] = hand;
-      const bucket = segment * Geometry.BUCKETS + hand;
-      if (this.table.buckets.count(bucket) > 0) return bucket;
+  private weakestProtected(): number {
+    const { victim, appraiser } = this;
+    for (let reprieves = appraiser.areProtectedStale ? 0 : Tuning.REPRIEVES_MAX; ; reprieves--) {
+      const slot = this.family.nextProtected();
+      if (reprieves === 0) return slot;
+      this.table.load(slot, victim);
+      const rank = victim.rank - appraiser.rentOf(victim);
+      if (rank < Rank.PROVEN) return slot;
+      victim.rank = rank;
+      this.buckets.raise(slot);
     }
   }
 
-  private evictSlot(slot: number): void {
-    this.table.load(slot, this.victim);
-    this.evictor.evict(this.victim);
+  private protect(key: Key, item: Item): void {
+    const { buckets } = this;
+    let { slot } = item;
+    if (isProbation(slot >> Geometry.SLOT_SHIFT)) {
+      const home = this.table.homeFor(key);
+      buckets.remove(slot);
+      if (buckets.isFull(home)) {
+        const last = buckets.lastSlot(home);
+        if (buckets.isProtected(last)) this.counters[Counter.moves_to_cold]++;
+        buckets.move(last, probationFor(home), 0);
+      }
+      slot = buckets.insert(home, 0, key.hashLow & HashBits.FINGERPRINT_MASK, item.ref);
+    }
+    item.slot = buckets.raise(slot);
+    item.rank = item.rank >= Rank.PROVEN ? Rank.PROVEN + 1 : Rank.PROVEN;
+    this.counters[Counter.moves_to_warm]++;
   }
 }

@@ -13,6 +13,7 @@ import { Mappings } from "../support/sim/mappings.mjs";
 
 export const MIB = 2 ** 20;
 export const KEY_BYTES = 20;
+const STAMP_AT = 128;
 const VALUE_AT = 256;
 const input = mapBlock(VALUE_AT + MIB);
 
@@ -32,6 +33,7 @@ export class RamCache {
   heap = new BlobHeap();
   key = new Key();
   #value = new Value();
+  #read = new Value();
   #mappings = new Mappings();
 
   constructor(memoryBytes, seed = 1) {
@@ -94,9 +96,9 @@ export class RamCache {
   }
 
   stampOf(item) {
-    item.readValue(this.#value);
-    this.#value.copyTo(input, VALUE_AT, 4);
-    return input.view.getInt32(VALUE_AT, true);
+    item.readValue(this.#read);
+    this.#read.copyTo(input, STAMP_AT, 4);
+    return input.view.getInt32(STAMP_AT, true);
   }
 
   /** Returns how long the next can wait. */

@@ -128,6 +128,7 @@ t.test("each bucket reaches a snapshot as it was, before any change", async (t) 
       const { buckets, directory } = cache.table;
       const item = new Item();
       pair.run(60_000, { keys: 30_000, maxValueBytes: 100 });
+      cache.records.itemSaver = { saveItem: () => assert.fail("no item is left for later") };
       for (const steps of [200, 2000, 60_000]) {
         const expected = new Map(pair.model);
         buckets.beginSnapshot({
