@@ -5,6 +5,7 @@ import { Counter, Gauge, type Stats } from "../io/stats";
 import type { Value } from "../io/value";
 import type { Item } from "../table/item";
 import { Purpose } from "../tiering/pending-reads";
+import { BlockedKeys } from "./blocked-keys";
 import { Command } from "./command";
 import { packCommand, unpackCommand } from "./command-packing";
 import { CommandQueue } from "./command-queue";
@@ -31,6 +32,8 @@ const enum Admission {
 export const UNLIMITED_ALLOWANCE = 2 ** 31 - 1;
 
 const MAX_ORIGINS = 1024;
+/** Writers wait while this much, or a sixteenth of RAM, is coming from flash to be changed. */
+const INCOMING_MAX_BYTES = 4 * 2 ** 20;
 
 /**
  * Runs commands on one slice of the keys, in an order that clients can rely on. Most end at once.
@@ -46,8 +49,7 @@ export class Shard {
   private readonly result = new Result();
   private readonly readers: ShardReaderPool;
   private readonly resumed = new Command();
-  /** By the low half of the key's hash. Keys that share one only wait a little longer. */
-  private readonly blocked = new Map<number, CommandQueue>();
+  private readonly blocked: BlockedKeys;
   private readonly held = new Map<number, CommandQueue>();
   /** The held clients that wait for the disk, longest first. */
   private readonly throttled = new Set<number>();
@@ -61,12 +63,13 @@ export class Shard {
     private readonly stats: Stats,
   ) {
     this.commands = new Commands(store);
+    this.blocked = new BlockedKeys(pool, store.records.heap, store.options.maxItemBytes);
     this.readers = new ShardReaderPool((reader, value) => this.onValue(reader, value));
   }
 
   /** True while a command that it was given has yet to take effect. */
   get hasWaitingCommands(): boolean {
-    return this.held.size > 0 || this.blocked.size > 0;
+    return this.held.size > 0 || this.blocked.count > 0;
   }
 
   /** The key has its hash. The command is borrowed for the call. */
@@ -75,7 +78,9 @@ export class Shard {
     if (queue !== undefined) return queue.push(command);
     const admission = this.admit(command, this.throttled.size > 0);
     if (admission === Admission.RAN) return;
-    this.held.set(clientOf(command), this.queueOf(command));
+    const waiting = new CommandQueue(this.pool, this.store.records.heap);
+    waiting.push(command);
+    this.held.set(clientOf(command), waiting);
     if (admission === Admission.THROTTLED) this.throttle(clientOf(command));
   }
 
@@ -105,7 +110,12 @@ export class Shard {
   }
 
   private get takesWrites(): boolean {
-    return !this.store.isFrozen && !this.store.keeper.isCongested;
+    const { store } = this;
+    if (store.isFrozen || store.keeper.isCongested) return false;
+    const { incomingBytes } = this.blocked;
+    return (
+      incomingBytes === 0 || incomingBytes < Math.min(INCOMING_MAX_BYTES, store.limitBytes / 16)
+    );
   }
 
   private admit(command: Command, isBehindOthers: boolean): Admission {
@@ -115,13 +125,15 @@ export class Shard {
     }
     if (command.storesValue && (isBehindOthers || !this.takesWrites)) return Admission.THROTTLED;
     const item = store.find(command.key, command.returnsValue);
-    if (item !== undefined && command.returnsValue && item.valueBytes > command.allowanceBytes) {
-      this.replies.askForRoom(command, item.valueBytes);
+    const valueBytes = item === undefined ? 0 : item.valueBytes;
+    const blocked = this.blocked.find(command.key.hashLow);
+    const maxBytes =
+      blocked === undefined ? valueBytes : Math.max(valueBytes, blocked.valueMaxBytes);
+    if (command.returnsValue && maxBytes > command.allowanceBytes) {
+      this.replies.askForRoom(command, maxBytes);
       return Admission.NEEDS_ROOM;
     }
-    const queue = this.blocked.size === 0 ? undefined : this.blocked.get(command.key.hashLow);
-    if (queue !== undefined) queue.push(command);
-    else if (!this.run(command, item)) this.blocked.set(command.key.hashLow, this.queueOf(command));
+    if (blocked !== undefined || !this.run(command, item)) this.blocked.push(command, valueBytes);
     return Admission.RAN;
   }
 
@@ -164,13 +176,13 @@ export class Shard {
 
   private unblock(hashLow: number): void {
     const { resumed } = this;
-    const queue = this.blocked.get(hashLow);
+    const queue = this.blocked.find(hashLow);
     while (queue !== undefined && !queue.isEmpty) {
       queue.peek(resumed);
       if (!this.run(resumed, this.store.find(resumed.key, resumed.returnsValue))) return;
       queue.shift(resumed);
     }
-    this.blocked.delete(hashLow);
+    this.blocked.remove(hashLow);
   }
 
   private resume(client: number, isGranted: boolean): void {
@@ -205,12 +217,6 @@ export class Shard {
       this.throttled.delete(client);
       this.resume(client, false);
     }
-  }
-
-  private queueOf(command: Command): CommandQueue {
-    const queue = new CommandQueue(this.pool, this.store.records.heap);
-    queue.push(command);
-    return queue;
   }
 }
 

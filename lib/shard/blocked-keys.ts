@@ -1,0 +1,56 @@
+import type { BlobHeap } from "../io/blobs";
+import type { BufferPool } from "../io/buffer-pool";
+import type { Command } from "./command";
+import { CommandQueue } from "./command-queue";
+
+/** The digits of the largest number that incr can leave. */
+const NUMBER_MAX_BYTES = 20;
+
+/** The commands that wait for a key's value to come from flash, the first of them to change it. */
+export class BlockedKey extends CommandQueue {
+  /** The most that its value can measure while they run. */
+  valueMaxBytes = 0;
+}
+
+/** By the low half of the key's hash. Keys that share one only wait a little longer. */
+export class BlockedKeys {
+  /** The most that their values can add to RAM, which nothing can then refuse. */
+  incomingBytes = 0;
+  private readonly byHash = new Map<number, BlockedKey>();
+
+  constructor(
+    private readonly pool: BufferPool,
+    private readonly heap: BlobHeap,
+    private readonly maxItemBytes: number,
+  ) {}
+
+  get count(): number {
+    return this.byHash.size;
+  }
+
+  find(hashLow: number): BlockedKey | undefined {
+    return this.byHash.size === 0 ? undefined : this.byHash.get(hashLow);
+  }
+
+  /** Blocks the command's key, if it is not yet. `valueBytes` is the size of its value now. */
+  push(command: Command, valueBytes: number): void {
+    let key = this.byHash.get(command.key.hashLow);
+    if (key === undefined) {
+      key = new BlockedKey(this.pool, this.heap);
+      this.byHash.set(command.key.hashLow, key);
+    }
+    key.push(command);
+    const beforeBytes = Math.max(key.valueMaxBytes, valueBytes, NUMBER_MAX_BYTES);
+    const sentBytes = command.carriesValue ? command.value.sizeBytes : 0;
+    const afterBytes = command.modifiesValue ? beforeBytes + sentBytes : sentBytes;
+    const maxBytes = Math.max(beforeBytes, Math.min(afterBytes, this.maxItemBytes));
+    this.incomingBytes += maxBytes - key.valueMaxBytes;
+    key.valueMaxBytes = maxBytes;
+  }
+
+  /** Once its queue is empty. */
+  remove(hashLow: number): void {
+    this.incomingBytes -= this.byHash.get(hashLow)?.valueMaxBytes ?? 0;
+    this.byHash.delete(hashLow);
+  }
+}
