@@ -35,6 +35,7 @@ export class ExternalAllocator {
   liveBytes = 0;
   usedCount = 0;
   drainingCount = 0;
+  quarantinedCount = 0;
   private lastVersion = 0;
   private openRegion: number = Region.NONE;
   /** In the open region, on a page boundary: no page is written twice. */
@@ -168,6 +169,12 @@ export class ExternalAllocator {
     this.classify(region);
   }
 
+  /** A region with such a write may be emptied, but is not reused. */
+  countStrayWrite(region: number, sign: 1 | -1): void {
+    this.regions.strayWrites[region] += sign;
+    this.classify(region);
+  }
+
   /** Takes a sealed region out of the lists from which victims are picked. */
   beginDraining(region: number): void {
     this.unlistSealed(region);
@@ -250,7 +257,13 @@ export class ExternalAllocator {
     const liveBytes = regions.liveBytes[region];
     if (liveBytes === 0 && regions.holds[region] === 0) {
       if (state === RegionState.DRAINING) this.drainingCount--;
+      else if (state === RegionState.QUARANTINED) this.quarantinedCount--;
       else this.unlistSealed(region);
+      if (regions.strayWrites[region] > 0) {
+        regions.state[region] = RegionState.QUARANTINED;
+        this.quarantinedCount++;
+        return;
+      }
       regions.state[region] = RegionState.FREE;
       this.fileOf(region).free.push(region);
       this.usedCount--;

@@ -48,6 +48,8 @@ class Run extends Transfer {
   usedBytes = 0;
   roomBytes = 0;
   span: Span | undefined = undefined;
+  /** Given up on while the kernel had it. */
+  isStray = false;
 
   constructor(private readonly writer: LogWriter) {
     super();
@@ -134,7 +136,22 @@ export class LogWriter {
 
   onFinished(run: Run, ok: boolean): void {
     this.writesInFlight--;
-    if (run.span !== undefined) return this.onSpanRunFinished(run.span, ok);
+    if (run.span === undefined) this.reportRecords(run, ok);
+    else this.onSpanRunFinished(run.span, ok);
+    const region = this.allocator.regionOf(run.extent);
+    run.isStray = run.partsLeft > 0;
+    if (run.isStray) this.allocator.countStrayWrite(region, 1);
+    this.allocator.release(region);
+  }
+
+  onReleased(run: Run): void {
+    if (run.isStray) this.allocator.countStrayWrite(this.allocator.regionOf(run.extent), -1);
+    this.pool.give(run.block);
+    run.span = undefined;
+    this.spare.push(run);
+  }
+
+  private reportRecords(run: Run, ok: boolean): void {
     const { block } = run;
     for (let at = 0; at < run.usedBytes;) {
       const keyBytes = keyBytesAt(block, at);
@@ -147,14 +164,6 @@ export class LogWriter {
       this.listener.onWriteEnded(this.key, run.extent + at, recordBytes, ok);
       at += recordBytes;
     }
-  }
-
-  onReleased(run: Run): void {
-    // Only now: a write that was given up on can still land, and must not land on a reused region.
-    this.allocator.release(this.allocator.regionOf(run.extent));
-    this.pool.give(run.block);
-    run.span = undefined;
-    this.spare.push(run);
   }
 
   /** Pads to the next page if that saves the record's readers a page and wastes little. */

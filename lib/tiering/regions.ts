@@ -9,6 +9,8 @@ export const enum RegionState {
   SEALED,
   /** Its items are being moved out or evicted. */
   DRAINING,
+  /** Empty, but a write that was given up on can still land in it. */
+  QUARANTINED,
 }
 
 /** What RAM knows of each region of a shard's flash, as one array per field. */
@@ -23,8 +25,10 @@ export class Regions {
   readonly outsideBytes: Uint32Array;
   /** The part of the live bytes that is spans, whose values a scan does not give. */
   readonly spanBytes: Int32Array;
-  /** Reasons other than live bytes not to reuse it, such as a write that the kernel still has. */
+  /** Reasons to leave it as it is for now: a write under way, the reclaimer or a snapshot. */
   readonly holds: Int32Array;
+  /** Writes to it that were given up on, and that the kernel still has. */
+  readonly strayWrites: Uint16Array;
   /** Counts the regions opened, so it orders them by age. */
   readonly version: Float64Array;
   /** Seeds the checksums of its records, and is new at each reuse. */
@@ -48,6 +52,7 @@ export class Regions {
     this.outsideBytes = new Uint32Array(maxCount);
     this.spanBytes = new Int32Array(maxCount);
     this.holds = new Int32Array(maxCount);
+    this.strayWrites = new Uint16Array(maxCount);
     this.version = new Float64Array(maxCount);
     this.salt = new Int32Array(maxCount);
     this.continuation = new Int32Array(maxCount);
@@ -59,7 +64,7 @@ export class Regions {
   }
 
   get sizeBytes(): number {
-    const bytesPerRegion = 62;
+    const bytesPerRegion = 64;
     return this.count * bytesPerRegion;
   }
 }

@@ -22,7 +22,8 @@ export class VictimPicker {
 
   get isLoose(): boolean {
     const { allocator } = this;
-    const excusedBytes = (SLACK_REGIONS + allocator.drainingCount) * allocator.geometry.regionBytes;
+    const excused = SLACK_REGIONS + allocator.drainingCount + allocator.quarantinedCount;
+    const excusedBytes = excused * allocator.geometry.regionBytes;
     return allocator.liveBytes < LOOSE_BELOW * (allocator.allocatedBytes - excusedBytes);
   }
 
