@@ -89,10 +89,11 @@ scenario("commands that need an unreadable value find no item", async (t, start)
   openFlash(t, server).write(Buffer.alloc(USED_BYTES, 0xff));
   t.equal(
     await client.exchange(
-      "append a 0 0 1\r\n!\r\nadd a 0 0 1\r\n!\r\nincr b 1\r\nmg c v k Oabc\r\nmg d v N100\r\n",
+      "append a 0 0 1\r\n!\r\nadd a 0 0 1\r\n!\r\nincr b 1\r\nmg c v k Oabc\r\nget d\r\n",
     ),
-    "NOT_STORED\r\nSTORED\r\nNOT_FOUND\r\nEN kc Oabc\r\nVA 0 W\r\n\r\n",
+    "NOT_STORED\r\nSTORED\r\nNOT_FOUND\r\nEN kc Oabc\r\nEND\r\n",
   );
+  t.equal(await client.exchange("mg d v N100\r\n"), "VA 0 W\r\n\r\n", "and the key is gone");
 });
 
 scenario("a disk that refuses writes leaves a RAM cache", async (t, start) => {

@@ -169,12 +169,21 @@ export function auditEmpty(rig) {
     left.sheddableBytes = residents.leavingBytes + residents.kept.costBytes;
     left.flashLiveBytes = allocator.liveBytes;
     left.drainingRegions = allocator.drainingCount;
+    left.quarantinedRegions = allocator.quarantinedCount;
+    left.incomingBytes = rig.shard.blocked.incomingBytes;
     left.sparseRegions = allocator.sparse.length;
     left.unlistedRegions = allocator.files.reduce(
       (n, f) => n - f.free.count,
       allocator.regions.count,
     );
-    for (const field of ["liveBytes", "outsideBytes", "holds", "sparseAt"]) {
+    for (const field of [
+      "liveBytes",
+      "outsideBytes",
+      "spanBytes",
+      "holds",
+      "strayWrites",
+      "sparseAt",
+    ]) {
       left[`regions with ${field}`] = allocator.regions[field].filter((n) => n !== 0).length;
     }
   }

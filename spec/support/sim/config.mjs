@@ -11,7 +11,7 @@ export function fileOf(geometry, regions, firstRegions = regions) {
   };
 }
 
-const GEOMETRY = {
+export const GEOMETRY = {
   pageBytes: 4 * KIB,
   runBytes: 16 * KIB,
   regionBytes: 64 * KIB,

@@ -32,12 +32,13 @@ export class FakeDisk {
   onSubmit = undefined;
   #badTransfers = new Set();
 
-  /** A file's descriptor is its index. */
+  /** A file's descriptor is its index. Its first `unusedBytes` get no memory, so it can be huge. */
   constructor(files, readAreaBytes, random) {
     this.random = random;
     this.readArea = readAreaBytes === 0 ? NO_BLOCK : mapBlock(readAreaBytes);
-    this.media = files.map(({ pageBytes, sizeBytes, maxBytes }) => ({
-      address: memory.map(maxBytes, false),
+    this.media = files.map(({ pageBytes, sizeBytes, maxBytes, unusedBytes = 0 }) => ({
+      address: memory.map(maxBytes - unusedBytes, false) - unusedBytes,
+      firstBytes: Math.max(unusedBytes, FlashLayout.HEADER_BYTES),
       pageBytes,
       maxBytes,
       allocatedBytes: sizeBytes,
@@ -111,7 +112,7 @@ export class FakeDisk {
     const request = { kind, fd, offsetBytes, address, bytes, done, dueMs: 0 };
     const medium = this.media[fd];
     const limitBytes = kind === "allocate" ? medium.maxBytes : medium.allocatedBytes;
-    assert(bytes > 0 && offsetBytes >= FlashLayout.HEADER_BYTES, "a request of nothing of ours");
+    assert(bytes > 0 && offsetBytes >= medium.firstBytes, "a request of nothing of ours");
     assert(offsetBytes + bytes <= limitBytes, "a request past the end of its file");
     if (kind !== "allocate") {
       const { pageBytes } = medium;
@@ -174,7 +175,7 @@ function checkIndependent(request, other) {
   if (other.fd !== request.fd || (other.kind === "read" && request.kind === "read")) return;
   if (request.offsetBytes >= other.offsetBytes + other.bytes) return;
   if (other.offsetBytes >= request.offsetBytes + request.bytes) return;
-  // Nobody looks at the bytes of a read that was given up on.
-  if (other.kind === "read" && other.done.isAbandoned) return;
+  // Nobody looks at the bytes of a read that was given up on, or owns those of such a write.
+  if (other.done.isAbandoned && (other.kind === "read" || request.kind === "read")) return;
   assert.fail(`a ${request.kind} at ${request.offsetBytes} overlaps a ${other.kind} in flight`);
 }

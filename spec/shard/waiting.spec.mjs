@@ -1,0 +1,70 @@
+/** Who waits when the disk is behind or a reply has no room, and who does not. */
+import { GEOMETRY, MIB, fileOf } from "../support/sim/config.mjs";
+import {
+  FLASH_ONLY,
+  answerTo,
+  append,
+  get,
+  keysOf,
+  scripted,
+  set,
+} from "../support/sim/script.mjs";
+
+const SMALL_RAM = { memoryBytes: MIB, maxItemBytes: MIB / 2, files: [fileOf(GEOMETRY, 256)] };
+
+const from = (client, request) => Object.assign(request, { client });
+const allowing = (allowanceBytes, request) => Object.assign(request, { allowanceBytes });
+
+scripted(
+  "a slow disk holds writers, not readers, and releases them all",
+  SMALL_RAM,
+  (t, script) => {
+    script.store(set("small", "small", 0));
+    const keys = keysOf("key", 600);
+    const writers = script.send(...keys.map((key, at) => from(at % 20, set(key, key, 4000))));
+    const [behind, reader] = script.send(from(19, get("key599")), from(20, get("small")));
+    script.wait(1000);
+    t.ok(writers.filter((writer) => answerTo(writer) === "waiting").length > 300);
+    t.same([behind, reader].map(answerTo), ["waiting", "small"]);
+    t.ok(script.rig.store.keeper.usedBytes < MIB + 8192, "RAM stays at its limit");
+
+    script.settle();
+    t.ok(writers.every((writer) => answerTo(writer) === "OK"));
+    t.equal(answerTo(behind), "key599");
+    t.equal(script.stats.curr_items, 601, "and nothing is lost");
+    t.ok(script.stats.tiered_throttled_us > 1e6);
+  },
+);
+
+scripted("a value with no room for its reply is not read until it has", FLASH_ONLY, (t, script) => {
+  script.store(set("key", "old", 4000));
+  const requests = script.send(allowing(100, get("key")), set("key", "new"), from(1, set("other")));
+  t.same(requests.map(answerTo), ["waiting", "waiting", "OK"]);
+  t.equal(script.disk.submitted.read, 0);
+  script.turn(() => script.rig.grant(requests[0]));
+  script.settle();
+  t.same(requests.map(answerTo), ["old", "OK", "OK"]);
+});
+
+scripted("a value that grows while its get waits asks for room too", FLASH_ONLY, (t, script) => {
+  script.store(set("key", "old"));
+  const changes = [append("key", "+"), set("key", "large", 100_000)];
+  script.send(...changes.map((request) => from(1, request)));
+  const [reader, writer] = script.send(allowing(1000, get("key")), set("key", "last"));
+  script.settle();
+  t.same(script.rig.wantingRoom, [reader]);
+  script.turn(() => script.rig.grant(reader));
+  script.settle();
+  t.same([reader, writer].map(answerTo), ["large", "OK"]);
+});
+
+scripted("appends to values on flash do not read more than RAM holds", SMALL_RAM, (t, script) => {
+  const { keeper } = script.rig.store;
+  const keys = keysOf("key", 100);
+  for (const key of keys) script.store(set(key, key, 100_000));
+  script.send(...keys.map((key) => append(key, "+")));
+  script.settle({ skips: ({ kind }) => kind === "write" });
+  t.ok(keeper.usedBytes < MIB + 300_000, "although the disk reads and does not write");
+  script.settle();
+  t.same(script.fetch("key0", "key99"), ["key0+", "key99+"]);
+});

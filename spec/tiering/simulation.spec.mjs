@@ -1,0 +1,39 @@
+/** Fixed seeds of the simulator. A failure says how to replay it; `npm run simulate` tries more. */
+import t from "tap";
+import { Counter } from "../../dist/io/stats.js";
+import { Simulation } from "../support/sim/simulation.mjs";
+
+const SEEDS = 40;
+
+/** The runs prove little unless, between them, they meet each of these. */
+const MUST_HAPPEN = [
+  "tiered_total_cancels",
+  "tiered_total_uploads",
+  "tiered_total_defrags",
+  "tiered_throttled_us",
+  "tiered_write_errors",
+  "tiered_timeouts",
+  "evictions_ram_full",
+  "evictions_flash_full",
+  "lost_read_error",
+  "lost_corrupt",
+];
+
+const seen = new Set();
+for (let seed = 1; seed <= SEEDS; seed++) {
+  const simulation = new Simulation(seed);
+  t.doesNotThrow(() => simulation.run(), `seed ${seed}`);
+  for (const name of MUST_HAPPEN) if (simulation.rig.counters[Counter[name]] > 0) seen.add(name);
+}
+t.same(
+  MUST_HAPPEN.filter((name) => !seen.has(name)),
+  [],
+  "the seeds reach every hard path",
+);
+
+const [first, second] = [1, 1].map((seed) => {
+  const simulation = new Simulation(seed);
+  simulation.run();
+  return [simulation.rig.clock.nowMs, ...simulation.rig.counters];
+});
+t.same(second, first, "a seed gives the same run each time");
