@@ -72,6 +72,11 @@ export class Shard {
     return this.held.size > 0 || this.blocked.count > 0;
   }
 
+  /** True if one of them waits for the disk, rather than for its client to read. */
+  get waitsForDisk(): boolean {
+    return this.throttled.size > 0 || this.blocked.size > 0;
+  }
+
   /** The key has its hash. The command is borrowed for the call. */
   execute(command: Command): void {
     const queue = this.held.size === 0 ? undefined : this.held.get(clientOf(command));

@@ -10,8 +10,10 @@ import type { PersistenceCalls } from "../control";
 import type { CallHandlers } from "./mailbox";
 import type { Worker } from "./worker";
 
-/** All clients wait meanwhile, and one that does not read its replies can keep a command back. */
-const PAUSE_STEP_MAX_MS = 50;
+/** All clients wait during a pause, so it does not wait for ever on a stalled disk... */
+const PAUSE_STEP_MAX_MS = 1000;
+/** ...and hardly at all for a client that keeps its own commands back by not reading replies. */
+const SLOW_READER_MAX_MS = 50;
 /** What is awaited may come later in the same turn, and then no other turn is due. */
 const POLL_MS = 0.2;
 
@@ -27,8 +29,12 @@ export function persistenceHandlers(worker: Worker): Pick<CallHandlers, keyof Pe
       router.isPaused = true;
       when(worker, () => !router.hasOverflow, answer, PAUSE_STEP_MAX_MS);
     },
-    finishCommands: () => (answer) =>
-      when(worker, () => !shard.hasWaitingCommands, answer, PAUSE_STEP_MAX_MS),
+    finishCommands: () => (answer) => {
+      const patientUntilMs = clock.nowMs + SLOW_READER_MAX_MS;
+      const isDone = () =>
+        clock.nowMs < patientUntilMs ? !shard.hasWaitingCommands : !shard.waitsForDisk;
+      when(worker, isDone, answer, PAUSE_STEP_MAX_MS);
+    },
     resumeCommands: () => {
       router.isPaused = false;
       for (const connection of connections.byClient.values()) connection.wake();
