@@ -1,6 +1,7 @@
 import { NO_BLOB } from "../io/blobs";
 import type { Store } from "../shard/store";
 import { Geometry } from "../table/buckets";
+import { tableLayout } from "../table/dash-table";
 import { Cursor } from "../table/directory";
 import { Item, Mark, Shape } from "../table/item";
 import { State } from "../tiering/entry-state";
@@ -19,12 +20,13 @@ const FIT_TOLERANCE = 1.05;
 const HEAD_START = 0.05;
 
 /**
- * Takes this shard's frames from a state. If they fit its RAM, the table is rebuilt slot for slot,
- * which needs no hashing and keeps each item's standing. If not, the items are stored one by one,
- * spilling to flash or giving way like any others.
+ * Takes this shard's frames from a state. If they fit its RAM and the table is laid out as it was,
+ * it is rebuilt slot for slot, which needs no hashing and keeps each item's standing. If not, the
+ * items are stored one by one, spilling to flash or giving way like any others.
  */
 export class StateLoader extends Loader {
   private readonly fits: boolean;
+  private readonly keepsSlots: boolean;
   private readonly savedItems: number;
   private readonly regions: SavedRegions | undefined;
   /** In the order of their hashes. */
@@ -37,26 +39,27 @@ export class StateLoader extends Loader {
   constructor(store: Store, source: LoadSource, fileIndices: readonly number[]) {
     const { shards } = source.summary;
     super(store, source, Math.max(0, ...shards.map((shard) => shard.lastCas)));
-    const { ramBytes = Infinity, items } = shards[store.options.shardIndex];
-    this.fits = ramBytes <= store.limitBytes * FIT_TOLERANCE;
-    this.savedItems = items;
+    const saved = shards[store.options.shardIndex];
+    this.fits = (saved.ramBytes ?? Infinity) <= store.limitBytes * FIT_TOLERANCE;
+    this.keepsSlots = this.fits && saved.tableLayout === tableLayout();
+    this.savedItems = saved.items;
     this.regions = store.tier && new SavedRegions(store.tier.allocator, fileIndices);
   }
 
   /** A table that is rebuilt gets no turn until it is whole: it would merge its empty segments. */
   protected slice(): boolean {
     const { reader, store } = this;
-    while (this.fits || !this.mustPause) {
+    while (this.keepsSlots || !this.mustPause) {
       if (reader.kind === FrameKind.ITEMS && reader.nextEntry()) {
         if (this.itemsSeen++ === 0) this.regions?.link();
-        if (this.fits) this.placeItem();
+        if (this.keepsSlots) this.placeItem();
         else this.storeItem();
       } else if (!this.nextFrame()) {
         this.regions?.seal();
         return true;
       } else if (reader.shard === store.options.shardIndex && reader.kind !== FrameKind.BLOB) {
         this.loadFrame();
-        if (reader.kind === FrameKind.SEGMENTS && this.fits) this.makeSegments();
+        if (reader.kind === FrameKind.SEGMENTS && this.keepsSlots) this.makeSegments();
         if (reader.kind === FrameKind.REGIONS) this.takeRegions();
       }
     }
@@ -126,6 +129,7 @@ export class StateLoader extends Loader {
    * again have room to grow for the keys that hash after them.
    */
   private get isAheadOfShare(): boolean {
+    if (this.fits) return false;
     const { keeper, tier, limitBytes } = this.store;
     const share = HEAD_START + (1 - HEAD_START) * (this.itemsSeen / this.savedItems);
     return keeper.usedBytes - (tier?.sheddableBytes ?? 0) > share * limitBytes;

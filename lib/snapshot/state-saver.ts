@@ -1,5 +1,6 @@
 import type { Store } from "../shard/store";
 import { Geometry } from "../table/buckets";
+import { tableLayout } from "../table/dash-table";
 import { Cursor } from "../table/directory";
 import { Item } from "../table/item";
 import { isOnFlash } from "../tiering/entry-state";
@@ -45,6 +46,7 @@ export class StateSaver implements Job<ShardSummary> {
     this.entries = new EntryWriter(this.writer, store);
     const { summary } = this.entries;
     summary.ramBytes = keeper.usedBytes + records.oversizedBytes;
+    summary.tableLayout = tableLayout();
     this.writeSegments();
     if (tier === undefined) return;
     summary.ramBytes -= tier.residents.cooled.costBytes + tier.residents.warm.costBytes;

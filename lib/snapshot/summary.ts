@@ -26,6 +26,8 @@ export interface ShardSummary {
   flushAtSeconds?: number;
   /** Only in a state: the RAM that the shard takes once it is loaded. */
   ramBytes?: number;
+  /** Only in a state: what the buckets of its items are good for. */
+  tableLayout?: number;
   /** Only in a state with flash. */
   geometry?: FlashGeometry;
 }

@@ -33,6 +33,18 @@ export function probationFor(homeBucket: number): number {
   return homeBucket - inSegment + Geometry.HOME_BUCKETS + choice;
 }
 
+/** A digest of the rules above. A saved table can be put back slot for slot only if it is the same. */
+export function tableLayout(): number {
+  let digest = (Geometry.BUCKETS << 16) | (Geometry.SLOTS << 8) | HashBits.FINGERPRINT_MASK;
+  for (let sample = 0; sample < 256; sample++) {
+    const hashLow = Math.imul(sample, 0x9e3779b1);
+    const home = firstHome(0, hashLow);
+    const second = secondHome(home, hashLow & HashBits.FINGERPRINT_MASK);
+    digest = Math.imul(digest, 31) ^ ((home << 16) | (second << 8) | probationFor(home));
+  }
+  return digest;
+}
+
 export function isProbation(bucket: number): boolean {
   return bucket % Geometry.BUCKETS >= Geometry.HOME_BUCKETS;
 }
