@@ -44,7 +44,11 @@ tap.test("killed at any step of a snapshot, the file is the old or the new, whol
   ]);
 
   t.ok(existsSync(join(abandoned, "snapshot.partial")));
-  const next = await startServer(t, { ...options, dir: abandoned, args: [...SNAPSHOTS, ...RESTORE] });
+  const next = await startServer(t, {
+    ...options,
+    dir: abandoned,
+    args: [...SNAPSHOTS, ...RESTORE],
+  });
   t.equal(await missesOf(next, [old]), 0);
   t.notOk(existsSync(join(abandoned, "snapshot.partial")), "the next start clears up");
 });

@@ -6,7 +6,7 @@ export const KIND = { items: 1, values: 2, blob: 3, segments: 4, regions: 5 };
 const FORM = { inline: 0, apart: 1, stub: 2 };
 
 export function* framesOf(file) {
-  for (let at = PAGE_BYTES; at < file.length; ) {
+  for (let at = PAGE_BYTES; at < file.length;) {
     const payloadBytes = file.readUInt32LE(at + 8);
     const sizeBytes = Math.ceil((payloadBytes + 16) / PAGE_BYTES) * PAGE_BYTES;
     yield { at, sizeBytes, kind: file.readUInt16LE(at + 4), payload: blobAt(file, at) };
@@ -48,7 +48,7 @@ function blobAt(file, at) {
 }
 
 function* entriesOf(file, payload, areItems) {
-  for (let at = 0; at < payload.length; ) {
+  for (let at = 0; at < payload.length;) {
     const keyAt = at + (areItems ? 38 : 12);
     const bodyAt = keyAt + payload[at];
     const key = payload.toString("latin1", keyAt, bodyAt);

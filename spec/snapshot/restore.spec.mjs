@@ -60,7 +60,11 @@ scenario("it is never implicit, and a bad file is refused at no cost", async (t,
     // With a state to lose, the whole file is checked first. Without, it is checked as it loads.
     const others = name === "a flipped bit" ? [{ dir, threads: 2, args: [] }] : [];
     for (const each of [options, ...others]) {
-      const server = spawnServer(t, { ...each, mode: first.mode, args: [...each.args, ...RESTORE] });
+      const server = spawnServer(t, {
+        ...each,
+        mode: first.mode,
+        args: [...each.args, ...RESTORE],
+      });
       await t.rejects(server.listening(), /ended instead/, name);
       t.not(server.exit.code, 0);
       t.match(server.log, new RegExp(`Cannot restore .*snapshot: .*${cause.source}.*\n$`));

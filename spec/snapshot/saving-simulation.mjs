@@ -106,7 +106,9 @@ export class SavingSimulation extends Simulation {
     assert(!store.isFrozen, "writers still wait after a snapshot");
     assert(peakBytes <= IN_FLIGHT_MAX_BYTES, `${peakBytes} B waited for the file`);
     if (outcome.failure !== undefined) {
-      const isExplained = /ENOSPC/.test(outcome.failure) ? roomBytes < Infinity : disk.faultCount > 0;
+      const isExplained = /ENOSPC/.test(outcome.failure)
+        ? roomBytes < Infinity
+        : disk.faultCount > 0;
       assert(isExplained, `a snapshot failed without need: ${outcome.failure}`);
       return this.#count("failures");
     }
