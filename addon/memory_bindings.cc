@@ -15,6 +15,12 @@ Napi::Value View(Napi::Value address, size_t size_bytes) {
 
 void Copy(char* to, const char* from, size_t size_bytes) { std::memmove(to, from, size_bytes); }
 
+void Prefetch(const double* addresses, size_t count) {
+  for (size_t index = 0; index < count; index++) {
+    __builtin_prefetch(reinterpret_cast<const void*>(static_cast<int64_t>(addresses[index])));
+  }
+}
+
 // JS keeps checksums signed, because V8 holds those without boxing them.
 template <uint32_t (*kChecksum)(uint32_t, const uint8_t*, size_t)>
 int32_t Signed(int32_t seed, const uint8_t* data, size_t size_bytes) {
@@ -30,6 +36,7 @@ void ExportMemory(Napi::Env env, Napi::Object exports) {
   Export<ForbidHugePages>(env, exports, "forbidHugePages");
   Export<View>(env, exports, "view");
   Export<Copy>(env, exports, "copy");
+  Export<Prefetch>(env, exports, "prefetch");
   Export<Signed<Crc32c>>(env, exports, "crc32c");
   Export<Signed<Crc32cPortable>>(env, exports, "crc32cPortable");
 }

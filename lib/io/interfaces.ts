@@ -68,8 +68,15 @@ export interface Network {
   open(fd: number, tls: TlsMode, handler: SocketHandler): Socket;
 }
 
+/** May be shown all of a turn's input before any is handled. It is only a hint. */
+export interface InputPreviewer {
+  previewFirst(input: Block, start: number, end: number): void;
+  finish(): void;
+}
+
 /** What a backend drives: begin, then the completions that are ready, then end. */
 export interface Loop {
+  readonly previewer?: InputPreviewer;
   beginTurn(): void;
   /** Returns how many ms may pass before the next turn, if nothing completes: 0 to Infinity. */
   endTurn(): number;

@@ -28,6 +28,8 @@ export interface RequestSink {
 
 /** One connection's protocol state. */
 export interface Decoder {
+  /** True if the next input is the rest of a get line's keys. */
+  readonly isAmidKeys: boolean;
   /**
    * Takes at most one command from the input (one key, of a get with several) and returns where
    * the rest begins. Returning `start` asks for more: the same bytes then come again, perhaps

@@ -10,6 +10,10 @@ import { decodeTextLogin } from "./text/login";
 import { finishValue } from "./values";
 
 class ConnectionDecoder extends DecoderState implements Decoder {
+  get isAmidKeys(): boolean {
+    return this.expecting === Expecting.TEXT_KEYS;
+  }
+
   decode(input: Block, start: number, end: number): number {
     if (start === end || end - start < this.neededBytes) return start;
     this.neededBytes = 0;

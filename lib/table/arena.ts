@@ -1,5 +1,6 @@
 import { bug } from "../io/bug";
 import { type Block, mapBlock, memory } from "../io/memory";
+import { CacheLine, prefetcher } from "../io/prefetch";
 import { type Item, Layout } from "./item";
 import { CHUNK_BYTES, CHUNK_COST_BYTES, CHUNKS_PER_PAGE, Page, classFor } from "./size-classes";
 
@@ -23,6 +24,9 @@ const enum Lists {
 
 /** What the records may take, leaving pages for the classes' unfilled ones. */
 export const ARENA_MAX_BYTES = (Refs.PAGE_COUNT - 1024) * Page.BYTES;
+
+/** Past this, the CPU sees by itself that a record is being read from end to end. */
+const PREFETCH_MAX_BYTES = 3 * CacheLine.BYTES;
 
 /** How many of a class's pages are compared to find one worth emptying. */
 const EVACUATION_CANDIDATES = 16;
@@ -66,6 +70,21 @@ export class Arena {
     item.block = block;
     item.view = block.view;
     item.at = this.offsetOf(page, ref & Refs.INDEX_MASK);
+  }
+
+  /** Adds the start of a record to the prefetcher's batch: all of a small one. */
+  prefetch(ref: number): void {
+    const bytes = Math.min(PREFETCH_MAX_BYTES, this.pageChunkBytes[ref >> Refs.INDEX_BITS]);
+    const address = this.addressOf(ref);
+    for (let at = 0; at < bytes; at += CacheLine.BYTES) prefetcher.add(address + at);
+    prefetcher.add(address + bytes - 1);
+  }
+
+  /** The same for its fixed fields, a key of usual length, and its links. */
+  prefetchHead(ref: number): void {
+    const address = this.addressOf(ref);
+    prefetcher.add(address);
+    prefetcher.add(address + CacheLine.BYTES - 1);
   }
 
   /** Points `item` at a new chunk. */
@@ -156,6 +175,12 @@ export class Arena {
       page = this.nextOpen[page];
     }
     return emptiest;
+  }
+
+  private addressOf(ref: number): number {
+    const page = ref >> Refs.INDEX_BITS;
+    const block = this.blocks[page >> Refs.BLOCK_SHIFT];
+    return block.address + this.offsetOf(page, ref & Refs.INDEX_MASK);
   }
 
   private offsetOf(page: number, index: number): number {

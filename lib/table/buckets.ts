@@ -1,4 +1,5 @@
 import { type Block, mapBlock, memory } from "../io/memory";
+import { prefetcher } from "../io/prefetch";
 
 /**
  * Bucket `b` of segment `s` is number `s * 60 + b`, and its slot `i` is `bucket * 16 + i`. That
@@ -71,6 +72,24 @@ export class Buckets {
   /** The bucket must not be empty. */
   lastSlot(bucket: number): number {
     return (bucket << Geometry.SLOT_SHIFT) + this.count(bucket) - 1;
+  }
+
+  /** Adds a bucket's two cache lines to the prefetcher's batch. */
+  prefetch(bucket: number): void {
+    const first = bucket << Geometry.SLOT_SHIFT;
+    prefetcher.add(this.fingerprintBlock.address + first);
+    prefetcher.add(this.refBlock.address + 4 * first);
+  }
+
+  /** The ref in the bucket's first slot that has this fingerprint, or 0. */
+  firstRefWith(bucket: number, fingerprint: number): number {
+    const { fingerprints } = this;
+    const first = bucket << Geometry.SLOT_SHIFT;
+    const end = first + this.count(bucket);
+    for (let slot = first; slot < end; slot++) {
+      if (fingerprints[slot] === fingerprint) return this.refs[slot];
+    }
+    return 0;
   }
 
   /** Takes a new version: from now on, older buckets go to `saver` before they change. */

@@ -1,5 +1,6 @@
 import { bug } from "../io/bug";
 import { equal } from "../io/memory";
+import { prefetcher } from "../io/prefetch";
 import type { Arena } from "./arena";
 import { Buckets, Geometry } from "./buckets";
 import { Directory } from "./directory";
@@ -86,6 +87,24 @@ export class DashTable {
     );
   }
 
+  /** Adds a key's home buckets to the prefetcher's batch. */
+  prefetchBuckets(hashHigh: number, hashLow: number): void {
+    const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
+    this.buckets.prefetch(home);
+    this.buckets.prefetch(secondHome(home, hashLow & HashBits.FINGERPRINT_MASK));
+  }
+
+  /** The record that a key's fingerprint alone points to in its home buckets, if any. */
+  likelyRef(hashHigh: number, hashLow: number): number {
+    const { buckets } = this;
+    const fingerprint = hashLow & HashBits.FINGERPRINT_MASK;
+    const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
+    return (
+      buckets.firstRefWith(home, fingerprint) ||
+      buckets.firstRefWith(secondHome(home, fingerprint), fingerprint)
+    );
+  }
+
   /** Finds the slot of a record that was reached some other way. */
   locate(item: Item): void {
     if (!this.find(this.hashedKeyOf(item), item)) bug("a record is not in the table");
@@ -116,7 +135,9 @@ export class DashTable {
    */
   forEachInSegment(segment: number, item: Item, visit: (item: Item) => void): void {
     const firstBucket = segment * Geometry.BUCKETS;
-    for (let bucket = firstBucket; bucket < firstBucket + Geometry.BUCKETS; bucket++) {
+    const endBucket = firstBucket + Geometry.BUCKETS;
+    for (let bucket = firstBucket; bucket < endBucket; bucket++) {
+      if (bucket + 1 < endBucket) this.prefetchRecords(bucket + 1);
       const first = bucket << Geometry.SLOT_SHIFT;
       for (let slot = first + this.buckets.count(bucket) - 1; slot >= first; slot--) {
         this.load(slot, item);
@@ -198,6 +219,13 @@ export class DashTable {
     const wasProtected = this.buckets.isProtected(slot);
     const moved = this.buckets.move(slot, toBucket, 0);
     if (wasProtected) this.buckets.raise(moved);
+  }
+
+  private prefetchRecords(bucket: number): void {
+    const first = bucket << Geometry.SLOT_SHIFT;
+    const end = first + this.buckets.count(bucket);
+    for (let slot = first; slot < end; slot++) this.arena.prefetchHead(this.buckets.refs[slot]);
+    prefetcher.start();
   }
 
   private emptyProbation(segment: number): void {

@@ -1,6 +1,7 @@
 import type { BufferPool } from "../io/buffer-pool";
 import type { Clock, Disk } from "../io/interfaces";
 import { memory } from "../io/memory";
+import { prefetcher } from "../io/prefetch";
 import { Counter, Gauge, type Stats } from "../io/stats";
 import { Value } from "../io/value";
 import { Item, Mark, Ref } from "../table/item";
@@ -214,6 +215,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.records.arena.load(oldest, this.item);
     this.records.table.locate(this.item);
     this.offload(this.item);
+    this.prefetchNextOffloads();
     return true;
   }
 
@@ -400,6 +402,19 @@ export class TieredStorage implements ReadListener, WriteListener {
     return (
       this.records.table.find(reader.key, item) && isOnFlash(item) && item.extent === reader.extent
     );
+  }
+
+  /** The oldest values are the coldest memory there is, and each leads to the next. */
+  private prefetchNextOffloads(): void {
+    const { item } = this;
+    const { arena, table } = this.records;
+    const { oldest } = this.residents.cooled;
+    if (oldest === Ref.NONE) return;
+    arena.load(oldest, item);
+    if (item.newer !== Ref.NONE) arena.prefetchHead(item.newer);
+    const { hashHigh, hashLow } = table.hashedKeyOf(item);
+    table.prefetchBuckets(hashHigh, hashLow);
+    prefetcher.start();
   }
 
   private offload(item: Item): void {

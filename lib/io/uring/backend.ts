@@ -95,6 +95,7 @@ export class UringBackend implements Backend, CompletionHandler {
       const count = ring.enter(waitMs);
       clock.tick();
       loop.beginTurn();
+      if (count > 1 && loop.previewer) network.preview(count, loop.previewer);
       ring.dispatch(count, this);
       waitMs = Math.min(loop.endTurn(), network.endTurn());
     } while (clock.nowMs < endMs && this.isPollingEventLoop && !this.isStopping);

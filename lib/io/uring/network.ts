@@ -1,5 +1,6 @@
 import {
   type Clock,
+  type InputPreviewer,
   type Network,
   type Socket,
   type SocketHandler,
@@ -46,6 +47,18 @@ export class RingNetwork implements Network, SocketOwner {
     const socket = new RingSocket(this, slot, fd, handler);
     this.sockets[slot] = socket;
     return socket;
+  }
+
+  /** Shows the input among the completions that are about to be dispatched. */
+  preview(completionCount: number, previewer: InputPreviewer): void {
+    const { ring } = this;
+    for (let completion = 0; completion < completionCount; completion++) {
+      const bytes = ring.receivedBytesOf(completion);
+      if (bytes === 0) continue;
+      const start = ring.bufferOf(completion) * Buffers.STRIDE_BYTES;
+      previewer.previewFirst(this.buffers, start, start + bytes);
+    }
+    previewer.finish();
   }
 
   onReceived(slot: number, result: number, buffer: number): void {

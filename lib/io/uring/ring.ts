@@ -182,6 +182,17 @@ export class Ring {
     return count;
   }
 
+  /** How many bytes a completion has received, if it is a receive that worked. Otherwise 0. */
+  receivedBytesOf(completion: number): number {
+    const at = completion * Completion.WORDS;
+    const hasBuffer = this.completions[at + Completion.BUFFER] >= 0;
+    return hasBuffer ? Math.max(0, this.completions[at + Completion.RESULT]) : 0;
+  }
+
+  bufferOf(completion: number): number {
+    return this.completions[completion * Completion.WORDS + Completion.BUFFER];
+  }
+
   dispatch(count: number, handler: CompletionHandler): void {
     const completions = this.completions;
     for (let at = 0; at < count * Completion.WORDS; at += Completion.WORDS) {

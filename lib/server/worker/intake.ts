@@ -12,6 +12,7 @@ import type {
 import { createDecoder } from "../../protocol/decoder";
 import type { Command } from "../../shard/command";
 import { LargeValue } from "./large-value";
+import type { Previewer } from "./previewer";
 import type { ReplyWindow } from "./reply-window";
 import type { Router } from "./router";
 
@@ -32,6 +33,7 @@ const SLICE_BYTES = 64 * 1024;
 export interface IntakeParts {
   readonly settings: ProtocolSettings;
   readonly router: Router;
+  readonly previewer: Previewer;
   readonly pool: BufferPool;
   readonly heap: BlobHeap;
 }
@@ -136,11 +138,16 @@ export class Intake implements RequestSink {
     const { decoder } = this;
     const { queue, sizeBytes: windowBytes } = this.window;
     const sliceEnd = at + SLICE_BYTES;
+    // The first command had its preview together with those of other connections.
+    let previewedEnd = at + 1;
     this.isHungry = false;
     if (this.router.isPaused) return at;
     while (at < end) {
       if (this.phase === Phase.COMMANDS) {
         if (queue.heldBytes >= windowBytes || at >= sliceEnd) return at;
+        if (at >= previewedEnd) {
+          previewedEnd = this.parts.previewer.previewBatch(input, at, end, decoder.isAmidKeys);
+        }
         const next = decoder.decode(input, at, end);
         if (next === at) break;
         at = next;

@@ -18,6 +18,7 @@ import { Connections } from "./connections";
 import type { Mailbox } from "./mailbox";
 import { MemoryGate } from "./memory-gate";
 import { Observation } from "./observation";
+import { Previewer } from "./previewer";
 import { ReplySpace } from "./reply-space";
 import { Router } from "./router";
 import { Warden } from "./warden";
@@ -44,6 +45,7 @@ export class Worker implements Loop, ConnectionOwner {
   readonly network: Network;
   readonly router: Router;
   readonly shard: Shard;
+  readonly previewer: Previewer;
   readonly connections: Connections;
   readonly observation: Observation;
   readonly tasks = new Set<Task>();
@@ -91,6 +93,7 @@ export class Worker implements Loop, ConnectionOwner {
       onShortage: (sweeps) => this.warden.closeStalled(sweeps, this.isOverfull),
     });
     this.shard = this.router.shard;
+    this.previewer = new Previewer(this.shard.lookahead, hasher, index, mesh.threads);
     this.connections = new Connections(setup.listeners);
     const idleTimeoutMs = 1000 * config.idleTimeoutSeconds;
     this.warden = new Warden(this.connections.byClient, this.clock, counters, idleTimeoutMs);

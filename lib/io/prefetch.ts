@@ -1,0 +1,39 @@
+import { mapBlock } from "./memory";
+import { addon } from "./native";
+
+interface PrefetchAddon {
+  /** Takes a list of doubles. An address that is not mapped does no harm. */
+  prefetch(listAddress: number, count: number): void;
+}
+
+const native = addon as PrefetchAddon;
+
+export const enum CacheLine {
+  BYTES = 64,
+}
+
+const CAPACITY = 256;
+
+/**
+ * Asks the CPU for memory that will soon be used. A miss in its caches costs more than all of a
+ * request's instructions, but many misses together cost little more than one.
+ */
+class Prefetcher {
+  private readonly block = mapBlock(8 * CAPACITY);
+  private readonly addresses = new Float64Array(this.block.view.buffer);
+  private count = 0;
+
+  add(address: number): void {
+    this.addresses[this.count++] = address;
+    if (this.count === CAPACITY) this.start();
+  }
+
+  /** Starts fetching the cache lines added, and does not wait for them. */
+  start(): void {
+    if (this.count === 0) return;
+    native.prefetch(this.block.address, this.count);
+    this.count = 0;
+  }
+}
+
+export const prefetcher = new Prefetcher();
