@@ -6,6 +6,7 @@
 
 import { type Block, NO_BLOCK, copy } from "../io/memory";
 import { ValueLimit } from "../io/value";
+import type { Lookahead } from "../table/lookahead";
 import { type Command, Dialect, Op, Option } from "./command";
 import type { Uint64 } from "./uint64";
 
@@ -134,6 +135,11 @@ export function unpackCommand(block: Block, at: number, into: Command): number {
   }
   value.setInline(block, at, value.sizeBytes);
   return at + value.sizeBytes;
+}
+
+/** Adds a packed command's key to the lookahead's batch. */
+export function previewPacked({ view }: Block, at: number, lookahead: Lookahead): void {
+  lookahead.add(view.getInt32(at + Head.HASH_HIGH, true), view.getInt32(at + Head.HASH_LOW, true));
 }
 
 function packTerms(command: Command, view: DataView, at: number): number {

@@ -10,7 +10,6 @@ import { Command } from "./command";
 import { packCommand, unpackCommand } from "./command-packing";
 import { CommandQueue } from "./command-queue";
 import { Commands } from "./commands/commands";
-import { Lookahead } from "./lookahead";
 import { Report, Result } from "./result";
 import { type ShardReader, ShardReaderPool } from "./shard-reader";
 import type { Store } from "./store";
@@ -46,7 +45,6 @@ const INCOMING_MAX_BYTES = 4 * 2 ** 20;
  *   or the disk is behind its writes.
  */
 export class Shard {
-  readonly lookahead: Lookahead;
   private readonly commands: Commands;
   private readonly result = new Result();
   private readonly readers: ShardReaderPool;
@@ -64,7 +62,6 @@ export class Shard {
     private readonly clock: Clock,
     private readonly stats: Stats,
   ) {
-    this.lookahead = new Lookahead(store.records, store.tier !== undefined);
     this.commands = new Commands(store);
     this.blocked = new BlockedKeys(pool, store.records.heap, store.options.maxItemBytes);
     this.readers = new ShardReaderPool((reader, value) => this.onValue(reader, value));

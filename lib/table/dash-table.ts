@@ -87,21 +87,23 @@ export class DashTable {
     );
   }
 
-  /** Adds a key's home buckets to the prefetcher's batch. */
+  /** Adds a key's buckets to the prefetcher's batch. */
   prefetchBuckets(hashHigh: number, hashLow: number): void {
     const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
     this.buckets.prefetch(home);
     this.buckets.prefetch(secondHome(home, hashLow & HashBits.FINGERPRINT_MASK));
+    this.buckets.prefetch(probationFor(home));
   }
 
-  /** The record that a key's fingerprint alone points to in its home buckets, if any. */
+  /** The record that a key's fingerprint alone points to, if any. */
   likelyRef(hashHigh: number, hashLow: number): number {
     const { buckets } = this;
     const fingerprint = hashLow & HashBits.FINGERPRINT_MASK;
     const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
     return (
       buckets.firstRefWith(home, fingerprint) ||
-      buckets.firstRefWith(secondHome(home, fingerprint), fingerprint)
+      buckets.firstRefWith(secondHome(home, fingerprint), fingerprint) ||
+      buckets.firstRefWith(probationFor(home), fingerprint)
     );
   }
 

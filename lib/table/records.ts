@@ -7,6 +7,7 @@ import { DashTable } from "./dash-table";
 import { Item, Layout, Shape, recordBytes } from "./item";
 import type { Key } from "./key";
 import type { KeyHasher } from "./key-hasher";
+import { Lookahead } from "./lookahead";
 import { CHUNK_COST_BYTES, classFor } from "./size-classes";
 
 /** Given each item that a snapshot marked UNSAVED, before it changes. It clears the mark. */
@@ -18,6 +19,7 @@ export interface ItemSaver {
 export class Records {
   readonly arena = new Arena();
   readonly table: DashTable;
+  readonly lookahead: Lookahead;
   count = 0;
   /** Large values in RAM, and the part of them that is charged to all shards. */
   blobBytes = 0;
@@ -31,6 +33,7 @@ export class Records {
     private readonly oversizedAboveBytes: number,
   ) {
     this.table = new DashTable(this.arena, hasher);
+    this.lookahead = new Lookahead(this.table, this.arena);
   }
 
   /** What counts against this shard's own share of memory. */

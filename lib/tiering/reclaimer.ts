@@ -6,6 +6,8 @@ import type { Value } from "../io/value";
 import type { DashTable } from "../table/dash-table";
 import { Cursor } from "../table/directory";
 import { Item, Mark } from "../table/item";
+import { LookaheadLimit } from "../table/lookahead";
+import type { Records } from "../table/records";
 import { State, isOnFlash, stateOf } from "./entry-state";
 import { Extent } from "./external-allocator";
 import { Purpose, Reader } from "./pending-reads";
@@ -14,7 +16,7 @@ import type { ItemOwner, TieredStorage } from "./tiered-storage";
 import { Pick, VictimPicker } from "./victim-picker";
 
 const SCANS_MAX = 2;
-const RECORDS_PER_TURN = 512;
+const RECORDS_PER_TURN = 256;
 const SEGMENTS_PER_TURN = 2;
 
 /** Each byte evicted lets this much be spared, so sparing costs half again in writes at most. */
@@ -52,6 +54,7 @@ class RewriteReader extends Reader {
 export class Reclaimer {
   /** True if regions are wanted, and none can be had by waiting. */
   isStuck = false;
+  private readonly table: DashTable;
   private readonly picker: VictimPicker;
   private readonly victims: Victim[] = [];
   private scanCount = 0;
@@ -64,12 +67,13 @@ export class Reclaimer {
 
   constructor(
     private readonly tier: TieredStorage,
-    private readonly table: DashTable,
+    private readonly records: Records,
     private readonly owner: ItemOwner,
     private readonly pool: BufferPool,
     private readonly counters: Float64Array,
     private readonly evictions: boolean,
   ) {
+    this.table = records.table;
     this.picker = new VictimPicker(tier.allocator);
   }
 
@@ -127,6 +131,7 @@ export class Reclaimer {
     const { item, table } = this;
     const { liveBytes } = this.tier.allocator.regions;
     for (let left = RECORDS_PER_TURN; left > 0; left--) {
+      if (left % LookaheadLimit.KEYS === 0) scan.preview(table.hasher, this.records.lookahead);
       if (liveBytes[victim.region] === 0 || !scan.next()) return this.endScan(victim, scan);
       table.hasher.hash(scan.key);
       // The key alone is not enough: it may have been written again, even in this very region.

@@ -1,4 +1,4 @@
-import { type Item, Mark } from "../table/item";
+import { type Item, Mark, Ref } from "../table/item";
 import type { Records } from "../table/records";
 import { State, type Trigger, advance, stateOf } from "./entry-state";
 import { ItemList } from "./item-list";
@@ -20,6 +20,7 @@ export class Residents {
     this.kept = new ItemList(records.arena);
     this.cooled = new ItemList(records.arena);
     this.warm = new ItemList(records.arena);
+    records.lookahead.linker = this;
   }
 
   /** RAM held by values that are on their way to flash. */
@@ -51,6 +52,14 @@ export class Residents {
     advance(item, trigger);
     item.marks = marks;
     this.enter(item);
+  }
+
+  /** Whatever is done to a cooled item takes it out of its list. A read leaves a warm one. */
+  prefetchNeighbours(item: Item): void {
+    if (!item.isTiered || stateOf(item) !== State.COOLED) return;
+    const { arena } = this.records;
+    if (item.older !== Ref.NONE) arena.prefetchHead(item.older);
+    if (item.newer !== Ref.NONE) arena.prefetchHead(item.newer);
   }
 
   onMoved(item: Item, oldRef: number): void {

@@ -85,7 +85,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     { disk, clock, pool, stats, randomInt32, log }: TierEnvironment,
   ) {
     const { files, geometry, writeDepth, evictions } = options;
-    const { heap, table } = records;
+    const { heap } = records;
     const { counters } = stats;
     const maxRegions = files.reduce((sum, file) => sum + regionsIn(file.maxBytes, geometry), 0);
     const allocator = new ExternalAllocator(
@@ -103,7 +103,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.reads = new PendingReads(this.storage, allocator, disk.readArea, pool, heap, this);
     this.writer = new LogWriter(this.storage, allocator, pool, heap, clock, writeDepth, this);
     this.residents = new Residents(records);
-    this.reclaimer = new Reclaimer(this, table, owner, pool, counters, evictions);
+    this.reclaimer = new Reclaimer(this, records, owner, pool, counters, evictions);
   }
 
   /** RAM that values could give up, at once or after a write, without any item being lost. */

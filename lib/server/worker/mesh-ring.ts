@@ -6,6 +6,7 @@
 import type { BufferPool } from "../../io/buffer-pool";
 import { ByteQueue } from "../../io/byte-queue";
 import { Block, copy } from "../../io/memory";
+import { LookaheadLimit } from "../../table/lookahead";
 import { type MeshSetup, RingLayout, ringAddress } from "../mesh";
 
 /** A frame is contiguous. It starts at a multiple of ALIGN_BYTES, with this head. */
@@ -21,6 +22,9 @@ export const enum Frame {
 }
 
 export interface FrameHandler {
+  /** A few frames at a time are shown to these two, before each comes to `onFrame`. */
+  previewFrame(kind: number, block: Block, start: number): void;
+  finishPreview(): void;
   /** The body is valid during the call. */
   onFrame(kind: number, block: Block, start: number, end: number): void;
 }
@@ -147,19 +151,38 @@ export class RingReader extends RingMemory {
     let at = this.readAt;
     if (at === writeAt) return false;
     while (at !== writeAt) {
-      const frameBytes = data.view.getUint16(at + Frame.SIZE_BYTES, true);
-      if (frameBytes === Frame.WRAP) {
-        at = 0;
-        continue;
+      const batchEnd = this.previewBatch(handler, at, writeAt);
+      while (at !== batchEnd) {
+        const frameBytes = data.view.getUint16(at + Frame.SIZE_BYTES, true);
+        if (frameBytes === Frame.WRAP) {
+          at = 0;
+          continue;
+        }
+        const kind = data.view.getUint16(at + Frame.KIND, true);
+        handler.onFrame(kind, data, at + Frame.BODY, at + frameBytes);
+        at += aligned(frameBytes);
       }
-      const kind = data.view.getUint16(at + Frame.KIND, true);
-      handler.onFrame(kind, data, at + Frame.BODY, at + frameBytes);
-      at += aligned(frameBytes);
     }
     this.readAt = at;
     Atomics.store(words, RingLayout.READ_AT, at);
     if (Atomics.load(words, RingLayout.WRITER_WAITS) === 0) return false;
     Atomics.store(words, RingLayout.WRITER_WAITS, 0);
     return true;
+  }
+
+  /** Returns the end of the frames that it has shown. */
+  private previewBatch(handler: FrameHandler, at: number, writeAt: number): number {
+    const { data } = this;
+    for (let left: number = LookaheadLimit.KEYS; left > 0 && at !== writeAt; left--) {
+      const frameBytes = data.view.getUint16(at + Frame.SIZE_BYTES, true);
+      if (frameBytes === Frame.WRAP) {
+        at = 0;
+        continue;
+      }
+      handler.previewFrame(data.view.getUint16(at + Frame.KIND, true), data, at + Frame.BODY);
+      at += aligned(frameBytes);
+    }
+    handler.finishPreview();
+    return at;
   }
 }

@@ -4,7 +4,13 @@ import { ringDoorbell } from "../../io/doorbell";
 import { type Block, copy } from "../../io/memory";
 import type { ReplyWriter } from "../../protocol/codec";
 import { Command } from "../../shard/command";
-import { packCommand, packedBytes, unpackCommand } from "../../shard/command-packing";
+import {
+  packCommand,
+  packedBytes,
+  previewPacked,
+  unpackCommand,
+} from "../../shard/command-packing";
+import type { Lookahead } from "../../table/lookahead";
 import { type MeshSetup, WorkerFlags } from "../mesh";
 import { type FrameHandler, RingReader, RingWriter } from "./mesh-ring";
 
@@ -42,6 +48,7 @@ const enum BlobTail {
 
 /** What a worker does with the others' messages. */
 export interface PeerListener {
+  readonly lookahead: Lookahead;
   /** The command is borrowed for the call. */
   onCommand(command: Command): void;
   /** Where the reply for a kept place is to be written. */
@@ -146,6 +153,14 @@ export class Peer implements ReplyWriter, FrameHandler {
 
   commitNothing(): void {
     this.commit(this.reserve(0));
+  }
+
+  previewFrame(kind: Message, block: Block, start: number): void {
+    if (kind === Message.COMMAND) previewPacked(block, start, this.listener.lookahead);
+  }
+
+  finishPreview(): void {
+    this.listener.lookahead.fetch();
   }
 
   onFrame(kind: Message, block: Block, start: number, end: number): void {

@@ -1,9 +1,9 @@
 import type { InputPreviewer } from "../../io/interfaces";
 import { type Block, NO_BLOCK } from "../../io/memory";
 import { type KeyListener, previewKeys } from "../../protocol/preview";
-import { type Lookahead, LookaheadLimit } from "../../shard/lookahead";
 import { Key, KeyLimit } from "../../table/key";
 import { type KeyHasher, shardOf } from "../../table/key-hasher";
+import { type Lookahead, LookaheadLimit } from "../../table/lookahead";
 
 /** Shows this worker's shard the keys that are coming, before their commands are decoded. */
 export class Previewer implements InputPreviewer, KeyListener {

@@ -7,6 +7,7 @@ import type { Command } from "../../shard/command";
 import type { Result } from "../../shard/result";
 import type { Replies, Shard } from "../../shard/shard";
 import { type KeyHasher, shardOf } from "../../table/key-hasher";
+import type { Lookahead } from "../../table/lookahead";
 import { type MeshSetup, WorkerFlags } from "../mesh";
 import { Peer, type PeerListener } from "./peer";
 import type { ReplyQueue } from "./reply-queue";
@@ -27,6 +28,7 @@ export interface RouterParts {
 /** Takes each command to the shard that owns its key, and each reply to its connection. */
 export class Router implements Replies, PeerListener, Granter {
   readonly shard: Shard;
+  readonly lookahead: Lookahead;
   readonly onShortage: (sweeps: number) => void;
   /** While this is set, connections leave their input undecoded. */
   isPaused = false;
@@ -55,6 +57,7 @@ export class Router implements Replies, PeerListener, Granter {
       if (other !== index) this.peers.push(new Peer(mesh, index, other, pool, heap, this));
     }
     this.shard = parts.createShard(this);
+    this.lookahead = this.shard.store.records.lookahead;
   }
 
   /** True if some message has yet to fit in its ring. */

@@ -93,7 +93,7 @@ export class Worker implements Loop, ConnectionOwner {
       onShortage: (sweeps) => this.warden.closeStalled(sweeps, this.isOverfull),
     });
     this.shard = this.router.shard;
-    this.previewer = new Previewer(this.shard.lookahead, hasher, index, mesh.threads);
+    this.previewer = new Previewer(this.router.lookahead, hasher, index, mesh.threads);
     this.connections = new Connections(setup.listeners);
     const idleTimeoutMs = 1000 * config.idleTimeoutSeconds;
     this.warden = new Warden(this.connections.byClient, this.clock, counters, idleTimeoutMs);

@@ -1,7 +1,7 @@
 import { prefetcher } from "../io/prefetch";
-import { Item, Ref } from "../table/item";
-import type { Records } from "../table/records";
-import { State, stateOf } from "../tiering/entry-state";
+import type { Arena } from "./arena";
+import type { DashTable } from "./dash-table";
+import { Item, Ref } from "./item";
 
 export const enum LookaheadLimit {
   /** About as many misses as a core keeps in flight. */
@@ -9,11 +9,13 @@ export const enum LookaheadLimit {
 }
 
 /**
- * Brings into the CPU's cache what a batch of commands is about to touch. A lookup is a chain of
+ * Brings into the CPU's cache what a batch of lookups is about to touch. Each is a chain of
  * misses: buckets, then the record, then its neighbours in a list. Here each link is fetched for
  * all of the keys at once, so the batch waits for memory about as long as one key would.
  */
 export class Lookahead {
+  /** Set by whoever links records together. It adds to the prefetcher's batch. */
+  linker: { prefetchNeighbours(item: Item): void } | undefined = undefined;
   private count = 0;
   private readonly hashHighs = new Int32Array(LookaheadLimit.KEYS);
   private readonly hashLows = new Int32Array(LookaheadLimit.KEYS);
@@ -21,8 +23,8 @@ export class Lookahead {
   private readonly item = new Item();
 
   constructor(
-    private readonly records: Records,
-    private readonly hasTier: boolean,
+    private readonly table: DashTable,
+    private readonly arena: Arena,
   ) {}
 
   add(hashHigh: number, hashLow: number): void {
@@ -33,8 +35,7 @@ export class Lookahead {
 
   /** Ends the batch. */
   fetch(): void {
-    const { count, hashHighs, hashLows, refs } = this;
-    const { table, arena } = this.records;
+    const { table, arena, linker, count, hashHighs, hashLows, refs, item } = this;
     this.count = 0;
     if (count < 2) return;
     for (let index = 0; index < count; index++) {
@@ -46,19 +47,11 @@ export class Lookahead {
       if (ref !== Ref.NONE) arena.prefetch(ref);
     }
     prefetcher.start();
-    if (this.hasTier) this.fetchNeighbours(count);
-  }
-
-  private fetchNeighbours(count: number): void {
-    const { item, refs } = this;
-    const { arena } = this.records;
+    if (linker === undefined) return;
     for (let index = 0; index < count; index++) {
       if (refs[index] === Ref.NONE) continue;
       arena.load(refs[index], item);
-      // A read leaves a warm item where it is, and a stashing one is in no list.
-      if (!item.isTiered || stateOf(item) !== State.COOLED) continue;
-      if (item.older !== Ref.NONE) arena.prefetchHead(item.older);
-      if (item.newer !== Ref.NONE) arena.prefetchHead(item.newer);
+      linker.prefetchNeighbours(item);
     }
     prefetcher.start();
   }
