@@ -57,6 +57,7 @@ export function configure(
     evictions: settings.evictions ?? true,
     cas: settings.cas ?? true,
     lockMemory: settings.lockMemory ?? false,
+    hugePages: settings.hugePages ?? false,
     io: settings.io ?? "auto",
     flash,
     auth,

@@ -98,6 +98,11 @@ const MEMORY: Switch[] = [
   },
   { usage: "-C, --disable-cas", help: "give no CAS tokens", apply: sets("cas", off) },
   { usage: "-k, --lock-memory", help: "keep RAM out of swap", apply: sets("lockMemory", on) },
+  {
+    usage: "-L, --enable-largepages",
+    help: "keep items in huge pages",
+    apply: sets("hugePages", on),
+  },
 ];
 
 const FLASH: Switch[] = [
@@ -252,7 +257,6 @@ const PROCESS: Switch[] = [
   { usage: "-i, --license", help: "print the licence", apply: sets("action", () => "license") },
   { usage: "-f, --slab-growth-factor <number>", apply: ignores("slab-growth-factor") },
   { usage: "-n, --slab-min-size <bytes>", apply: ignores("slab-min-size") },
-  { usage: "-L, --enable-largepages", apply: ignores("enable-largepages") },
   { usage: "-R, --max-reqs-per-event <number>", apply: ignores("max-reqs-per-event") },
   { usage: "-N, --napi-ids <number>", apply: ignores("napi-ids") },
   { usage: "-r, --enable-coredumps", apply: ignores("enable-coredumps") },

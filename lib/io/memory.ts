@@ -41,9 +41,19 @@ export class Block {
 /** What this thread has mapped, so that a server embedded in a longer-lived process can leave. */
 const mapped: Block[] = [];
 
+let allowsHugePages = false;
+
+/**
+ * For this thread's later mappings. It is the operator's choice: huge pages save TLB misses on
+ * real hardware, but a hypervisor with shadow page tables refills each of them 4 KiB at a time.
+ */
+export function allowHugePages(): void {
+  allowsHugePages = true;
+}
+
 /** Maps a block that lasts until this thread calls `unmapAll`. */
-export function mapBlock(sizeBytes: number, hugePages = false): Block {
-  const block = new Block(memory.map(sizeBytes, hugePages), sizeBytes);
+export function mapBlock(sizeBytes: number, suitsHugePages = false): Block {
+  const block = new Block(memory.map(sizeBytes, suitsHugePages && allowsHugePages), sizeBytes);
   mapped.push(block);
   return block;
 }

@@ -47,6 +47,7 @@ export interface Config {
   evictions: boolean;
   cas: boolean;
   lockMemory: boolean;
+  hugePages: boolean;
   io: "auto" | "uring" | "portable";
   flash: FlashConfig | undefined;
 

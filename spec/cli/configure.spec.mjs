@@ -57,7 +57,7 @@ t.test("each flag sets its field", async (t) => {
     "-m 2g -I 1024m": { maxItemBytes: GiB },
     "-c 5 -b 6": { maxConnections: 5, backlog: 6 },
     "--conn_limit 5": { maxConnections: 5 },
-    "-MCk": { evictions: false, cas: false, lockMemory: true },
+    "-MCkL": { evictions: false, cas: false, lockMemory: true, hugePages: true },
     "-AFXW": {
       shutdownEnabled: true,
       flushEnabled: false,
@@ -194,8 +194,8 @@ t.test("threads", async (t) => {
 
 t.test("what has no effect is accepted with one notice", async (t) => {
   const cases = {
-    "-f 1.1 -n 48 -L -R 5 -N 1 -r -o modern,hashpower=20,ext_threads=4":
-      /^Ignoring slab-growth-factor, slab-min-size, enable-largepages, .*modern, hashpower, ext_threads:/,
+    "-f 1.1 -n 48 -R 5 -N 1 -r -o modern,hashpower=20,ext_threads=4":
+      /^Ignoring slab-growth-factor, slab-min-size, .*modern, hashpower, ext_threads:/,
     "-o ext_path=/a:1g:lowttl": /^Ignoring ext_path bucket/,
     "-m 200g -t 1": /^Running 4 threads, not 1/,
     "-s /s -p 5": /-s turns TCP off/,

@@ -1,13 +1,14 @@
 /** Where a worker thread starts. */
 
 import { workerData } from "node:worker_threads";
-import { unmapAll } from "../../io/memory";
+import { allowHugePages, unmapAll } from "../../io/memory";
 import type { WorkerSetup } from "../worker-setup";
 import { callHandlers } from "./calls";
 import { Mailbox } from "./mailbox";
 import { Worker } from "./worker";
 
 const setup = workerData as WorkerSetup;
+if (setup.config.hugePages) allowHugePages();
 const mailbox = new Mailbox(setup.port, setup.mesh, setup.index);
 const worker = new Worker(setup, mailbox);
 

@@ -7,9 +7,8 @@ export class Mappings {
   #unmap = memory.unmap;
 
   constructor() {
-    memory.map = (sizeBytes) => {
-      // Without huge pages, which a short run would spend its time clearing.
-      const address = this.#map(sizeBytes, false);
+    memory.map = (sizeBytes, hugePages) => {
+      const address = this.#map(sizeBytes, hugePages);
       this.#sizes.set(address, sizeBytes);
       return address;
     };
