@@ -10,6 +10,8 @@ const enum Row {
   LEAVING_BYTES = 2,
   /** Blobs that are its worker's pooled buffers. */
   BUFFER_BYTES = 3,
+  /** Highest in the shard that stored an oversized value last. */
+  OVERSIZED_RANK = 4,
   DOUBLES = 8,
 }
 
@@ -17,6 +19,9 @@ const MIB = 2 ** 20;
 
 /** Memory in transit that each thread may have on top of the limit. */
 const TRANSIT_ALLOWANCE_BYTES = 8 * MIB;
+
+/** Beyond this share of the limit, the oldest oversized values make way for the newest. */
+const OVERSIZED_MAX_SHARE = 3 / 4;
 
 /** Replies that a worker's connections may have queued behind others. */
 export const REPLY_WINDOW_BYTES = 4 * MIB;
@@ -30,6 +35,8 @@ export const REPLY_WINDOW_BYTES = 4 * MIB;
 export class MemoryBudget {
   /** This shard's share, as of the last `refresh`. */
   limitBytes = 0;
+  /** Set when this shard has cut the others' shares. Whoever tells them clears it. */
+  hasCutOthers = false;
   private largeInTransitBytes = 0;
   private readonly rows: Float64Array;
   private readonly row: number;
@@ -57,6 +64,7 @@ export class MemoryBudget {
   }
 
   publishItems(blobBytes: number, oversizedBytes: number, areLeaving: boolean): void {
+    if (oversizedBytes > this.rows[this.row + Row.OVERSIZED_BYTES]) this.rankFirst();
     this.rows[this.row + Row.ITEM_BLOB_BYTES] = blobBytes;
     this.rows[this.row + Row.OVERSIZED_BYTES] = oversizedBytes;
     this.rows[this.row + Row.LEAVING_BYTES] = areLeaving ? oversizedBytes : 0;
@@ -76,7 +84,8 @@ export class MemoryBudget {
       oversized += rows[row + Row.OVERSIZED_BYTES];
       leavingLessBuffers += rows[row + Row.LEAVING_BYTES] - rows[row + Row.BUFFER_BYTES];
     }
-    const common = oversized + Math.max(0, inTransit - threads * TRANSIT_ALLOWANCE_BYTES);
+    const excessBytes = Math.max(0, inTransit - threads * TRANSIT_ALLOWANCE_BYTES);
+    const common = (oversized === 0 ? 0 : this.chargeFor(oversized)) + excessBytes;
     this.limitBytes = (this.totalBytes - common) / threads;
     this.largeInTransitBytes = inTransit + leavingLessBuffers;
   }
@@ -87,5 +96,32 @@ export class MemoryBudget {
     // Replies queued behind this very value hold memory too. Counting them would be a deadlock.
     const aheadBytes = this.largeInTransitBytes - this.threads * REPLY_WINDOW_BYTES;
     return aheadBytes <= 0 || aheadBytes + sizeBytes <= this.totalBytes / 8;
+  }
+
+  private rankFirst(): void {
+    const { rows } = this;
+    let highest = 0;
+    for (let row = 0; row < rows.length; row += Row.DOUBLES) {
+      highest = Math.max(highest, rows[row + Row.OVERSIZED_RANK]);
+    }
+    rows[this.row + Row.OVERSIZED_RANK] = highest + 1;
+    this.hasCutOthers = true;
+  }
+
+  /** Only a shard can evict its own values, so one whose must go has no room until they have. */
+  private chargeFor(oversizedBytes: number): number {
+    const { rows, totalBytes } = this;
+    const maxBytes = totalBytes * OVERSIZED_MAX_SHARE;
+    if (oversizedBytes <= maxBytes) return oversizedBytes;
+    let asNewBytes = 0;
+    for (let row = 0; row < rows.length; row += Row.DOUBLES) {
+      const isAsNew = rows[row + Row.OVERSIZED_RANK] >= rows[this.row + Row.OVERSIZED_RANK];
+      if (isAsNew) asNewBytes += this.stayingBytes(row);
+    }
+    return this.stayingBytes(this.row) > 0 && asNewBytes > maxBytes ? totalBytes : maxBytes;
+  }
+
+  private stayingBytes(row: number): number {
+    return this.rows[row + Row.OVERSIZED_BYTES] - this.rows[row + Row.LEAVING_BYTES];
   }
 }

@@ -44,8 +44,11 @@ for (const [threads, memoryMiB, itemMiB, flash] of [
       t.equal(await client.set(key, value), "STORED");
       sameBytes(t, await client.get(key), value, "and comes back");
     }
-    if (flash)
+    const fits = (stats) => stats.bytes <= memoryMiB * MiB;
+    t.ok(await server.untilStats(fits), "older ones make way, on idle shards too");
+    if (flash) {
       sameBytes(t, await client.get("key0"), valueOf("key0", 0, largestBytes), "and stays");
+    }
     t.equal(await client.set("key0", Buffer.alloc(largestBytes + 1)), TOO_LARGE, "one byte more");
   });
 }

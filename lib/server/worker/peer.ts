@@ -28,6 +28,8 @@ const enum Message {
   GRANT,
   /** A Pair: how many sweeps the sender has been short of memory for, and nothing. */
   SHORTAGE,
+  /** A Pair of nothing: the receiver's share of memory has fallen. */
+  SHARE_CUT,
 }
 
 const TICKET_BYTES = 4;
@@ -56,6 +58,7 @@ export interface PeerListener {
   onRoomWanted(ticket: number, valueBytes: number): void;
   onGrant(origin: number, client: number): void;
   onShortage(sweeps: number): void;
+  onShareCut(): void;
 }
 
 /** Another worker. A shard encodes its replies itself, straight into the ring that takes them. */
@@ -126,6 +129,10 @@ export class Peer implements ReplyWriter, FrameHandler {
     this.sendPair(Message.SHORTAGE, sweeps, 0);
   }
 
+  announceShareCut(): void {
+    this.sendPair(Message.SHARE_CUT, 0, 0);
+  }
+
   /** The next reply written is for this ticket. */
   replyTo(ticket: number): this {
     this.ticket = ticket;
@@ -171,6 +178,7 @@ export class Peer implements ReplyWriter, FrameHandler {
     const first = block.view.getInt32(start + Pair.FIRST, true);
     if (kind === Message.GRANT) listener.onGrant(this.index, first);
     else if (kind === Message.SHORTAGE) listener.onShortage(first);
+    else if (kind === Message.SHARE_CUT) listener.onShareCut();
     else listener.onRoomWanted(first, block.view.getInt32(start + Pair.SECOND, true));
   }
 

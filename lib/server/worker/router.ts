@@ -131,6 +131,15 @@ export class Router implements Replies, PeerListener, Granter {
     for (const peer of this.peers) peer.announceShortage(sweeps);
   }
 
+  /** A sleeping shard would not notice, and would keep what it must now give up. */
+  announceShareCut(): void {
+    for (const peer of this.peers) peer.announceShareCut();
+  }
+
+  onShareCut(): void {
+    this.shard.store.keeper.refreshLimit();
+  }
+
   receive(): void {
     const { peers } = this;
     for (let index = 0; index < peers.length; index++) peers[index].receive();

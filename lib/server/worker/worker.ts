@@ -123,6 +123,10 @@ export class Worker implements Loop, ConnectionOwner {
     // Whoever hears of a command's effect must then find it in the figures too.
     shard.publishGauges();
     this.budget.publishBuffers(this.pool.totalBytes);
+    if (this.budget.hasCutOthers) {
+      this.budget.hasCutOthers = false;
+      router.announceShareCut();
+    }
     router.flush();
     this.mailbox.flush();
     return waitMs > 0 && !connections.hasSent && router.fallAsleep() ? waitMs : 0;
