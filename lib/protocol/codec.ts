@@ -22,14 +22,16 @@ export interface RequestSink {
   /** Drops the next `bytes` of input. */
   skip(bytes: number): void;
   admin(request: AdminRequest): void;
-  /** Sends the replies owed so far, then closes. */
-  close(): void;
+  /** Sends the replies owed so far, then closes: for a fault in the input, or when asked to. */
+  close(isFault: boolean): void;
 }
 
 /** One connection's protocol state. */
 export interface Decoder {
   /** True if the next input is the rest of a get line's keys. */
   readonly isAmidKeys: boolean;
+  /** The length of a command whose head has come and whose value has not, or else 0. */
+  readonly neededBytes: number;
   /**
    * Takes at most one command from the input (one key, of a get with several) and returns where
    * the rest begins. Returning `start` asks for more: the same bytes then come again, perhaps

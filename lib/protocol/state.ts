@@ -42,9 +42,14 @@ export class DecoderState {
     return start;
   }
 
-  /** Whatever input follows is dropped. */
+  /** For input that cannot be served. As after `quit`, whatever follows is dropped. */
   close(): void {
     this.expecting = Expecting.NOTHING;
-    this.sink.close();
+    this.sink.close(true);
+  }
+
+  quit(): void {
+    this.expecting = Expecting.NOTHING;
+    this.sink.close(false);
   }
 }

@@ -22,8 +22,9 @@ const enum Head {
   CLIENT = 20,
   TICKET = 24,
   ALLOWANCE_BYTES = 28,
-  ORIGIN = 32, // u16
-  SIZE_BYTES = 34,
+  FD = 32,
+  ORIGIN = 36, // u16
+  SIZE_BYTES = 38,
 }
 
 /** All i32. */
@@ -82,6 +83,7 @@ export function packCommand(command: Command, block: Block, at: number): number 
   view.setInt32(at + Head.HASH_HIGH, key.hashHigh, true);
   view.setInt32(at + Head.HASH_LOW, key.hashLow, true);
   view.setInt32(at + Head.CLIENT, command.client, true);
+  view.setInt32(at + Head.FD, command.fd, true);
   view.setInt32(at + Head.TICKET, command.ticket, true);
   view.setInt32(at + Head.ALLOWANCE_BYTES, command.allowanceBytes, true);
   view.setUint16(at + Head.ORIGIN, command.origin, true);
@@ -117,6 +119,7 @@ export function unpackCommand(block: Block, at: number, into: Command): number {
   key.hashHigh = view.getInt32(at + Head.HASH_HIGH, true);
   key.hashLow = view.getInt32(at + Head.HASH_LOW, true);
   into.client = view.getInt32(at + Head.CLIENT, true);
+  into.fd = view.getInt32(at + Head.FD, true);
   into.ticket = view.getInt32(at + Head.TICKET, true);
   into.allowanceBytes = view.getInt32(at + Head.ALLOWANCE_BYTES, true);
   into.origin = view.getUint16(at + Head.ORIGIN, true);

@@ -116,6 +116,8 @@ export class Command {
   origin = 0;
   /** The connection, unique within its worker. */
   client = 0;
+  /** Its descriptor, by which `watch` and `stats conns` name it. Later ones reuse that. */
+  fd = 0;
   /** The place kept for the reply in the connection's output. */
   ticket = 0;
   /** The largest value that the connection has room for in this reply. */

@@ -2,14 +2,15 @@ import type { Key } from "../table/key";
 
 /** Hears what a shard does, for `watch` and `stats detail`. A shard usually has none. */
 export interface Observer {
-  onGet(key: Key, status: "found" | "not_found", valueBytes: number, client: number): void;
+  /** Every command looks its key up first. `valueBytes` is undefined if there was no item. */
+  onLookup(key: Key, valueBytes: number | undefined, isGet: boolean, fd: number): void;
   onStore(
     key: Key,
     status: "stored" | "not_stored" | "exists" | "not_found" | "too_large" | "no_memory",
     verb: "set" | "add" | "replace" | "append" | "prepend" | "cas",
     ttlSeconds: number,
     valueBytes: number,
-    client: number,
+    fd: number,
   ): void;
   /** `valueBytes` is undefined if there was nothing to delete. */
   onDelete(key: Key, verb: "delete" | "md", valueBytes: number | undefined): void;

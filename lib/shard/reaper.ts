@@ -163,6 +163,7 @@ export class Reaper {
   private readonly removeItem = (item: Item): void => {
     this.checked++;
     this.freed++;
+    this.counters[Counter.reclaimed]++;
     this.remover.remove(item);
   };
 

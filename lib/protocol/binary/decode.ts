@@ -68,7 +68,7 @@ function decodeBodiless(state: DecoderState): number {
     return request.end;
   }
   if (request.opcode === Opcode.QUIT) request.answer(state);
-  state.close();
+  state.quit();
   return request.end;
 }
 

@@ -122,7 +122,7 @@ function decodeLine(
 function decodeOther(state: DecoderState, text: string): void {
   const words = text.split(" ").filter((word) => word !== "");
   if (words[0] === "version") state.sink.reply(VERSION);
-  else if (words[0] === "quit") state.close();
+  else if (words[0] === "quit") state.quit();
   else if (ADMIN_VERBS.has(words[0])) state.sink.admin({ protocol: "text", words });
   // A web page can make a browser post commands to a cache, as the body of an HTTP request.
   else if (words.at(-1)?.startsWith("HTTP/")) state.close();

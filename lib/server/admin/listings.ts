@@ -2,7 +2,6 @@
 
 import type { ItemSummary } from "../../shard/item-summary";
 import type { Cluster } from "../cluster";
-import type { ConnectionSummary } from "../control";
 import { type Fields, prefixed } from "./fields";
 import { uptimeSeconds } from "./figures";
 import type { Watchers } from "./watchers";
@@ -63,19 +62,24 @@ export async function* listConnections(
       }),
     ),
   );
-  for (const [index, worker] of cluster.workers.entries()) {
-    const describe = (connection: ConnectionSummary) =>
-      prefixed(`${connection.fd}`, {
-        addr: connection.address,
-        listen_addr: cluster.listeners[connection.listener].address,
-        state: watchers.has(index, connection.client) ? "conn_watch" : connection.state,
-        ...(connection.repliesWaiting > 0 && { resps_waiting: connection.repliesWaiting }),
-        secs_since_last_cmd: Math.floor(connection.idleSeconds),
-      });
-    const connections = await worker.listConnections();
-    while (connections.length > 0) {
-      yield merge(connections.splice(0, CONNECTIONS_PER_BATCH).map(describe));
-    }
+  const byWorker = await Promise.all(cluster.workers.map((worker) => worker.listConnections()));
+  const connections = byWorker
+    .flatMap((summaries, worker) =>
+      summaries.map((one) => ({ ...one, isWatcher: watchers.has(worker, one.client) })),
+    )
+    .sort((a, b) => a.fd - b.fd);
+  while (connections.length > 0) {
+    yield merge(
+      connections.splice(0, CONNECTIONS_PER_BATCH).map((connection) =>
+        prefixed(`${connection.fd}`, {
+          addr: connection.address,
+          listen_addr: cluster.listeners[connection.listener].address,
+          state: connection.isWatcher ? "conn_watch" : connection.state,
+          ...(connection.repliesWaiting > 0 && { resps_waiting: connection.repliesWaiting }),
+          secs_since_last_cmd: Math.floor(connection.idleSeconds),
+        }),
+      ),
+    );
   }
 }
 

@@ -79,7 +79,7 @@ export class Connection implements SocketHandler, Waiter {
     this.counters = owner.settings.counters;
     this.window = new ReplyWindow(owner.space, this);
     this.queue = this.window.queue;
-    this.intake = new Intake(client, protocol, this.window, owner);
+    this.intake = new Intake(client, accepted.fd, protocol, this.window, owner);
     this.socket = owner.network.open(accepted.fd, tls, this);
     this.wake();
   }
@@ -203,7 +203,7 @@ export class Connection implements SocketHandler, Waiter {
     if (queue.isEmpty) {
       this.settleWrite();
       if (this.hasNothingToCome) {
-        this.close(this.closeReason);
+        this.close(this.intake.hasFaulted ? "error" : this.closeReason);
         return Outlook.RESTING;
       }
     }
@@ -303,7 +303,7 @@ export class Connection implements SocketHandler, Waiter {
     if (this.isSending) return "conn_mwrite";
     if (this.queue.placeCount > 0) return "conn_io_queue";
     if (phase === Phase.SKIPPING) return "conn_swallow";
-    if (phase === Phase.GATHERING || phase === Phase.AWAITING_MEMORY) return "conn_nread";
+    if (this.intake.awaitsValue) return "conn_nread";
     return phase === Phase.ADMIN || backlog.sizeBytes > 0 ? "conn_parse_cmd" : "conn_waiting";
   }
 }

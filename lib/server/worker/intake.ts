@@ -48,12 +48,15 @@ export class Intake implements RequestSink {
   largeValue: LargeValue | undefined = undefined;
   /** Set in phase ADMIN. `pipelined` is true if it came while earlier replies were unsent. */
   adminCall: { request: AdminRequest; pipelined: boolean } | undefined = undefined;
+  /** True if it ended on input that breaks the protocol. */
+  hasFaulted = false;
   private skipBytes = 0;
   private readonly decoder: Decoder;
   private readonly router: Router;
 
   constructor(
     private readonly client: number,
+    private readonly fd: number,
     protocol: ProtocolChoice,
     private readonly window: ReplyWindow,
     private readonly parts: IntakeParts,
@@ -65,6 +68,11 @@ export class Intake implements RequestSink {
 
   get takesInput(): boolean {
     return this.phase < Phase.AWAITING_MEMORY;
+  }
+
+  /** True between a command and the end of its value. */
+  get awaitsValue(): boolean {
+    return this.largeValue !== undefined || this.decoder.neededBytes > 0;
   }
 
   /** Commands are decoded where the socket left them. Only an unused rest is copied. */
@@ -107,6 +115,7 @@ export class Intake implements RequestSink {
 
   execute(command: Command): void {
     command.client = this.client;
+    command.fd = this.fd;
     this.router.route(command, this.window);
   }
 
@@ -129,7 +138,8 @@ export class Intake implements RequestSink {
     this.phase = Phase.ADMIN;
   }
 
-  close(): void {
+  close(isFault: boolean): void {
+    this.hasFaulted = isFault;
     this.phase = Phase.ENDED;
   }
 

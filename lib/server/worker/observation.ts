@@ -71,17 +71,16 @@ export class Observation implements Observer {
     return Infinity;
   }
 
-  onGet(key: Key, status: "found" | "not_found", valueBytes: number, client: number): void {
-    const isHit = status === "found";
-    const counts = this.countsFor(key);
+  onLookup(key: Key, valueBytes: number | undefined, isGet: boolean, fd: number): void {
+    const isHit = valueBytes !== undefined;
+    const counts = isGet ? this.countsFor(key) : undefined;
     if (counts) {
       counts.gets++;
       if (isHit) counts.hits++;
     }
     if (!this.admits("fetchers")) return;
-    const slabClass = isHit ? SlabClass.ONLY : 0;
-    const fields = `status=${status} clsid=${slabClass} cfd=${client} size=${valueBytes}`;
-    this.add("fetchers", "item_get", key, fields);
+    const outcome = isHit ? `status=found clsid=${SlabClass.ONLY}` : "status=not_found clsid=0";
+    this.add("fetchers", "item_get", key, `${outcome} cfd=${fd} size=${valueBytes ?? 0}`);
   }
 
   onStore(
@@ -90,13 +89,13 @@ export class Observation implements Observer {
     verb: string,
     ttlSeconds: number,
     valueBytes: number,
-    client: number,
+    fd: number,
   ): void {
     const counts = this.countsFor(key);
     if (counts) counts.sets++;
     if (!this.admits("mutations")) return;
     const outcome = `status=${status} cmd=${verb} ttl=${ttlSeconds}`;
-    const fields = `${outcome} clsid=${SlabClass.ONLY} cfd=${client} size=${valueBytes}`;
+    const fields = `${outcome} clsid=${SlabClass.ONLY} cfd=${fd} size=${valueBytes}`;
     this.add("mutations", "item_store", key, fields);
   }
 

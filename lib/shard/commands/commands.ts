@@ -1,6 +1,6 @@
 import { Counter } from "../../io/stats";
 import type { Item } from "../../table/item";
-import { type Command, Op, Option } from "../command";
+import { type Command, Dialect, Op, Option } from "../command";
 import { Report, type Result, Status } from "../result";
 import type { Store } from "../store";
 import { runArithmetic } from "./arithmetic";
@@ -16,6 +16,7 @@ export class Commands {
   run(command: Command, item: Item | undefined, result: Result): void {
     const { store } = this;
     const { op } = command;
+    store.observer?.onLookup(command.key, item?.valueBytes, isGet(command), command.fd);
     result.report = Report.NONE;
     if (op === Op.GET) result.status = runGet(store, command, item, result);
     else if (op >= Op.INCREMENT) result.status = runArithmetic(store, command, item, result);
@@ -33,4 +34,9 @@ export class Commands {
     result.status = Status.NOT_FOUND;
     result.report = Report.NONE;
   }
+}
+
+/** A touch is none, and an mg is one whatever it returns. */
+function isGet(command: Command): boolean {
+  return command.returnsValue || (command.op === Op.GET && command.dialect === Dialect.META);
 }

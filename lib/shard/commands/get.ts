@@ -14,13 +14,7 @@ export function runGet(
   item: Item | undefined,
   result: Result,
 ): Status {
-  const { observer } = store;
-  const isMeta = command.dialect === Dialect.META;
-  if (observer !== undefined && (isMeta || command.returnsValue)) {
-    const status = item === undefined ? "not_found" : "found";
-    observer.onGet(command.key, status, item?.valueBytes ?? 0, command.client);
-  }
-  if (isMeta) return runMetaGet(store, command, item, result);
+  if (command.dialect === Dialect.META) return runMetaGet(store, command, item, result);
 
   const isTouch = command.has(Option.TOUCH);
   count(store.counters, isTouch, item !== undefined);

@@ -138,7 +138,7 @@ function verbName(command: Command): StoreEvent[2] {
 }
 
 function tell(observer: Observer, store: Store, command: Command, status: Status): void {
-  const { key, value, client } = command;
+  const { key, value, fd } = command;
   const ttlSeconds = Math.max(0, secondsLeft(store, expiryOf(store, command, command.exptime)));
-  observer.onStore(key, statusName(status), verbName(command), ttlSeconds, value.sizeBytes, client);
+  observer.onStore(key, statusName(status), verbName(command), ttlSeconds, value.sizeBytes, fd);
 }

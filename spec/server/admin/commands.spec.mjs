@@ -118,6 +118,7 @@ t.test("flush_all", async (t) => {
   const hits = async () => (await client.send(get).items()).length;
 
   t.equal(await client.exchange(sets, "flush_all\r\n", get), "OK\r\nEND\r\n", "hides every shard");
+  t.equal((await client.stats()).reclaimed, keys.length, "and what it frees counts as reclaimed");
   client.send("flush_all noreply\r\n", sets);
   t.equal(await hits(), keys.length, "spares what follows it");
 
@@ -161,4 +162,18 @@ t.test("shutdown stops the server, without a reply", async (t) => {
   t.equal(await client.send("shutdown graceful\r\n").rest(), "");
   t.same(await server.exited, { code: 0, signal: null });
   t.notMatch(server.log, /failed/);
+});
+
+t.test("stats conns is in order of descriptor, and shows who is sending a value", async (t) => {
+  const server = await startServer(t, { threads: 3 });
+  for (const size of [6, 6, 100_000, 6]) (await server.connect()).send(`set key 0 0 ${size}\r\n`);
+  const conns = await until(async () => {
+    const fields = await server.stats("conns");
+    return Object.values(fields).filter((value) => value === "conn_nread").length === 4 && fields;
+  });
+  const fds = Object.keys(conns).map((name) => parseInt(name));
+  t.strictSame(
+    fds,
+    fds.toSorted((a, b) => a - b),
+  );
 });

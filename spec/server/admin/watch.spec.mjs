@@ -21,29 +21,43 @@ t.test("a watcher hears the kinds that it asked for", async (t) => {
   await client.exchange(
     "get a/b\r\nset a/b 0 100 2\r\nhi\r\nadd a/b 0 0 1\r\nx\r\nget a/b\r\ndelete a/b\r\n",
   );
-  t.match(await next(), /^type=item_get key=a%2Fb status=not_found clsid=0 cfd=\d+ size=0\n/);
-  t.match(
-    await next(),
-    /^type=item_store key=a%2Fb status=stored cmd=set ttl=100 clsid=1 cfd=\d+ size=2\n/,
+  const [field] = Object.entries(await client.stats("conns")).find(([, value]) =>
+    String(value).endsWith(`:${client.socket.localPort}`),
   );
-  t.match(await next(), /^type=item_store key=a%2Fb status=not_stored cmd=add /);
-  t.match(await next(), /^type=item_get key=a%2Fb status=found clsid=1 cfd=\d+ size=2\n/);
-  t.equal(await next(), "type=deleted key=a%2Fb cmd=delete clsid=1 size=2\n");
+  const cfd = `cfd=${parseInt(field)}`;
+  // As in Memcached, each command's lookup is a line too.
+  const miss = `type=item_get key=a%2Fb status=not_found clsid=0 ${cfd} size=0`;
+  const hit = `type=item_get key=a%2Fb status=found clsid=1 ${cfd} size=2`;
+  for (const line of [
+    miss,
+    miss,
+    `type=item_store key=a%2Fb status=stored cmd=set ttl=100 clsid=1 ${cfd} size=2`,
+    hit,
+    `type=item_store key=a%2Fb status=not_stored cmd=add ttl=0 clsid=1 ${cfd} size=1`,
+    hit,
+    hit,
+    "type=deleted key=a%2Fb cmd=delete clsid=1 size=2",
+  ]) {
+    t.equal(await next(), `${line}\n`);
+  }
 });
 
 t.test("and fetchers alone by default", async (t) => {
   const { next } = await watch(t);
   await client.exchange("set key 0 0 1\r\nx\r\nget key\r\n");
-  t.match(await next(), /^type=item_get key=key /);
+  t.match(await next(), /^type=item_get key=key status=not_found /);
+  t.match(await next(), /^type=item_get key=key status=found /);
 });
 
 t.test("connevents", async (t) => {
   const { next } = await watch(t, "connevents");
-  const visitor = await server.connect();
-  const peer = `rip=127.0.0.1 rport=${visitor.socket.localPort} transport=tcp`;
-  const [, fd] = new RegExp(`^type=conn_new ${peer} cfd=(\\d+)\n`).exec(await next());
-  visitor.send("quit\r\n");
-  t.equal(await next(), `type=conn_close ${peer} reason=normal cfd=${fd}\n`);
+  for (const [line, reason] of Object.entries({ quit: "normal", "GET / HTTP/1.1": "error" })) {
+    const visitor = await server.connect();
+    const peer = `rip=127.0.0.1 rport=${visitor.socket.localPort} transport=tcp`;
+    const [, fd] = new RegExp(`^type=conn_new ${peer} cfd=(\\d+)\n`).exec(await next());
+    visitor.send(`${line}\r\n`);
+    t.equal(await next(), `type=conn_close ${peer} reason=${reason} cfd=${fd}\n`);
+  }
 });
 
 t.test("evictions", async (t) => {

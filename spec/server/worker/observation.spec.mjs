@@ -9,7 +9,7 @@ function observe(observing) {
   const observation = new Observation(clock, (event) => events.push(event));
   observation.configure(observing);
   // A string does for a Key, of which only toString is used.
-  const get = (key) => observation.onGet(key, "found", 1, 0);
+  const get = (key) => observation.onLookup(key, 1, true, 0);
   return { clock, events, observation, get };
 }
 

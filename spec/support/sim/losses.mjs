@@ -22,7 +22,7 @@ export class Losses {
     this.rig = rig;
   }
 
-  onGet() {}
+  onLookup() {}
   onStore() {}
   onDelete() {}
 
