@@ -74,7 +74,7 @@ export class Shard {
 
   /** True if one of them waits for the disk, rather than for its client to read. */
   get waitsForDisk(): boolean {
-    return this.throttled.size > 0 || this.blocked.size > 0;
+    return this.throttled.size > 0 || this.blocked.count > 0;
   }
 
   /** The key has its hash. The command is borrowed for the call. */
