@@ -22,6 +22,11 @@ export function scenario(name, body, modes = BOTH_BACKENDS) {
   }
 }
 
+/** A scenario in one mode, for what lies above the backends and takes a while. */
+export function policyScenario(name, body) {
+  scenario(name, body, ["auto"]);
+}
+
 export function atMost(t, found, limit, what) {
   t.ok(found <= limit, `${what}: ${found}, at most ${limit}`);
 }

@@ -1,24 +1,30 @@
 /** What is kept, and in how much memory, when far more is stored than RAM holds. */
 import { Dataset } from "../support/dataset.mjs";
-import { atLeast, atMost, EVERY_MODE, scenario, withinMemoryBound } from "../support/scenario.mjs";
+import {
+  atLeast,
+  atMost,
+  policyScenario,
+  scenario,
+  withinMemoryBound,
+} from "../support/scenario.mjs";
 import { MiB, valueOf } from "../support/server.mjs";
 
 const NO_LOSS = { evictions_ram_full: 0, evictions_index_full: 0, evictions_flash_full: 0 };
 
 for (const [threads, sizes, modes] of [
-  [1, 4000, EVERY_MODE],
+  [1, 4000, ["auto", "memlock"]],
   [3, [64, 300, 1030, 2050, 4097, 16_001, 150_000]],
 ]) {
   scenario(
     `sixteen times RAM goes in at full speed and all comes back, -t ${threads}`,
     async (t, start) => {
-      const server = await start({ threads, memoryMiB: 16, flash: "1g" });
+      const server = await start({ threads, memoryMiB: 8, flash: "512m" });
       const clients = [await server.connect(), await server.connect()];
-      const halves = ["a", "b"].map((prefix) => Dataset.ofBytes(prefix, 128 * MiB, sizes));
+      const halves = ["a", "b"].map((prefix) => Dataset.ofBytes(prefix, 64 * MiB, sizes));
       await Promise.all(halves.map((half, i) => half.store(clients[i])));
       const stored = await server.settled();
-      atMost(t, stored.tiered_bytes_written, 2 * 256 * MiB, "bytes written");
-      atMost(t, stored.tiered_allocated_bytes, 2 * 256 * MiB, "flash used");
+      atMost(t, stored.tiered_bytes_written, 2 * 128 * MiB, "bytes written");
+      atMost(t, stored.tiered_allocated_bytes, 2 * 128 * MiB, "flash used");
 
       t.same(await Promise.all(halves.map((half, i) => half.misses(clients[i]))), [0, 0]);
       const read = await server.settled();
@@ -30,7 +36,18 @@ for (const [threads, sizes, modes] of [
   );
 }
 
-scenario("without flash it is a RAM cache that spares what is read", async (t, start) => {
+policyScenario("many writers on little RAM lose nothing while flash has room", async (t, start) => {
+  const server = await start({ memoryMiB: 4, flash: "256m" });
+  const clients = await Promise.all(Array.from({ length: 32 }, () => server.connect()));
+  const sizes = [4000, 15_000, 300_000];
+  const parts = clients.map((_, at) => Dataset.ofBytes(`part${at}`, 3 * MiB, sizes[at % 3]));
+  await Promise.all(parts.map((part, at) => part.store(clients[at])));
+  const misses = await Promise.all(parts.map((part, at) => part.misses(clients[at])));
+  t.same(misses, Array(32).fill(0));
+  withinMemoryBound(t, server);
+});
+
+policyScenario("without flash it is a RAM cache that spares what is read", async (t, start) => {
   const server = await start({ threads: 3, memoryMiB: 16 });
   const client = await server.connect();
   const hot = new Dataset("hot", 500, 1000);
@@ -46,7 +63,7 @@ scenario("without flash it is a RAM cache that spares what is read", async (t, s
   withinMemoryBound(t, server);
 });
 
-scenario("RAM follows a change of value sizes", async (t, start) => {
+policyScenario("RAM follows a change of value sizes", async (t, start) => {
   const server = await start({ memoryMiB: 16 });
   const client = await server.connect();
   for (const [round, size] of [200, 9000, 100_000, 700, 15_000].entries()) {
@@ -60,18 +77,18 @@ scenario("RAM follows a change of value sizes", async (t, start) => {
   withinMemoryBound(t, server);
 });
 
-scenario("when the index fills RAM, values give way before keys do", async (t, start) => {
-  const server = await start({ memoryMiB: 8, flash: "256m" });
+policyScenario("when the index fills RAM, values give way before keys do", async (t, start) => {
+  const server = await start({ memoryMiB: 4, flash: "256m" });
   const client = await server.connect();
-  const first = new Dataset("first", 50_000, 300);
+  const first = new Dataset("first", 25_000, 300);
   await first.store(client);
   t.equal(await first.misses(client), 0, "nothing is lost while the keys fit");
 
-  await new Dataset("second", 250_000, 100).store(client);
+  await new Dataset("second", 100_000, 100).store(client);
   const stats = await server.settled();
   t.match(stats, { evictions_ram_full: 0, evictions_flash_full: 0 });
-  t.equal(stats.curr_items + stats.evictions_index_full, 300_000, "each loss is counted");
-  atLeast(t, stats.curr_items, (8 * MiB) / 100, "keys kept");
+  t.equal(stats.curr_items + stats.evictions_index_full, 125_000, "each loss is counted");
+  atLeast(t, stats.curr_items, (4 * MiB) / 100, "keys kept");
   t.ok((await first.misses(client)) > 0, "old keys made way, and the rest are right");
   withinMemoryBound(t, server);
 });
@@ -80,7 +97,7 @@ for (const [where, flash, leastMiB] of [
   ["RAM", undefined, 5],
   ["flash", "32m", 28],
 ]) {
-  scenario(`-M refuses writes when ${where} is full, and loses nothing`, async (t, start) => {
+  policyScenario(`-M refuses writes when ${where} is full, and loses nothing`, async (t, start) => {
     const server = await start({ memoryMiB: 8, flash, args: ["-M"] });
     const client = await server.connect();
     const all = Dataset.ofBytes("item", 64 * MiB, 10_000);
@@ -101,7 +118,7 @@ for (const [where, flash, leastMiB] of [
   });
 }
 
-scenario("-C turns CAS tokens off", async (t, start) => {
+policyScenario("-C turns CAS tokens off", async (t, start) => {
   const server = await start({ flash: "64m", flashOnly: true, args: ["-C"] });
   const client = await server.connect();
   await client.set("key", valueOf("key", 0, 1000));

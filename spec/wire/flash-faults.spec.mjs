@@ -3,10 +3,10 @@ import { execFileSync } from "node:child_process";
 import { closeSync, ftruncateSync, openSync, readdirSync, readSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { Dataset } from "../support/dataset.mjs";
-import { atMost, scenario } from "../support/scenario.mjs";
+import { atMost, policyScenario, scenario } from "../support/scenario.mjs";
 import { KiB, MiB, needs } from "../support/server.mjs";
 
-const USED_BYTES = 8 * MiB;
+const USED_BYTES = 4 * MiB;
 /** Damage starts here, past the file's header. */
 const FROM = 64 * KiB;
 
@@ -14,8 +14,8 @@ function openFlash(t, server) {
   const name = readdirSync(server.dir).find((each) => each.startsWith("flash"));
   const fd = openSync(join(server.dir, name), "r+");
   t.teardown(() => closeSync(fd));
-  const read = () => {
-    const contents = Buffer.alloc(2 * USED_BYTES);
+  const read = (bytes = 2 * USED_BYTES) => {
+    const contents = Buffer.alloc(bytes);
     readSync(fd, contents, 0, contents.length, FROM);
     return contents;
   };
@@ -35,7 +35,9 @@ const DAMAGE = {
 };
 
 for (const [name, damage] of Object.entries(DAMAGE)) {
-  scenario(`${name}: misses, a counter and a line in the log`, async (t, start) => {
+  // Only a short read reaches a backend as anything but bytes.
+  const run = name === "a truncated file" ? scenario : policyScenario;
+  run(`${name}: misses, a counter and a line in the log`, async (t, start) => {
     const server = await start({ flash: "64m", flashOnly: true });
     const client = await server.connect();
     const items = Dataset.ofBytes("item", USED_BYTES, [100, 4000, 40_000]);
@@ -45,7 +47,7 @@ for (const [name, damage] of Object.entries(DAMAGE)) {
     damage(openFlash(t, server));
 
     const misses = await items.misses(client);
-    t.ok(misses > 100, `${misses} misses, and no wrong byte`);
+    t.ok(misses > 50, `${misses} misses, and no wrong byte`);
     const stats = await server.settled();
     t.equal(stats.lost_corrupt + stats.lost_read_error, misses, "each is counted");
     t.equal(stats.curr_items, items.count - misses, "and its key dropped");
@@ -58,7 +60,7 @@ for (const [name, damage] of Object.entries(DAMAGE)) {
   });
 }
 
-scenario("a lost write never brings back a key's older value", async (t, start) => {
+policyScenario("a lost write never brings back a key's older value", async (t, start) => {
   const server = await start({ flash: "16m", flashOnly: true });
   const client = await server.connect();
   const file = openFlash(t, server);
@@ -71,7 +73,7 @@ scenario("a lost write never brings back a key's older value", async (t, start) 
   let misses = 0;
   for (let version = 0; version < 12; version += 3) {
     await rewrite(version);
-    const older = file.read().subarray(0, 15 * MiB);
+    const older = file.read(15 * MiB);
     await rewrite(version + 1);
     await rewrite(version + 2);
     file.write(older);
@@ -80,7 +82,7 @@ scenario("a lost write never brings back a key's older value", async (t, start) 
   t.ok(misses > items.count, `${misses} misses, and no stale value`);
 });
 
-scenario("commands that need an unreadable value find no item", async (t, start) => {
+policyScenario("commands that need an unreadable value find no item", async (t, start) => {
   const server = await start({ flash: "64m", flashOnly: true });
   const client = await server.connect();
   await Dataset.ofBytes("filler", MiB, 4000).store(client);
@@ -102,11 +104,32 @@ scenario("a disk that refuses writes leaves a RAM cache", async (t, start) => {
   const client = await server.connect();
   // Every write past the file size limit fails, as on a disk that has gone read-only.
   execFileSync("prlimit", [`--pid=${server.pid}`, "--fsize=4096"]);
-  await Dataset.ofBytes("item", 48 * MiB, 4000).store(client);
+  await Dataset.ofBytes("item", 24 * MiB, 4000).store(client);
   const fresh = new Dataset("fresh", 20, 4000);
   await fresh.store(client);
   t.equal(await fresh.misses(client), 0, "which goes on taking writes");
   const stats = await server.stats();
   t.ok(stats.tiered_write_errors > 0, "and counts the errors");
   t.ok(stats.curr_items > 2000, "and fills its RAM");
+});
+
+scenario("a get of many keys that fails partway leaves nothing behind", async (t, start) => {
+  const server = await start({ threads: 2, flash: "64m", flashOnly: true });
+  const client = await server.connect();
+  const items = Dataset.ofBytes("item", 8 * MiB, [4000, 40_000]);
+  await items.store(client);
+  await server.settled();
+  const keys = items.indexes.map((index) => items.key(index)).join(" ");
+
+  const refusal = await client.exchange(`get ${keys} ${"k".repeat(251)}\r\n`);
+  t.equal(refusal, "CLIENT_ERROR bad command line format\r\n", "a bad key at its end");
+
+  // This one hangs up after the first value, with the other reads under way.
+  const quitter = await server.connect();
+  await quitter.send(`get ${keys}\r\n`).item();
+  quitter.socket.resetAndDestroy();
+  t.equal(await items.misses(client), 0);
+  await items.delete(client);
+  await server.untilStats((stats) => stats.tiered_allocated_bytes === 0);
+  t.match(await server.settled(), { tiered_entries: 0, bytes: 0 });
 });

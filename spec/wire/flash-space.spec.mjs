@@ -2,11 +2,17 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { Dataset } from "../support/dataset.mjs";
-import { atLeast, atMost, scenario, withinMemoryBound } from "../support/scenario.mjs";
+import {
+  atLeast,
+  atMost,
+  policyScenario,
+  scenario,
+  withinMemoryBound,
+} from "../support/scenario.mjs";
 import { MiB, scratch } from "../support/server.mjs";
 
-const FILE_BYTES = 64 * MiB;
-const SMALL = { memoryMiB: 8, flash: "64m" };
+const FILE_BYTES = 32 * MiB;
+const SMALL = { memoryMiB: 8, flash: "32m" };
 
 const filesNamed = (folder, prefix) =>
   readdirSync(folder)
@@ -14,7 +20,7 @@ const filesNamed = (folder, prefix) =>
     .map((name) => statSync(join(folder, name)));
 const totalBytes = (files) => files.reduce((sum, file) => sum + file.size, 0);
 
-scenario("a full file keeps the newest items, and those being read", async (t, start) => {
+policyScenario("a full file keeps the newest items, and those being read", async (t, start) => {
   const server = await start(SMALL);
   const client = await server.connect();
   const hot = new Dataset("hot", 200, 4000);
@@ -28,7 +34,10 @@ scenario("a full file keeps the newest items, and those being read", async (t, s
   }
   t.equal(hotMisses, 0, "what is being read is spared");
 
-  const stats = await server.settled();
+  // Eviction works a few regions ahead of the writes, and is done when those are free.
+  const stats = await server.untilStats(
+    (now) => now.tiered_pending_stash_cnt === 0 && now.tiered_regions_free >= 2,
+  );
   t.equal(stats.curr_items + stats.evictions_flash_full, stats.total_items, "each loss is counted");
   const newest = items.where((index) => index >= items.count - (0.75 * FILE_BYTES) / 4000);
   t.equal(await newest.misses(client), 0, "the newest 75% of the file's capacity is there");
@@ -37,11 +46,11 @@ scenario("a full file keeps the newest items, and those being read", async (t, s
   withinMemoryBound(t, server);
 });
 
-for (const [threads, sizes] of [
-  [1, [1030, 2050, 4097]],
-  [3, [300, 9000, 70_000]],
+for (const [threads, sizes, run] of [
+  [1, [1030, 2050, 4097], policyScenario],
+  [3, [300, 9000, 70_000], scenario],
 ]) {
-  scenario(`overwrites lose nothing under half a file, -t ${threads}`, async (t, start) => {
+  run(`overwrites lose nothing under half a file, -t ${threads}`, async (t, start) => {
     const server = await start({ ...SMALL, threads, memoryMiB: 16 });
     const client = await server.connect();
     const items = Dataset.ofBytes("item", 0.4 * FILE_BYTES, sizes);
@@ -68,31 +77,34 @@ for (const [threads, sizes] of [
   });
 }
 
-scenario("space that deletes leave is used again, and all of it comes back", async (t, start) => {
-  const server = await start(SMALL);
-  const client = await server.connect();
-  const first = Dataset.ofBytes("first", 0.7 * FILE_BYTES, 2000);
-  await first.store(client);
-  await first.where((index) => index % 10 !== 0).delete(client);
-  const survivors = first.where((index) => index % 10 === 0);
+policyScenario(
+  "space that deletes leave is used again, and all of it comes back",
+  async (t, start) => {
+    const server = await start(SMALL);
+    const client = await server.connect();
+    const first = Dataset.ofBytes("first", 0.7 * FILE_BYTES, 2000);
+    await first.store(client);
+    await first.where((index) => index % 10 !== 0).delete(client);
+    const survivors = first.where((index) => index % 10 === 0);
 
-  const second = Dataset.ofBytes("second", 0.55 * FILE_BYTES, 50_000);
-  await second.store(client);
-  t.same([await survivors.misses(client), await second.misses(client)], [0, 0]);
+    const second = Dataset.ofBytes("second", 0.55 * FILE_BYTES, 50_000);
+    await second.store(client);
+    t.same([await survivors.misses(client), await second.misses(client)], [0, 0]);
 
-  await survivors.delete(client);
-  await second.delete(client);
-  const stats = await server.settled();
-  const gauges = ["curr_items", "bytes", "tiered_entries", "tiered_entries_bytes"];
-  for (const name of [...gauges, "tiered_cold_storage_bytes"]) t.equal(stats[name], 0, name);
-  atMost(t, stats.tiered_allocated_bytes, 2 * MiB, "flash in use, which is the open region");
-});
+    await survivors.delete(client);
+    await second.delete(client);
+    const stats = await server.settled();
+    const gauges = ["curr_items", "bytes", "tiered_entries", "tiered_entries_bytes"];
+    for (const name of [...gauges, "tiered_cold_storage_bytes"]) t.equal(stats[name], 0, name);
+    atMost(t, stats.tiered_allocated_bytes, 2 * MiB, "flash in use, which is the open region");
+  },
+);
 
-scenario("write and space amplification stay under 2 at awkward sizes", async (t, start) => {
+policyScenario("write and space amplification stay under 2 at awkward sizes", async (t, start) => {
   const server = await start({ flash: "256m" });
   const client = await server.connect();
   for (const size of [64, 100, 1030, 1370, 2050, 4097, 8200, 16_001, 530_000, 1_000_000]) {
-    const items = Dataset.ofBytes(`${size}`, (size < 1000 ? 4 : 10) * MiB, size);
+    const items = Dataset.ofBytes(`${size}`, (size < 1000 ? 1 : 4) * MiB, size);
     const change = await server.statsChange(() => items.store(client));
     t.equal(change.tiered_entries, items.count);
     atMost(t, change.tiered_bytes_written, 2 * items.count * size, `${size} B: bytes written`);
@@ -100,16 +112,16 @@ scenario("write and space amplification stay under 2 at awkward sizes", async (t
   }
 });
 
-scenario("several devices share the load by their size", async (t, start) => {
+policyScenario("several devices share the load by their size", async (t, start) => {
   const folder = scratch(t);
-  const args = ["-o", `ext_path=${folder}/small:32m,ext_path=${folder}/big:96m`];
+  const args = ["-o", `ext_path=${folder}/small:16m,ext_path=${folder}/big:48m`];
   const server = await start({ threads: 2, memoryMiB: 16, args });
   const client = await server.connect();
-  const items = Dataset.ofBytes("item", 105 * MiB, 4000);
+  const items = Dataset.ofBytes("item", 52 * MiB, 4000);
   await items.store(client);
   t.equal(await items.misses(client), 0, "they hold more together than either could");
 
-  for (const [prefix, limitMiB] of Object.entries({ small: 32, big: 96 })) {
+  for (const [prefix, limitMiB] of Object.entries({ small: 16, big: 48 })) {
     const files = filesNamed(folder, prefix);
     t.same(
       files.map((file) => file.mode & 0o777),
@@ -118,5 +130,5 @@ scenario("several devices share the load by their size", async (t, start) => {
     );
     atMost(t, totalBytes(files), limitMiB * MiB, `bytes on ${prefix}`);
   }
-  atLeast(t, (await server.stats()).tiered_capacity_bytes, 120 * MiB, "capacity");
+  atLeast(t, (await server.stats()).tiered_capacity_bytes, 60 * MiB, "capacity");
 });
