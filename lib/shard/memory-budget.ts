@@ -20,6 +20,9 @@ const MIB = 2 ** 20;
 /** Memory in transit that each thread may have on top of the limit. */
 const TRANSIT_ALLOWANCE_BYTES = 8 * MIB;
 
+/** Whatever is in transit, a shard keeps this much, or an eighth of its share, for its keys. */
+const KEPT_BYTES = 4 * MIB;
+
 /** Beyond this share of the limit, the oldest oversized values make way for the newest. */
 const OVERSIZED_MAX_SHARE = 3 / 4;
 
@@ -35,6 +38,8 @@ export const REPLY_WINDOW_BYTES = 4 * MIB;
 export class MemoryBudget {
   /** This shard's share, as of the last `refresh`. */
   limitBytes = 0;
+  /** True if memory in transit has taken some of it. */
+  isSqueezed = false;
   /** Set when this shard has cut the others' shares. Whoever tells them clears it. */
   hasCutOthers = false;
   private largeInTransitBytes = 0;
@@ -84,9 +89,10 @@ export class MemoryBudget {
       oversized += rows[row + Row.OVERSIZED_BYTES];
       leavingLessBuffers += rows[row + Row.LEAVING_BYTES] - rows[row + Row.BUFFER_BYTES];
     }
-    const excessBytes = Math.max(0, inTransit - threads * TRANSIT_ALLOWANCE_BYTES);
-    const common = (oversized === 0 ? 0 : this.chargeFor(oversized)) + excessBytes;
-    this.limitBytes = (this.totalBytes - common) / threads;
+    const shareBytes = (this.totalBytes - this.chargeFor(oversized)) / threads;
+    const excessBytes = Math.max(0, inTransit / threads - TRANSIT_ALLOWANCE_BYTES);
+    this.limitBytes = Math.max(shareBytes - excessBytes, Math.min(shareBytes / 8, KEPT_BYTES));
+    this.isSqueezed = excessBytes > 0;
     this.largeInTransitBytes = inTransit + leavingLessBuffers;
   }
 

@@ -16,6 +16,8 @@ const HEADROOM_MAX_BYTES = 2 * MIB;
 const SPARE_MAX_BYTES = MIB;
 /** A limit that falls is followed by this much a turn, to keep each turn short. */
 const SHRINK_STEP_BYTES = 64 * 1024;
+/** But what clients' buffers have taken is in use already, and is followed faster. */
+const SQUEEZE_STEP_BYTES = MIB;
 /** A table that is emptier than this gives segments back. */
 const MERGE_BELOW_LOAD = 0.2;
 const MERGES_PER_TURN = 4;
@@ -60,10 +62,11 @@ export class MemoryKeeper {
     this.budget.publishItems(records.blobBytes, records.oversizedBytes, areLeaving);
     this.budget.refresh();
     const shareBytes = this.shareBytes;
+    const stepBytes = this.budget.isSqueezed ? SQUEEZE_STEP_BYTES : SHRINK_STEP_BYTES;
     this.limitBytes =
       shareBytes >= this.limitBytes
         ? shareBytes
-        : Math.max(shareBytes, Math.min(this.limitBytes, this.usedBytes) - SHRINK_STEP_BYTES);
+        : Math.max(shareBytes, Math.min(this.limitBytes, this.usedBytes) - stepBytes);
   }
 
   /** How a new record, which has no slot yet, finds the memory that only evictions can free. */

@@ -89,6 +89,7 @@ export class PendingReads {
   private readonly freeSlots: number[] = [];
   private readonly deferredByRegion = new Map<number, number>();
   private inFlightBytes = 0;
+  private isNewestNext = false;
   private readonly value = new Value();
   private readonly largeHead = mapBlock(Limits.HEAD_MAX_BYTES);
 
@@ -159,8 +160,8 @@ export class PendingReads {
 
   /** Starts the reads that were waiting for memory, as far as there is some. */
   work(): void {
-    this.startWaiting(this.waiting);
-    this.startWaiting(this.waitingLarge);
+    this.startWaiting();
+    this.startWaitingLarge();
   }
 
   onFinished(read: PageRead, ok: boolean): void {
@@ -239,7 +240,19 @@ export class PendingReads {
     return true;
   }
 
-  private startWaiting(queue: PageRead[]): void {
+  /** The oldest and the newest in turn, so that a newcomer need not outwait a stalled crowd. */
+  private startWaitingLarge(): void {
+    const queue = this.waitingLarge;
+    while (queue.length > 0) {
+      const index = this.isNewestNext ? queue.length - 1 : 0;
+      if (!this.tryStart(queue[index])) return;
+      queue.splice(index, 1);
+      this.isNewestNext = !this.isNewestNext;
+    }
+  }
+
+  private startWaiting(): void {
+    const queue = this.waiting;
     let started = 0;
     while (started < queue.length && this.tryStart(queue[started])) started++;
     if (started > 0) queue.splice(0, started);

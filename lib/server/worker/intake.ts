@@ -70,6 +70,11 @@ export class Intake implements RequestSink {
     return this.phase < Phase.AWAITING_MEMORY;
   }
 
+  /** False once every value that it gathered has reached its shard, or been dropped. */
+  get mayHoldValue(): boolean {
+    return this.phase === Phase.GATHERING || this.window.queue.placeCount > 0;
+  }
+
   /** True between a command and the end of its value. */
   get awaitsValue(): boolean {
     return this.largeValue !== undefined || this.decoder.neededBytes > 0;

@@ -6,6 +6,8 @@ import { type Intake, Phase } from "./intake";
 const LONG_INPUT_BYTES = 32 * 1024;
 /** While a worker's buffers hold less than this, any number of long lines may arrive at once. */
 const PLENTY_BYTES = 8 * 2 ** 20;
+/** One value of up to this size may always arrive, so that stalled readers stop no writer. */
+const FAVOURED_VALUE_BYTES = 2 ** 20;
 
 export interface Waiter {
   readonly intake: Intake;
@@ -54,7 +56,8 @@ export class MemoryGate {
   private readonly values = new WaitingLine((intake) => this.tryValue(intake));
   private readonly lines = new WaitingLine((intake) => this.tryLine(intake));
   /** The one long line that may grow however little memory there is, so that one always ends. */
-  private favoured: Intake | undefined = undefined;
+  private favouredLine: Intake | undefined = undefined;
+  private favouredValue: Intake | undefined = undefined;
 
   constructor(
     private readonly budget: MemoryBudget,
@@ -73,7 +76,7 @@ export class MemoryGate {
   /** Whether the waiter may receive once more. */
   admitsInput(waiter: Waiter): boolean {
     const { intake } = waiter;
-    return !isLong(intake) || intake === this.favoured || this.lines.enter(waiter);
+    return !isLong(intake) || intake === this.favouredLine || this.lines.enter(waiter);
   }
 
   admitWaiters(): void {
@@ -82,14 +85,18 @@ export class MemoryGate {
   }
 
   private tryValue(intake: Intake): boolean {
-    if (!this.budget.admitsLarge(intake.largeValue?.sizeBytes ?? 0)) return false;
+    const sizeBytes = intake.largeValue?.sizeBytes ?? 0;
+    if (!this.budget.admitsLarge(sizeBytes)) {
+      if (sizeBytes > FAVOURED_VALUE_BYTES || this.favouredValue?.mayHoldValue) return false;
+      this.favouredValue = intake;
+    }
     intake.startGathering();
     return true;
   }
 
   private tryLine(intake: Intake): boolean {
-    if (this.favoured === undefined || !isLong(this.favoured)) this.favoured = intake;
-    return this.favoured === intake || this.pool.lentBytes < PLENTY_BYTES;
+    if (this.favouredLine === undefined || !isLong(this.favouredLine)) this.favouredLine = intake;
+    return this.favouredLine === intake || this.pool.lentBytes < PLENTY_BYTES;
   }
 }
 
