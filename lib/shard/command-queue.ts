@@ -36,5 +36,6 @@ export class CommandQueue {
   shift(command: Command): void {
     if (command.value.blob !== NO_BLOB) this.heap.release(command.value.blob);
     this.bytes.consumeTo(this.firstEnd);
+    this.bytes.shrink();
   }
 }

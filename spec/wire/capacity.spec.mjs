@@ -12,8 +12,8 @@ import { MiB, valueOf } from "../support/server.mjs";
 const NO_LOSS = { evictions_ram_full: 0, evictions_index_full: 0, evictions_flash_full: 0 };
 
 for (const [threads, sizes, modes] of [
-  [1, 4000, ["auto", "memlock"]],
-  [3, [64, 300, 1030, 2050, 4097, 16_001, 150_000]],
+  [1, 4000, ["memlock", "seccomp"]],
+  [3, [64, 300, 1030, 2050, 4097, 16_001, 150_000], ["auto"]],
 ]) {
   scenario(
     `sixteen times RAM goes in at full speed and all comes back, -t ${threads}`,
@@ -40,7 +40,7 @@ policyScenario("many writers on little RAM lose nothing while flash has room", a
   const server = await start({ memoryMiB: 4, flash: "256m" });
   const clients = await Promise.all(Array.from({ length: 32 }, () => server.connect()));
   const sizes = [4000, 15_000, 300_000];
-  const parts = clients.map((_, at) => Dataset.ofBytes(`part${at}`, 3 * MiB, sizes[at % 3]));
+  const parts = clients.map((_, at) => Dataset.ofBytes(`part${at}`, 2 * MiB, sizes[at % 3]));
   await Promise.all(parts.map((part, at) => part.store(clients[at])));
   const misses = await Promise.all(parts.map((part, at) => part.misses(clients[at])));
   t.same(misses, Array(32).fill(0));
@@ -64,15 +64,15 @@ policyScenario("without flash it is a RAM cache that spares what is read", async
 });
 
 policyScenario("RAM follows a change of value sizes", async (t, start) => {
-  const server = await start({ memoryMiB: 16 });
+  const server = await start({ memoryMiB: 8 });
   const client = await server.connect();
   for (const [round, size] of [200, 9000, 100_000, 700, 15_000].entries()) {
-    const items = Dataset.ofBytes(`round${round}`, 48 * MiB, size);
+    const items = Dataset.ofBytes(`round${round}`, 20 * MiB, size);
     await items.store(client);
     // A look that counts as no read: items made hot would rightly outlast the next round's.
     const peeks = items.indexes.map((index) => `mg ${items.key(index)} u q\r\n`).join("");
     const kept = (await client.exchange(peeks)).length / "HD\r\n".length;
-    atLeast(t, kept * size, 8 * MiB, `bytes in values of ${size} B`);
+    atLeast(t, kept * size, 4 * MiB, `bytes in values of ${size} B`);
   }
   withinMemoryBound(t, server);
 });

@@ -34,14 +34,14 @@ policyScenario("a full file keeps the newest items, and those being read", async
   }
   t.equal(hotMisses, 0, "what is being read is spared");
 
-  // Eviction works a few regions ahead of the writes, and is done when those are free.
-  const stats = await server.untilStats(
-    (now) => now.tiered_pending_stash_cnt === 0 && now.tiered_regions_free >= 2,
-  );
+  const stats = await server.settled();
   t.equal(stats.curr_items + stats.evictions_flash_full, stats.total_items, "each loss is counted");
   const newest = items.where((index) => index >= items.count - (0.75 * FILE_BYTES) / 4000);
   t.equal(await newest.misses(client), 0, "the newest 75% of the file's capacity is there");
-  t.equal(await items.misses(client), stats.evictions_flash_full, "and the rest is right or gone");
+  // Reads may push spared values back to flash, and so evict a little more.
+  const misses = await items.misses(client);
+  atLeast(t, misses, stats.evictions_flash_full, "the rest is right or gone");
+  atMost(t, misses, (await server.stats()).evictions_flash_full, "and gone only by eviction");
   atMost(t, totalBytes(filesNamed(server.dir, "flash")), FILE_BYTES, "the file's size");
   withinMemoryBound(t, server);
 });
