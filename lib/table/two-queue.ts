@@ -170,6 +170,7 @@ export class TwoQueue {
       }
       ghosts.add(key, Math.min(victim.rank, Merit.PROVEN));
       if (victim.rank >= Rank.PROVEN) appraiser.noteProvenVictim(victim);
+      if (this.buckets.isProtected(slot)) this.counters[Counter.moves_to_cold]++;
       this.idleWatch.noteVictim(victim);
       this.evictor.evict(victim);
       return true;

@@ -55,16 +55,20 @@ export class RamCache {
     this.#mappings.unmap();
   }
 
-  /** Looks without counting as a use. */
+  /** Looks without counting as a use or as a miss. */
   peek(id) {
+    return this.#find(id, false);
+  }
+
+  #find(id, isGet) {
     input.view.setInt32(0, id, true);
     this.key.set(input, 0, KEY_BYTES);
     this.hasher.hash(this.key);
-    return this.store.find(this.key, true);
+    return this.store.find(this.key, isGet);
   }
 
   get(id) {
-    const item = this.peek(id);
+    const item = this.#find(id, true);
     if (item !== undefined) this.store.access(this.key, item);
     return item;
   }
