@@ -5,8 +5,6 @@ import { Turns } from "./portable/turns";
 import { UringBackend } from "./uring/backend";
 import { EventedRingDisk } from "./uring/evented-disk";
 
-export { probeUring } from "./uring/probe";
-
 /** Makes the calling thread's backend, which no other thread may use. */
 export function createBackend(options: BackendOptions): Backend {
   if (options.kind === "uring" && options.tls === undefined) return new UringBackend(options);

@@ -57,40 +57,33 @@ export class Entry {
   view: DataView = NO_BLOCK.view;
   at = 0;
   headBytes = 0;
+  // What every user wants is decoded once, by `moveTo`.
+  keyBytes = 0;
+  form = Form.INLINE;
+  /** Negative if it is absurd. */
+  valueBytes = 0;
+  bodyAt = 0;
 
-  get keyBytes(): number {
-    return this.view.getUint8(this.at + EntryField.KEY_BYTES);
-  }
-
-  get keyAt(): number {
-    return this.at + this.headBytes;
-  }
-
-  get bodyAt(): number {
-    return this.keyAt + this.keyBytes;
-  }
-
-  get endAt(): number {
+  /** The head must lie within the block. Returns where the entry ends. */
+  moveTo(at: number): number {
+    const { view } = this;
+    this.at = at;
+    this.keyBytes = view.getUint8(at + EntryField.KEY_BYTES);
+    this.form = view.getUint8(at + EntryField.FORM);
+    this.valueBytes = view.getInt32(at + EntryField.VALUE_BYTES, true);
+    this.bodyAt = at + this.headBytes + this.keyBytes;
     return this.bodyAt + bodyBytesOf(this.form, this.valueBytes);
   }
 
   /** Points `key` at this entry's key, without its hash. */
   readKey(key: Key): void {
-    key.set(this.block, this.keyAt, this.keyBytes);
-  }
-
-  get form(): Form {
-    return this.view.getUint8(this.at + EntryField.FORM);
+    key.set(this.block, this.at + this.headBytes, this.keyBytes);
   }
 
   get extent(): number {
     const { view, at } = this;
     const high = view.getUint8(at + EntryField.EXTENT + 4);
     return (view.getUint32(at + EntryField.EXTENT, true) + high * 2 ** 32) * ExtentUnit.BYTES;
-  }
-
-  get valueBytes(): number {
-    return this.view.getUint32(this.at + EntryField.VALUE_BYTES, true);
   }
 
   get blobOffsetBytes(): number {

@@ -80,12 +80,11 @@ export class FrameReader {
   nextEntry(): boolean {
     const { entry, nextAt, endAt } = this;
     if (nextAt === endAt) return false;
-    entry.at = nextAt;
-    if (entry.keyAt > endAt) throw damageAt(this.offsetBytes);
+    if (nextAt + entry.headBytes > endAt) throw damageAt(this.offsetBytes);
+    this.nextAt = entry.moveTo(nextAt);
     const { keyBytes } = entry;
-    this.nextAt = entry.endAt;
     const isSound = keyBytes > 0 && keyBytes <= KeyLimit.MAX_BYTES && entry.form <= Form.STUB;
-    if (!isSound || this.nextAt > endAt) throw damageAt(this.offsetBytes);
+    if (!isSound || entry.valueBytes < 0 || this.nextAt > endAt) throw damageAt(this.offsetBytes);
     return true;
   }
 

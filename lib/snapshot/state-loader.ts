@@ -52,7 +52,7 @@ export class StateLoader extends Loader {
     while (this.keepsSlots || !this.mustPause) {
       if (reader.kind === FrameKind.ITEMS && reader.nextEntry()) {
         if (this.itemsSeen++ === 0) this.regions?.link();
-        if (this.keepsSlots) this.placeItem();
+        if (this.keepsSlots) this.placeItems();
         else this.storeItem();
       } else if (!this.nextFrame()) {
         this.regions?.seal();
@@ -91,6 +91,12 @@ export class StateLoader extends Loader {
     }
   }
 
+  /** The rest of a frame. In a loop of its own, so that V8 compiles it once and alone. */
+  private placeItems(): void {
+    do this.placeItem();
+    while (this.reader.nextEntry());
+  }
+
   private placeItem(): void {
     const { entry, item, store } = this;
     const { buckets } = store.records.table;
@@ -106,7 +112,7 @@ export class StateLoader extends Loader {
     item.rank = entry.rank;
     store.policy.restore(bucket, entry.fingerprint, item);
     this.describe(item);
-    store.setExpiry(item, entry.expiresAt);
+    if (entry.expiresAt !== 0) store.setExpiry(item, entry.expiresAt);
   }
 
   private storeItem(): void {

@@ -1,3 +1,4 @@
+import { prefetcher } from "../io/prefetch";
 import type { Store } from "../shard/store";
 import { Geometry } from "../table/buckets";
 import { tableLayout } from "../table/dash-table";
@@ -34,7 +35,6 @@ export class StateSaver implements Job<ShardSummary> {
   private segmentsDone = 0;
   private isClosed = false;
   private readonly item = new Item();
-  private readonly isLive = new Uint8Array(Geometry.SEGMENT_PLACES);
 
   constructor(
     private readonly store: Store,
@@ -107,29 +107,35 @@ export class StateSaver implements Job<ShardSummary> {
   }
 
   private writeSegment(ordinal: number): void {
-    const { item, isLive, entries } = this;
-    const { records, reaper, nowSeconds } = this.store;
-    const { table } = records;
     const segment = this.segments[ordinal];
-    if (reaper.isFlushed(segment)) return;
-    const start = segment * Geometry.SEGMENT_PLACES;
-    // A pass of its own, in which nothing waits for a record, so that the cache misses overlap.
-    for (let bucket = 0; bucket < Geometry.BUCKETS; bucket++) {
-      const first = bucket << Geometry.SLOT_SHIFT;
-      const end = first + table.buckets.count(segment * Geometry.BUCKETS + bucket);
-      for (let place = first; place < end; place++) {
-        table.load(start + place, item);
-        isLive[place] = item.isExpired(nowSeconds) ? 0 : 1;
-      }
+    if (this.store.reaper.isFlushed(segment)) return;
+    const firstBucket = segment * Geometry.BUCKETS;
+    this.prefetchBucket(firstBucket);
+    for (let index = 0; index < Geometry.BUCKETS; index++) {
+      if (index + 1 < Geometry.BUCKETS) this.prefetchBucket(firstBucket + index + 1);
+      this.writeBucket(firstBucket + index, ordinal * Geometry.BUCKETS + index);
     }
-    for (let bucket = 0; bucket < Geometry.BUCKETS; bucket++) {
-      const first = bucket << Geometry.SLOT_SHIFT;
-      const end = first + table.buckets.count(segment * Geometry.BUCKETS + bucket);
-      for (let place = first; place < end; place++) {
-        if (isLive[place] === 0) continue;
-        table.load(start + place, item);
-        entries.writeItem(item, isOnFlash(item), ordinal * Geometry.BUCKETS + bucket);
-      }
+  }
+
+  /** Records lie in the order in which they came, so each is a miss in the CPU's caches. */
+  private prefetchBucket(bucket: number): void {
+    const { arena, table } = this.store.records;
+    const { buckets } = table;
+    const first = bucket << Geometry.SLOT_SHIFT;
+    const end = first + buckets.count(bucket);
+    for (let slot = first; slot < end; slot++) arena.prefetchHead(buckets.refs[slot]);
+    prefetcher.start();
+  }
+
+  private writeBucket(bucket: number, savedBucket: number): void {
+    const { item, entries } = this;
+    const { records, nowSeconds } = this.store;
+    const { table } = records;
+    const first = bucket << Geometry.SLOT_SHIFT;
+    const end = first + table.buckets.count(bucket);
+    for (let slot = first; slot < end; slot++) {
+      table.load(slot, item);
+      if (!item.isExpired(nowSeconds)) entries.writeItem(item, isOnFlash(item), savedBucket);
     }
   }
 }

@@ -1,5 +1,5 @@
-import { probeUring } from "../../io/backend";
 import { OperatorError } from "../../io/operator-error";
+import { probeUring } from "../../io/uring/probe";
 import type { Config } from "../config";
 
 export function chooseBackend(

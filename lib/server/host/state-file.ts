@@ -76,7 +76,11 @@ export class StateFile {
       const target = partial.begin(FileKind.STATE);
       const savedAtMs = Math.floor(cluster.nowMs());
       const jobs = cluster.workers.map((worker) => worker.saveState(target));
-      const shards = await awaitSave(jobs, target.progress, `Saving the state ${path}`, log);
+      // The device empties its cache meanwhile, which leaves little for the sync that counts.
+      const synced = flash.sync();
+      const saved = awaitSave(jobs, target.progress, `Saving the state ${path}`, log);
+      await Promise.allSettled([synced, saved]);
+      const [shards] = await Promise.all([saved, synced]);
       await flash.sync();
       const flashFiles = shards.map((_, shard) => flash.ofShard(shard).map(identityOf));
       const summary = { writer: cluster.version, savedAtMs, shards, hashSeed, flashFiles };
