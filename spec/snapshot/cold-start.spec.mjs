@@ -1,8 +1,9 @@
 /** When a state cannot be trusted, the server starts empty and says why. */
+import { execFileSync } from "node:child_process";
 import { copyFileSync, cpSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { scenario } from "../support/scenario.mjs";
-import { MiB, scratch, spawnServer } from "../support/server.mjs";
+import { policyScenario } from "../support/scenario.mjs";
+import { MiB, needs, scratch, spawnServer } from "../support/server.mjs";
 import { DAMAGES, WARM, everySize, missesOf, rewrite, storeAll } from "./servers.mjs";
 
 const OPTIONS = { flash: "16m", flashOnly: true, args: WARM };
@@ -27,7 +28,7 @@ async function startsEmpty(t, start, dir, why) {
   return server;
 }
 
-scenario("a damaged, cut-short or newer state", async (t, start) => {
+policyScenario("a damaged, cut-short or newer state", async (t, start) => {
   const copy = await savedFolder(t, start);
   for (const [, damage, cause] of DAMAGES) {
     const dir = copy();
@@ -38,7 +39,7 @@ scenario("a damaged, cut-short or newer state", async (t, start) => {
   }
 });
 
-scenario("a state that does not match the flash files", async (t, start) => {
+policyScenario("a state that does not match the flash files", async (t, start) => {
   const copy = await savedFolder(t, start);
   let dir = copy();
   rmSync(join(dir, "flash-0000.dcf"));
@@ -57,13 +58,13 @@ scenario("a state that does not match the flash files", async (t, start) => {
   await startsEmpty(t, start, dir, /does not match.*another run has used/);
 });
 
-scenario("a crash never brings back what the state held", async (t, start) => {
+policyScenario("a crash never brings back what the state held", async (t, start) => {
   const dir = (await savedFolder(t, start))();
   await (await start({ ...OPTIONS, dir })).stop("SIGKILL");
   await startsEmpty(t, start, dir, /the last run did not stop in order/);
 });
 
-scenario(
+policyScenario(
   "a file that is not ours is set aside, and one in use is refused",
   async (t, start) => {
     const dir = scratch(t);
@@ -76,5 +77,14 @@ scenario(
     t.not((await second.exited).code, 0);
     t.match(second.log, /Cannot use the state file .*: another server is using it/);
   },
-  ["auto"],
 );
+
+policyScenario("a stop that finds the disk full says so, and leaves no state", async (t, start) => {
+  if (!needs(t, "prlimit")) return;
+  const server = await start({ args: WARM });
+  await storeAll(server, DATA);
+  execFileSync("prlimit", [`-p${server.pid}`, `--fsize=${MiB}:`]);
+  t.ok((await server.stop()).code > 0);
+  t.match(server.log, /Cannot save the state .*EFBIG.*The next start will be empty/);
+  await startsEmpty(t, start, server.dir, /there is no saved state/);
+});

@@ -2,7 +2,7 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
 import { Dataset } from "../support/dataset.mjs";
-import { atLeast, atMost, scenario } from "../support/scenario.mjs";
+import { atLeast, atMost, policyScenario } from "../support/scenario.mjs";
 import { MiB, scratch } from "../support/server.mjs";
 import { WARM, everySize, missesOf, storeAll } from "./servers.mjs";
 
@@ -16,7 +16,7 @@ function restarter(t, start, options) {
   };
 }
 
-scenario("-m: a larger one keeps all, and a smaller one what fits", async (t, start) => {
+policyScenario("-m: a larger one keeps all, and a smaller one what fits", async (t, start) => {
   const restart = restarter(t, start, { memoryMiB: 16 });
   const data = new Dataset("item", 30_000, 300);
   await storeAll(await restart(), [data]);
@@ -30,19 +30,22 @@ scenario("-m: a larger one keeps all, and a smaller one what fits", async (t, st
   t.match(small.log, `${data.count - stats.curr_items} did not fit`);
 });
 
-scenario("flash that is added takes what RAM no longer holds, and can grow", async (t, start) => {
-  const restart = restarter(t, start, { memoryMiB: 32, threads: 2 });
-  const data = [...everySize(), Dataset.ofBytes("bulk", 6 * MiB, 4000)];
-  await storeAll(await restart(), data);
-  t.equal(await missesOf(await restart({ memoryMiB: 4, flash: "32m" }), data), 0);
+policyScenario(
+  "flash that is added takes what RAM no longer holds, and can grow",
+  async (t, start) => {
+    const restart = restarter(t, start, { memoryMiB: 32, threads: 2 });
+    const data = [...everySize(), Dataset.ofBytes("bulk", 6 * MiB, 4000)];
+    await storeAll(await restart(), data);
+    t.equal(await missesOf(await restart({ memoryMiB: 4, flash: "32m" }), data), 0);
 
-  const grown = await restart({ flash: "160m" });
-  data.push(Dataset.ofBytes("more", 32 * MiB, 8000));
-  await storeAll(grown, data.slice(-1));
-  t.equal(await missesOf(grown, data), 0);
-});
+    const grown = await restart({ flash: "160m" });
+    data.push(Dataset.ofBytes("more", 32 * MiB, 8000));
+    await storeAll(grown, data.slice(-1));
+    t.equal(await missesOf(grown, data), 0);
+  },
+);
 
-scenario("smaller flash keeps what lies within it", async (t, start) => {
+policyScenario("smaller flash keeps what lies within it", async (t, start) => {
   const restart = restarter(t, start, { flash: "48m", flashOnly: true });
   const data = Dataset.ofBytes("item", 16 * MiB, [4000, 4000, 100_000]);
   await storeAll(await restart(), [data]);
@@ -53,7 +56,7 @@ scenario("smaller flash keeps what lies within it", async (t, start) => {
   t.equal((await shrunk.stats()).tiered_checksum_errors, 0);
 });
 
-scenario("another -t keeps the saved shards, and says how to change it", async (t, start) => {
+policyScenario("another -t keeps the saved shards, and says how to change it", async (t, start) => {
   const restart = restarter(t, start, { threads: 2, flash: "64m", flashOnly: true });
   await storeAll(await restart(), everySize());
   for (const threads of [1, 3]) {
@@ -62,4 +65,13 @@ scenario("another -t keeps the saved shards, and says how to change it", async (
     t.equal((await server.stats()).threads, 2);
     t.equal(await missesOf(server, everySize()), 0);
   }
+});
+
+policyScenario("a smaller -I drops the items that are over it", async (t, start) => {
+  const restart = restarter(t, start, { flash: "16m", flashOnly: true });
+  const data = new Dataset("item", 10, [4000, 700_000]);
+  await storeAll(await restart(), [data]);
+  const server = await restart({ args: [...WARM, "-I", "600k"] });
+  t.equal((await server.stats()).curr_items, 5);
+  t.equal(await missesOf(server, [data.where((index) => index % 2 === 0)]), 0);
 });

@@ -2,11 +2,11 @@
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { Dataset } from "../support/dataset.mjs";
-import { atMost, scenario } from "../support/scenario.mjs";
+import { atMost, policyScenario, scenario } from "../support/scenario.mjs";
 import { MiB, scratch } from "../support/server.mjs";
 import { SNAPSHOTS, WARM, everySize, inspect, missesOf, storeAll } from "./servers.mjs";
 
-scenario("every way of stopping keeps every item", async (t, start) => {
+policyScenario("every way of stopping keeps every item", async (t, start) => {
   const dir = scratch(t);
   const state = join(dir, "state");
   const options = { dir, threads: 2, memoryMiB: 8, flash: "128m", args: WARM };
@@ -33,7 +33,7 @@ scenario("every way of stopping keeps every item", async (t, start) => {
   t.equal((await server.stats()).curr_items, count);
 });
 
-scenario("a RAM cache restarts warm, and inspect describes its state", async (t, start) => {
+policyScenario("a RAM cache restarts warm, and inspect describes its state", async (t, start) => {
   const options = { dir: scratch(t), args: WARM };
   const first = await start(options);
   await storeAll(first, everySize());

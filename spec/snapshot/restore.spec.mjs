@@ -3,7 +3,7 @@ import { copyFileSync, existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import tap from "tap";
 import { Dataset } from "../support/dataset.mjs";
-import { atLeast, atMost, scenario } from "../support/scenario.mjs";
+import { atLeast, atMost, policyScenario } from "../support/scenario.mjs";
 import { MiB, scratch, spawnServer, startServer } from "../support/server.mjs";
 import { DAMAGES, RESTORE, SNAPSHOTS, WARM, everySize, inspect, missesOf } from "./servers.mjs";
 import { rewrite, storeAll } from "./servers.mjs";
@@ -22,19 +22,22 @@ function seeded(t) {
   return dir;
 }
 
-scenario("it seeds another host, with any -t and less RAM than its size", async (t, start) => {
-  for (const options of [
-    { threads: 1, memoryMiB: 4, flash: "64m" },
-    { threads: 3, memoryMiB: 6, flash: "96m" },
-    { threads: 2, memoryMiB: 64 },
-  ]) {
-    const server = await start({ ...options, dir: seeded(t), args: RESTORE });
-    t.match(server.log, new RegExp(`Restored .*, as of 2.*: ${COUNT} items in [\\d.]+ s\\.`));
-    t.equal(await missesOf(server, DATA), 0, JSON.stringify(options));
-  }
-});
+policyScenario(
+  "it seeds another host, with any -t and less RAM than its size",
+  async (t, start) => {
+    for (const options of [
+      { threads: 1, memoryMiB: 4, flash: "64m" },
+      { threads: 3, memoryMiB: 6, flash: "96m" },
+      { threads: 2, memoryMiB: 64 },
+    ]) {
+      const server = await start({ ...options, dir: seeded(t), args: RESTORE });
+      t.match(server.log, new RegExp(`Restored .*, as of 2.*: ${COUNT} items in [\\d.]+ s\\.`));
+      t.equal(await missesOf(server, DATA), 0, JSON.stringify(options));
+    }
+  },
+);
 
-scenario("with too little room it keeps what fits, whole", async (t, start) => {
+policyScenario("with too little room it keeps what fits, whole", async (t, start) => {
   for (const args of [[], ["-M"]]) {
     const server = await start({ memoryMiB: 8, dir: seeded(t), args: [...RESTORE, ...args] });
     const stats = await server.stats();
@@ -45,7 +48,7 @@ scenario("with too little room it keeps what fits, whole", async (t, start) => {
   }
 });
 
-scenario("it is never implicit, and a bad file is refused at no cost", async (t, start) => {
+policyScenario("it is never implicit, and a bad file is refused at no cost", async (t, start) => {
   const dir = seeded(t);
   const options = { dir, flash: "16m", flashOnly: true, args: [...WARM, ...SNAPSHOTS] };
   const kept = [new Dataset("kept", 100, 4000)];

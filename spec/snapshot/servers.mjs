@@ -83,9 +83,9 @@ export async function newTokens(client) {
   return tokens;
 }
 
-export function inspect(path) {
+export function inspect(path, moreEnv) {
   const [program, ...args] = commandFor("auto");
-  const env = { ...process.env, NODE_OPTIONS: undefined };
+  const env = { ...process.env, NODE_OPTIONS: undefined, ...moreEnv };
   return spawnSync(program, [...args, "inspect", path], { encoding: "utf8", env });
 }
 

@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { Dataset } from "../support/dataset.mjs";
-import { atLeast, atMost, scenario } from "../support/scenario.mjs";
+import { atLeast, atMost, policyScenario, scenario } from "../support/scenario.mjs";
 import { MiB, needs, spawnServer, valueOf } from "../support/server.mjs";
 import { parseSnapshot } from "./parse.mjs";
 import { SNAPSHOTS, WARM, everySize, missesOf, storeAll } from "./servers.mjs";
@@ -39,7 +39,7 @@ scenario("it holds the values, is private, and shows in stats", async (t, start)
   t.same(new Set(replies), new Set(["OK", "BUSY"]), "one runs at a time");
 });
 
-scenario("it reads flash by the region, and uploads nothing", async (t, start) => {
+policyScenario("it reads flash by the region, and uploads nothing", async (t, start) => {
   const args = [...SNAPSHOTS, "--tiered_experimental_cooling=false"];
   const server = await start({ flash: "64m", args });
   const client = await storeAll(server, [new Dataset("item", 20_000, 200)]);
@@ -52,7 +52,7 @@ scenario("it reads flash by the region, and uploads nothing", async (t, start) =
   t.ok((await order()) === before, "each item has the place and the marks that it had");
 });
 
-scenario("on 3 threads it holds a prefix of each client's writes", async (t, start) => {
+policyScenario("on 3 threads it holds a prefix of each client's writes", async (t, start) => {
   const server = await start({ threads: 3, memoryMiB: 8, flash: "256m", args: SNAPSHOTS });
   const writers = [1, 200].map((depth) => new Writer(`depth${depth}`, depth));
   const running = writers.map(async (writer) => writer.run(await server.connect()));
@@ -71,7 +71,7 @@ scenario("on 3 threads it holds a prefix of each client's writes", async (t, sta
   await Promise.all(running);
 });
 
-scenario("a client that reads no replies does not hold it up", async (t, start) => {
+policyScenario("a client that reads no replies does not hold it up", async (t, start) => {
   const server = await start({ threads: 2, args: SNAPSHOTS });
   const client = await server.connect();
   await client.set("large", valueOf("large", 0, 900_000));
@@ -108,7 +108,7 @@ scenario("a full disk fails the snapshot and nothing else", async (t, start) => 
   t.equal(parseSnapshot(readSnapshot(server)).items.size, data[0].count + data[1].count);
 });
 
-scenario("--snapshot-interval repeats it, and a stop ends it", async (t, start) => {
+policyScenario("--snapshot-interval repeats it, and a stop ends it", async (t, start) => {
   const options = { flash: "32m", args: [...WARM, ...SNAPSHOTS, "--snapshot-interval", 1] };
   const server = await start(options);
   const client = await storeAll(server, everySize());
@@ -119,15 +119,11 @@ scenario("--snapshot-interval repeats it, and a stop ends it", async (t, start) 
   t.equal(await missesOf(await start({ ...options, dir: server.dir }), everySize()), 0);
 });
 
-scenario(
-  "a place that cannot be written is refused at the start",
-  async (t) => {
-    const server = spawnServer(t, { args: ["--snapshot-file", "nowhere/snapshot"] });
-    t.not((await server.exited).code, 0);
-    t.match(server.log, /Cannot write snapshots to .*nowhere\/snapshot: .*ENOENT.*Give/);
-  },
-  ["auto"],
-);
+policyScenario("a place that cannot be written is refused at the start", async (t) => {
+  const server = spawnServer(t, { args: ["--snapshot-file", "nowhere/snapshot"] });
+  t.not((await server.exited).code, 0);
+  t.match(server.log, /Cannot write snapshots to .*nowhere\/snapshot: .*ENOENT.*Give/);
+});
 
 /** Write number `n` gives key `n % KEYS` the version `n`. */
 class Writer {

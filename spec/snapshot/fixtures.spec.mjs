@@ -1,0 +1,90 @@
+/** Every release opens the files of every earlier format, whole. */
+import { readFileSync, readdirSync, writeFileSync } from "node:fs";
+import { closeSync, ftruncateSync, openSync } from "node:fs";
+import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import { gunzipSync } from "node:zlib";
+import tap from "tap";
+import { FORMAT_VERSION } from "../../dist/snapshot/header.js";
+import { Progress } from "../../dist/snapshot/job.js";
+import { finishSavedFile, openSavedFile } from "../../dist/snapshot/saved-file.js";
+import { scratch, startServer } from "../support/server.mjs";
+import { DAY_SECONDS, FILES, FLUSH_AT_SECONDS, ITEMS, SERVER } from "./fixture-items.mjs";
+import { WRITTEN_AT_SECONDS, startingAt } from "./fixture-items.mjs";
+import { PAGE_BYTES } from "./parse.mjs";
+import { RESTORE, WARM, inspect } from "./servers.mjs";
+
+const FIXTURES = new URL("../fixtures/", import.meta.url);
+const NOW_SECONDS = WRITTEN_AT_SECONDS + 2 * DAY_SECONDS;
+
+tap.setTimeout(300_000);
+tap.ok(readdirSync(FIXTURES).includes(`v${FORMAT_VERSION}`), "this version has its fixtures");
+
+for (const version of readdirSync(FIXTURES)) {
+  const unpacked = (t, names = FILES) => {
+    const dir = scratch(t);
+    for (const name of names) {
+      const packed = readFileSync(new URL(`${version}/${name}.gz`, FIXTURES));
+      writeFileSync(join(dir, name), gunzipSync(packed));
+    }
+    return dir;
+  };
+
+  tap.test(`${version}: the state and its flash files`, async (t) => {
+    const server = await holdsAll(t, { ...SERVER, dir: unpacked(t), args: WARM });
+    t.ok((await server.stats()).tiered_disk_reads > 0, "values came from flash");
+  });
+
+  tap.test(`${version}: the state, in a table of another layout`, async (t) => {
+    const dir = unpacked(t);
+    changeSummary(join(dir, "state"), ({ shards }) => shards.forEach((s) => (s.tableLayout = 0)));
+    await holdsAll(t, { ...SERVER, dir, args: WARM });
+  });
+
+  tap.test(`${version}: the snapshot`, async (t) => {
+    await holdsAll(t, { threads: 3, dir: unpacked(t, ["snapshot"]), args: RESTORE });
+  });
+
+  tap.test(`${version}: inspect`, async (t) => {
+    const dir = unpacked(t);
+    for (const name of ["snapshot", "state"]) {
+      const { stdout } = inspect(join(dir, name));
+      t.match(stdout, new RegExp(`version ${version.slice(1)},[^]*Items: +${ITEMS.length}\\b`));
+      t.match(stdout, new Date(1000 * FLUSH_AT_SECONDS).toISOString());
+    }
+  });
+}
+
+async function holdsAll(t, options) {
+  const server = await startServer(t, { ...options, env: startingAt(NOW_SECONDS) });
+  const client = await server.connect();
+  const wrong = [];
+  for (const { key, value, clientFlags, expiresAt, cas, isBinary, isStale = false } of ITEMS) {
+    const { code, flags, ...reply } = await client.meta(`mg ${key} f c t v${isBinary ? " b" : ""}`);
+    const daysLeft = (seconds) => Math.round(seconds / DAY_SECONDS);
+    const found = [reply.value, flags.f, flags.c, "X" in flags, daysLeft(Math.max(0, flags.t))];
+    const wanted = [
+      value,
+      `${clientFlags}`,
+      cas,
+      isStale,
+      expiresAt && daysLeft(expiresAt - NOW_SECONDS),
+    ];
+    const hasExpired = expiresAt !== 0 && expiresAt < NOW_SECONDS;
+    if (hasExpired ? code !== "EN" : !isDeepStrictEqual(found, wanted)) wrong.push(key);
+  }
+  t.same(wrong, [], "every item is as it was stored");
+  return server;
+}
+
+function changeSummary(path, change) {
+  const { fd: readOnly, header, summary } = openSavedFile(path);
+  closeSync(readOnly);
+  change(summary);
+  const progress = new Progress();
+  progress.addPages(header.summaryAt / PAGE_BYTES);
+  const fd = openSync(path, "r+");
+  ftruncateSync(fd, header.summaryAt);
+  finishSavedFile({ fd, salt: header.salt, progress: progress.buffer }, header.kind, summary);
+  closeSync(fd);
+}
