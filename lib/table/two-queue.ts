@@ -36,6 +36,8 @@ const enum Tuning {
   PROBATION_MIN_ITEMS = 2,
   /** One eviction in this many passes probation by, so that idle items cannot stay for ever. */
   AGEING_PERIOD = 64,
+  /** It charges one in this many of a family's protected items, and takes one only if spent. */
+  AGEING_ONE_IN = 8,
   /** Bounds the work of one eviction when every protected item has lives left. */
   REPRIEVES_MAX = 8,
 }
@@ -183,8 +185,15 @@ export class TwoQueue {
     const { waitingCount, unprotectedCount, protectedCount } = family;
     const isAgeing = --this.evictionsToAgeing === 0;
     if (isAgeing) this.evictionsToAgeing = Tuning.AGEING_PERIOD;
-    if (protectedCount > 0 && (isAgeing || waitingCount + unprotectedCount < quota)) {
+    if (protectedCount > 0 && waitingCount + unprotectedCount < quota) {
       return this.weakestProtected();
+    }
+    if (protectedCount > 0 && isAgeing) {
+      if (this.appraiser.areProtectedStale) return family.nextProtected();
+      // Looking on until one is spent would take all the lives of a few items, however hot.
+      const count = Math.ceil(protectedCount / Tuning.AGEING_ONE_IN);
+      const slot = this.findSpent(Math.min(Tuning.REPRIEVES_MAX, count));
+      if (slot !== Slot.NONE) return slot;
     }
     // A scan stays in probation, so that it cannot flush even what has had no hit yet.
     if (unprotectedCount > 0 && (waitingCount < quota || this.appraiser.areNewMissed)) {
@@ -208,16 +217,22 @@ export class TwoQueue {
   }
 
   private weakestProtected(): number {
+    const slot = this.findSpent(this.appraiser.areProtectedStale ? 0 : Tuning.REPRIEVES_MAX);
+    return slot === Slot.NONE ? this.family.nextProtected() : slot;
+  }
+
+  /** Charges up to `count` protected items their rent. Gives the first that cannot pay, or NONE. */
+  private findSpent(count: number): number {
     const { victim, appraiser } = this;
-    for (let reprieves = appraiser.areProtectedStale ? 0 : Tuning.REPRIEVES_MAX; ; reprieves--) {
+    for (let left = count; left > 0; left--) {
       const slot = this.family.nextProtected();
-      if (reprieves === 0) return slot;
       this.table.load(slot, victim);
       const rank = victim.rank - appraiser.rentOf(victim);
       if (rank < Rank.PROVEN) return slot;
       victim.rank = rank;
       this.buckets.raise(slot);
     }
+    return Slot.NONE;
   }
 
   private protect(key: Key, item: Item): void {

@@ -88,6 +88,16 @@ t.test("a scan of five times the RAM leaves the hot items", async (t) => {
   t.ok(shareHeld(cache, hot) > 0.85, `${shareHeld(cache, hot)} are left`);
 });
 
+t.test("a few items that are read throughout a long scan all stay", async (t) => {
+  const cache = open(t);
+  const hot = range(0, ITEMS / 32);
+  write(cache, hot);
+  for (let round = 0; round < 32; round++) {
+    t.equal(request(cache, hot), 1);
+    write(cache, range(FRESH + (round * ITEMS) / 8, ITEMS / 8));
+  }
+});
+
 t.test("a bulk load keeps its newest items, and a hot set of a fifth", async (t) => {
   const cache = open(t);
   const hot = range(0, ITEMS / 5);
