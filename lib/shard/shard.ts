@@ -6,7 +6,7 @@ import type { Value } from "../io/value";
 import type { Item } from "../table/item";
 import { Purpose } from "../tiering/pending-reads";
 import { BlockedKeys } from "./blocked-keys";
-import { Command } from "./command";
+import { Command, Option } from "./command";
 import { packCommand, unpackCommand } from "./command-packing";
 import { CommandQueue } from "./command-queue";
 import { Commands } from "./commands/commands";
@@ -89,9 +89,9 @@ export class Shard {
     if (admission === Admission.THROTTLED) this.throttle(clientOf(command));
   }
 
-  /** Answers `askForRoom`. */
-  grant(origin: number, client: number): void {
-    this.resume(client * MAX_ORIGINS + origin, true);
+  /** Answers `askForRoom`. A client that is gone has its commands run, but no values fetched. */
+  grant(origin: number, client: number, isGone: boolean): void {
+    this.resume(client * MAX_ORIGINS + origin, true, isGone);
   }
 
   /** A slice of background work, at the end of each turn. Returns how long the next can wait. */
@@ -190,12 +190,13 @@ export class Shard {
     this.blocked.remove(hashLow);
   }
 
-  private resume(client: number, isGranted: boolean): void {
+  private resume(client: number, isGranted: boolean, isGone: boolean): void {
     const { resumed } = this;
     const queue = this.held.get(client);
     for (let isFirst = true; queue !== undefined && !queue.isEmpty; isFirst = false) {
       queue.peek(resumed);
       if (isFirst && isGranted) resumed.allowanceBytes = UNLIMITED_ALLOWANCE;
+      if (isGone) resumed.options &= ~Option.RETURN_VALUE;
       const admission = this.admit(resumed, false);
       if (admission === Admission.THROTTLED) this.throttle(client);
       if (admission !== Admission.RAN) return;
@@ -220,7 +221,7 @@ export class Shard {
     for (const client of this.throttled) {
       if (!this.takesWrites) return;
       this.throttled.delete(client);
-      this.resume(client, false);
+      this.resume(client, false, false);
     }
   }
 }

@@ -2,7 +2,13 @@
 import { join } from "node:path";
 import { bytes, Op, packet, storeExtras } from "../support/binary.mjs";
 import { Dataset } from "../support/dataset.mjs";
-import { restsQuietly, sameBytes, scenario, withinMemoryBound } from "../support/scenario.mjs";
+import {
+  atMost,
+  restsQuietly,
+  sameBytes,
+  scenario,
+  withinMemoryBound,
+} from "../support/scenario.mjs";
 import { MiB, scratch, until, valueOf } from "../support/server.mjs";
 
 const CROWD = 300;
@@ -69,6 +75,22 @@ scenario("a get of many large values streams, and waits for its reader", async (
   t.equal(whole, indexes.length, "450 MB come back whole");
   t.equal(await client.line(), "END");
   withinMemoryBound(t, server);
+});
+
+scenario("the gets of a client that has left are not read from flash", async (t, start) => {
+  const server = await startForCrowd(t, start, { threads: 3, flashOnly: true });
+  const client = await server.connect();
+  const items = new Dataset("item", 30, 900_000);
+  await items.store(client);
+  await server.settled();
+  client.socket.pause();
+  client.send(...items.indexes.map((index) => `get ${items.key(index)}\r\n`));
+  await untilStill(server);
+  const before = await server.stats();
+  atMost(t, before.cmd_get, 5, "gets run for a client that does not read");
+  client.close();
+  await server.untilStats((stats) => stats.cmd_get === items.count);
+  t.equal((await server.settled()).tiered_total_fetches, before.tiered_total_fetches);
 });
 
 scenario("a reply in progress keeps its bytes when the key changes", async (t, start) => {

@@ -278,7 +278,7 @@ export class Connection implements SocketHandler, Waiter {
     // Until then the kernel may be reading from the queue.
     if (this.link !== Link.CLOSED) return Outlook.RESTING;
     queue.consume(ALL_BYTES);
-    this.window.grantWhatFits(this.owner.router);
+    this.window.grantAllUnread(this.owner.router);
     queue.report();
     if (queue.isEmpty) this.owner.onGone(this);
     return Outlook.RESTING;

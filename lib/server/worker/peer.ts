@@ -24,7 +24,7 @@ const enum Message {
   BLOB_REPLY,
   /** A Pair: a ticket and a value's size. */
   ROOM_WANTED,
-  /** A Pair: a client, and nothing. */
+  /** A Pair: a client, and 1 if it is gone. */
   GRANT,
   /** A Pair: how many sweeps the sender has been short of memory for, and nothing. */
   SHORTAGE,
@@ -56,7 +56,7 @@ export interface PeerListener {
   /** Where the reply for a kept place is to be written. */
   writerFor(ticket: number): ReplyWriter;
   onRoomWanted(ticket: number, valueBytes: number): void;
-  onGrant(origin: number, client: number): void;
+  onGrant(origin: number, client: number, isGone: boolean): void;
   onShortage(sweeps: number): void;
   onShareCut(): void;
 }
@@ -121,8 +121,8 @@ export class Peer implements ReplyWriter, FrameHandler {
     this.sendPair(Message.ROOM_WANTED, ticket, valueBytes);
   }
 
-  grant(client: number): void {
-    this.sendPair(Message.GRANT, client, 0);
+  grant(client: number, isGone: boolean): void {
+    this.sendPair(Message.GRANT, client, Number(isGone));
   }
 
   announceShortage(sweeps: number): void {
@@ -176,10 +176,11 @@ export class Peer implements ReplyWriter, FrameHandler {
     if (kind === Message.REPLY) return this.takeReply(block, start, end);
     if (kind === Message.BLOB_REPLY) return this.takeBlobReply(block, start, end);
     const first = block.view.getInt32(start + Pair.FIRST, true);
-    if (kind === Message.GRANT) listener.onGrant(this.index, first);
+    const second = block.view.getInt32(start + Pair.SECOND, true);
+    if (kind === Message.GRANT) listener.onGrant(this.index, first, second === 1);
     else if (kind === Message.SHORTAGE) listener.onShortage(first);
     else if (kind === Message.SHARE_CUT) listener.onShareCut();
-    else listener.onRoomWanted(first, block.view.getInt32(start + Pair.SECOND, true));
+    else listener.onRoomWanted(first, second);
   }
 
   private sendPair(kind: Message, first: number, second: number): void {

@@ -17,7 +17,7 @@ const enum Window {
 
 /** Where the answer to a shard's request for room goes. */
 export interface Granter {
-  grant(shard: number, client: number): void;
+  grant(shard: number, client: number, isGone: boolean): void;
 }
 
 /**
@@ -81,10 +81,17 @@ export class ReplyWindow {
       if (queue.isFirst(place) || queue.heldBytes + place.wantedBytes <= this.sizeBytes) {
         wanting.splice(index, 1);
         queue.reserveMore(place, place.wantedBytes);
-        granter.grant(place.shard, this.connection.client);
+        granter.grant(place.shard, this.connection.client, false);
       } else {
         index++;
       }
+    }
+  }
+
+  /** For a connection that has closed: its replies need no room, since they will have no values. */
+  grantAllUnread(granter: Granter): void {
+    for (const place of this.wanting.splice(0)) {
+      granter.grant(place.shard, this.connection.client, true);
     }
   }
 

@@ -103,9 +103,9 @@ export class Router implements Replies, PeerListener, Granter {
     this.onRoomWanted(command.ticket, valueBytes);
   }
 
-  grant(shard: number, client: number): void {
-    if (shard === this.index) this.shard.grant(shard, client);
-    else this.peerAt(shard).grant(client);
+  grant(shard: number, client: number, isGone: boolean): void {
+    if (shard === this.index) this.shard.grant(shard, client, isGone);
+    else this.peerAt(shard).grant(client, isGone);
   }
 
   onCommand(command: Command): void {
@@ -123,8 +123,8 @@ export class Router implements Replies, PeerListener, Granter {
     queueOf(place).owner.onRoomWanted(place);
   }
 
-  onGrant(origin: number, client: number): void {
-    this.shard.grant(origin, client);
+  onGrant(origin: number, client: number, isGone: boolean): void {
+    this.shard.grant(origin, client, isGone);
   }
 
   announceShortage(sweeps: number): void {
