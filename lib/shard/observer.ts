@@ -4,6 +4,8 @@ import type { Key } from "../table/key";
 export interface Observer {
   /** Every command looks its key up first. `valueBytes` is undefined if there was no item. */
   onLookup(key: Key, valueBytes: number | undefined, isGet: boolean, fd: number): void;
+  /** Comes before the lookup, if that is about to miss because it has just freed the item. */
+  onFoundDead(key: Key, cause: "expired" | "flushed"): void;
   onStore(
     key: Key,
     status: "stored" | "not_stored" | "exists" | "not_found" | "too_large" | "no_memory",

@@ -1,6 +1,6 @@
 import { NO_BLOB } from "../io/blobs";
 import type { Clock } from "../io/interfaces";
-import { mapBlock, memory } from "../io/memory";
+import { mapBlock } from "../io/memory";
 import { Counter } from "../io/stats";
 import { Value, ValueLimit } from "../io/value";
 import { segmentOfSlot } from "../table/dash-table";
@@ -42,8 +42,8 @@ export class Store implements Evictor, ItemOwner {
   private readonly found = new Item();
   private readonly created = new Item();
   private readonly evictedKey = new Key();
-  private readonly joinBlock = mapBlock(ValueLimit.INLINE_MAX_BYTES);
-  private readonly joined = new Value();
+  private readonly draftBlock = mapBlock(ValueLimit.INLINE_MAX_BYTES);
+  private readonly draft = new Value();
   private justStored: number = Ref.NONE;
 
   constructor(
@@ -83,8 +83,9 @@ export class Store implements Evictor, ItemOwner {
   /** The key's live item. One that has expired or was flushed is freed, and counted if `isGet`. */
   find(key: Key, isGet: boolean): Item | undefined {
     const item = this.found;
-    if (this.reaper.isFlushing && this.reaper.clearSegmentOf(key) && isGet) {
-      this.counters[Counter.get_flushed]++;
+    if (this.reaper.isFlushing && this.reaper.clearSegmentOf(key)) {
+      if (isGet) this.counters[Counter.get_flushed]++;
+      this.observer?.onFoundDead(key, "flushed");
     }
     if (!this.records.table.find(key, item)) {
       if (isGet) this.policy.noteMiss(key);
@@ -92,6 +93,7 @@ export class Store implements Evictor, ItemOwner {
     }
     if (!item.isExpired(this.nowSeconds)) return item;
     if (isGet) this.counters[Counter.get_expired]++;
+    this.observer?.onFoundDead(key, "expired");
     this.reap(item);
     return undefined;
   }
@@ -172,15 +174,12 @@ export class Store implements Evictor, ItemOwner {
     return item;
   }
 
-  /** One value followed by another, valid until the command ends. */
-  join(first: Value, second: Value): Value {
-    const { joined } = this;
-    const sizeBytes = first.sizeBytes + second.sizeBytes;
-    if (sizeBytes <= ValueLimit.INLINE_MAX_BYTES) joined.setInline(this.joinBlock, 0, sizeBytes);
-    else joined.setBlob(this.records.heap.allocate(sizeBytes), sizeBytes);
-    memory.copy(joined.address, first.address, first.sizeBytes);
-    memory.copy(joined.address + first.sizeBytes, second.address, second.sizeBytes);
-    return joined;
+  /** Room for the one value that a command may compose, valid until the command ends. */
+  draftValue(sizeBytes: number): Value {
+    const { draft } = this;
+    if (sizeBytes <= ValueLimit.INLINE_MAX_BYTES) draft.setInline(this.draftBlock, 0, sizeBytes);
+    else draft.setBlob(this.records.heap.allocate(sizeBytes), sizeBytes);
+    return draft;
   }
 
   remove(item: Item): void {
@@ -191,9 +190,9 @@ export class Store implements Evictor, ItemOwner {
 
   /** Ends a command: brings memory back within the limit. Any item may move or go. */
   settle(): void {
-    if (this.joined.blob !== NO_BLOB) {
-      this.records.heap.release(this.joined.blob);
-      this.joined.blob = NO_BLOB;
+    if (this.draft.blob !== NO_BLOB) {
+      this.records.heap.release(this.draft.blob);
+      this.draft.blob = NO_BLOB;
     }
     this.keeper.makeRoom(this.justStored);
     this.justStored = Ref.NONE;

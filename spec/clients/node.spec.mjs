@@ -69,5 +69,7 @@ scenario("memjs, a binary client, with SASL", async (t, start) => {
   t.equal(await client.delete("large"), true);
   t.equal((await client.get("large")).value, null);
   t.ok(Number((await stats()).tiered_disk_reads) >= 3, "the values came from flash");
-  await t.rejects(connect("wrong").get("small"), /authentication failed/, "a wrong password");
+  // memjs rejects with a string, not an Error.
+  const refusal = await connect("wrong").get("small").catch(String);
+  t.match(refusal, /authentication failed/, "a wrong password");
 });

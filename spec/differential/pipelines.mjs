@@ -40,7 +40,7 @@ export class Pipeline {
     }
   }
 
-  /** Gives a key whose value is about to be asked for. */
+  /** Gives a key whose item a reply is about to hold. */
   #reading(key) {
     this.#read.add(key);
     return key;
@@ -143,7 +143,7 @@ export class Pipeline {
     const key = isCount ? this.#counterKey() : dice.pick(KEYS);
     const exptime = this.#exptime([PAST_UNIX_TIME]);
     const fields = { key, opaque: this.keys.push(key) - 1 };
-    if (/^g/.test(name)) this.#reading(key);
+    if (/^g|touch/.test(name)) this.#reading(key);
     if (/gat|touch/.test(name)) fields.extras = u32(exptime);
     if (/set|add|replace/.test(name)) fields.extras = storeExtras(dice.pick(CLIENT_FLAGS), exptime);
     if (/set|add|replace|pend/.test(name)) fields.value = this.#value(key);

@@ -37,6 +37,7 @@ export class Observation implements Observer {
   /** Lines dropped after those in `lines`. */
   private skipped = 0;
   private nextBatchAtMs = 0;
+  private dead: { key: string; cause: string } | undefined = undefined;
 
   constructor(
     private readonly clock: Clock,
@@ -72,6 +73,8 @@ export class Observation implements Observer {
   }
 
   onLookup(key: Key, valueBytes: number | undefined, isGet: boolean, fd: number): void {
+    const { dead } = this;
+    this.dead = undefined;
     const isHit = valueBytes !== undefined;
     const counts = isGet ? this.countsFor(key) : undefined;
     if (counts) {
@@ -79,8 +82,13 @@ export class Observation implements Observer {
       if (isHit) counts.hits++;
     }
     if (!this.admits("fetchers")) return;
-    const outcome = isHit ? `status=found clsid=${SlabClass.ONLY}` : "status=not_found clsid=0";
+    const missed = dead !== undefined && dead.key === key.toString() ? dead.cause : "not_found";
+    const outcome = isHit ? `status=found clsid=${SlabClass.ONLY}` : `status=${missed} clsid=0`;
     this.add("fetchers", "item_get", key, `${outcome} cfd=${fd} size=${valueBytes ?? 0}`);
+  }
+
+  onFoundDead(key: Key, cause: string): void {
+    if (this.observing.fetchers) this.dead = { key: key.toString(), cause };
   }
 
   onStore(

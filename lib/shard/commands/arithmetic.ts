@@ -1,6 +1,6 @@
 /** incr, decr and ma. */
 
-import { mapBlock } from "../../io/memory";
+import { Block, mapBlock } from "../../io/memory";
 import { Counter } from "../../io/stats";
 import { Value, ValueLimit } from "../../io/value";
 import { type Item, Mark } from "../../table/item";
@@ -13,6 +13,8 @@ import { Expiry, runExpirySteps } from "./expiry";
 import { failsOptionalCas, putItem } from "./items";
 
 const SPACE = 0x20;
+/** Memcached reads no number from a value that it keeps in several chunks. */
+const COUNTER_MAX_BYTES = 512 * 1024;
 
 const digitsBlock = mapBlock(ValueLimit.INLINE_MAX_BYTES);
 const digits = new Value();
@@ -27,7 +29,7 @@ export function runArithmetic(
   const { number } = result;
   let item: Item | undefined;
   if (old !== undefined) {
-    if (old.valueBytes === 0) return Status.NOT_NUMERIC;
+    if (old.valueBytes === 0 || old.valueBytes > COUNTER_MAX_BYTES) return Status.NOT_NUMERIC;
     if (failsOptionalCas(old, command)) return Status.EXISTS;
     if (!readNumber(old, number)) return Status.NOT_NUMERIC;
     if (isIncrement) number.add(command.delta);
@@ -36,7 +38,7 @@ export function runArithmetic(
     item = rewrite(store, command, old, number);
   } else if (command.has(Option.VIVIFY)) {
     number.copyFrom(command.initial);
-    item = putItem(store, command, undefined, spell(number, 0), 0, Expiry.NEVER);
+    item = putItem(store, command, undefined, spell(store, number, 0), 0, Expiry.NEVER);
   } else {
     store.counters[isIncrement ? Counter.incr_misses : Counter.decr_misses]++;
     return Status.NOT_FOUND;
@@ -48,13 +50,20 @@ export function runArithmetic(
 }
 
 function readNumber(item: Item, into: Uint64): boolean {
-  if (item.isLarge) return false;
   item.readValue(digits);
+  // A counter this large is a curiosity, so it may cost a view.
+  if (item.isLarge) digits.setInline(new Block(digits.blob, digits.sizeBytes), 0, digits.sizeBytes);
   return parseUint64(digits.block.view, digits.at, digits.at + digits.sizeBytes, into);
 }
 
 /** The number in decimal, with spaces after it up to `minBytes`. */
-function spell(number: Uint64, minBytes: number): Value {
+function spell(store: Store, number: Uint64, minBytes: number): Value {
+  if (minBytes > ValueLimit.INLINE_MAX_BYTES) {
+    const value = store.draftValue(minBytes);
+    const { bytes, view } = new Block(value.blob, minBytes);
+    bytes.fill(SPACE, writeUint64(view, 0, number.high, number.low));
+    return value;
+  }
   const { view } = digitsBlock;
   let end = writeUint64(view, 0, number.high, number.low);
   while (end < minBytes) view.setUint8(end++, SPACE);
@@ -65,7 +74,7 @@ function spell(number: Uint64, minBytes: number): Value {
 /** As in memcached, a number that fits the old value is the same item, padded to the same size. */
 function rewrite(store: Store, command: Command, old: Item, number: Uint64): Item | undefined {
   const { valueBytes, marks } = old;
-  const value = spell(number, valueBytes);
+  const value = spell(store, number, valueBytes);
   const item = putItem(store, command, old, value, old.clientFlags | 0, old.expiresAt);
   if (item !== undefined && value.sizeBytes === valueBytes) {
     item.marks |= marks & Mark.CLIENT_MASK;

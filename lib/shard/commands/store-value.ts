@@ -1,5 +1,6 @@
 /** set, add, replace, append, prepend, cas and ms. */
 
+import { memory } from "../../io/memory";
 import { Counter } from "../../io/stats";
 import { Value } from "../../io/value";
 import { type Item, Mark } from "../../table/item";
@@ -115,8 +116,15 @@ function extend(store: Store, command: Command, old: Item, result: Result): Stat
   if (itemBytes > store.options.maxItemBytes) return Status.NOT_STORED;
   old.readValue(oldValue);
   const joined =
-    command.op === Op.APPEND ? store.join(oldValue, value) : store.join(value, oldValue);
+    command.op === Op.APPEND ? join(store, oldValue, value) : join(store, value, oldValue);
   return outcomeOf(putItem(store, command, old, joined, clientFlags, old.expiresAt), result);
+}
+
+function join(store: Store, first: Value, second: Value): Value {
+  const joined = store.draftValue(first.sizeBytes + second.sizeBytes);
+  memory.copy(joined.address, first.address, first.sizeBytes);
+  memory.copy(joined.address + first.sizeBytes, second.address, second.sizeBytes);
+  return joined;
 }
 
 type StoreEvent = Parameters<Observer["onStore"]>;

@@ -49,6 +49,15 @@ t.test("and fetchers alone by default", async (t) => {
   t.match(await next(), /^type=item_get key=key status=found /);
 });
 
+t.test("a miss says if the item had expired", async (t) => {
+  const { next } = await watch(t);
+  // On one key and in one write, so that the background sweep cannot come between them.
+  await client.exchange("set old 0 -1 1\r\nx\r\nget old\r\nget old\r\n");
+  for (const status of ["not_found", "expired", "not_found"]) {
+    t.match(await next(), `type=item_get key=old status=${status} `);
+  }
+});
+
 t.test("connevents", async (t) => {
   const { next } = await watch(t, "connevents");
   for (const [line, reason] of Object.entries({ quit: "normal", "GET / HTTP/1.1": "error" })) {

@@ -23,6 +23,7 @@ export class Losses {
   }
 
   onLookup() {}
+  onFoundDead() {}
   onStore() {}
   onDelete() {}
 

@@ -5,7 +5,7 @@ import { Report, Status } from "../../../dist/shard/result.js";
 
 const EMPTY = new Uint8Array(0);
 const RELATIVE_EXPIRY_MAX_SECONDS = 30 * 24 * 60 * 60;
-const NUMBER_MAX_BYTES = 16_000;
+const NUMBER_MAX_BYTES = 512 * 1024;
 
 /** A reply that must come. What is left undefined is not in it. */
 class Expected {
