@@ -1,7 +1,7 @@
-import type { BlobHeap } from "../io/blobs";
 import type { BufferPool } from "../io/buffer-pool";
 import type { Command } from "./command";
 import { CommandQueue } from "./command-queue";
+import type { MemoryBudget } from "./memory-budget";
 
 /** The digits of the largest number that incr can leave. */
 const NUMBER_MAX_BYTES = 20;
@@ -20,7 +20,7 @@ export class BlockedKeys {
 
   constructor(
     private readonly pool: BufferPool,
-    private readonly heap: BlobHeap,
+    private readonly budget: MemoryBudget,
     private readonly maxItemBytes: number,
   ) {}
 
@@ -36,7 +36,7 @@ export class BlockedKeys {
   push(command: Command, valueBytes: number): void {
     let key = this.byHash.get(command.key.hashLow);
     if (key === undefined) {
-      key = new BlockedKey(this.pool, this.heap);
+      key = new BlockedKey(this.pool, this.budget);
       this.byHash.set(command.key.hashLow, key);
     }
     key.push(command);

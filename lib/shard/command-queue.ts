@@ -1,8 +1,9 @@
-import { type BlobHeap, NO_BLOB } from "../io/blobs";
+import { NO_BLOB } from "../io/blobs";
 import type { BufferPool } from "../io/buffer-pool";
 import { ByteQueue } from "../io/byte-queue";
 import type { Command } from "./command";
 import { packCommand, packedBytes, unpackCommand } from "./command-packing";
+import type { MemoryBudget } from "./memory-budget";
 
 /** Commands that wait their turn, with their own copies of key and value. */
 export class CommandQueue {
@@ -11,7 +12,7 @@ export class CommandQueue {
 
   constructor(
     pool: BufferPool,
-    private readonly heap: BlobHeap,
+    private readonly budget: MemoryBudget,
   ) {
     this.bytes = new ByteQueue(pool);
   }
@@ -24,7 +25,7 @@ export class CommandQueue {
     const { bytes } = this;
     bytes.reserve(packedBytes(command));
     bytes.end = packCommand(command, bytes.block, bytes.end);
-    if (command.value.blob !== NO_BLOB) this.heap.retain(command.value.blob);
+    if (command.value.blob !== NO_BLOB) this.budget.retainWaiting(command.value);
   }
 
   /** Fills `command` from the first. It is valid until the queue changes. */
@@ -34,7 +35,7 @@ export class CommandQueue {
 
   /** Drops the command that `peek` has just given. */
   shift(command: Command): void {
-    if (command.value.blob !== NO_BLOB) this.heap.release(command.value.blob);
+    if (command.value.blob !== NO_BLOB) this.budget.releaseWaiting(command.value);
     this.bytes.consumeTo(this.firstEnd);
     this.bytes.shrink();
   }

@@ -1,4 +1,5 @@
 import type { BlobHeap } from "../io/blobs";
+import type { Value } from "../io/value";
 
 /** What each shard publishes, as indices of doubles. A row fills a cache line. */
 const enum Row {
@@ -12,6 +13,8 @@ const enum Row {
   BUFFER_BYTES = 3,
   /** Highest in the shard that stored an oversized value last. */
   OVERSIZED_RANK = 4,
+  /** Blobs that are the values of its waiting commands. */
+  WAITING_BYTES = 5,
   DOUBLES = 8,
 }
 
@@ -46,6 +49,7 @@ export class MemoryBudget {
   /** Set when this shard has cut the others' shares. Whoever tells them clears it. */
   hasCutOthers = false;
   private largeInTransitBytes = 0;
+  private waitingBytes = 0;
   private readonly rows: Float64Array;
   private readonly row: number;
   private readonly threads: number;
@@ -82,14 +86,27 @@ export class MemoryBudget {
     this.rows[this.row + Row.BUFFER_BYTES] = bufferBytes;
   }
 
+  /** Keeps the large value of a command that must wait. */
+  retainWaiting({ blob, sizeBytes }: Value): void {
+    this.heap.retain(blob);
+    this.rows[this.row + Row.WAITING_BYTES] += this.heap.capacityFor(sizeBytes);
+  }
+
+  releaseWaiting({ blob, sizeBytes }: Value): void {
+    this.rows[this.row + Row.WAITING_BYTES] -= this.heap.capacityFor(sizeBytes);
+    this.heap.release(blob);
+  }
+
   refresh(): void {
     const { rows, threads } = this;
     let inTransit = this.heap.totalBytes;
     let oversized = 0;
     let leavingLessBuffers = 0;
+    let waiting = 0;
     for (let row = 0; row < rows.length; row += Row.DOUBLES) {
       inTransit -= rows[row + Row.ITEM_BLOB_BYTES];
       oversized += rows[row + Row.OVERSIZED_BYTES];
+      waiting += rows[row + Row.WAITING_BYTES];
       leavingLessBuffers += rows[row + Row.LEAVING_BYTES] - rows[row + Row.BUFFER_BYTES];
     }
     const shareBytes = (this.totalBytes - this.chargeFor(oversized)) / threads;
@@ -97,13 +114,24 @@ export class MemoryBudget {
     this.limitBytes = Math.max(shareBytes - excessBytes, Math.min(shareBytes / 8, KEPT_BYTES));
     this.isSqueezed = excessBytes > 0;
     this.largeInTransitBytes = inTransit + leavingLessBuffers;
+    this.waitingBytes = waiting;
   }
 
-  /** Whether a large value may start to arrive, from a socket or from flash. */
+  /** Whether a large value may start to arrive from a socket. */
   admitsLarge(sizeBytes: number): boolean {
     this.refresh();
+    return this.fitsBeside(this.largeInTransitBytes, sizeBytes);
+  }
+
+  /** The same from flash. Waiting commands' values do not count: they may wait for this read. */
+  admitsLargeRead(sizeBytes: number): boolean {
+    this.refresh();
+    return this.fitsBeside(this.largeInTransitBytes - this.waitingBytes, sizeBytes);
+  }
+
+  private fitsBeside(inTransitBytes: number, sizeBytes: number): boolean {
     // Replies queued behind this very value hold memory too. Counting them would be a deadlock.
-    const aheadBytes = this.largeInTransitBytes - this.threads * REPLY_WINDOW_BYTES;
+    const aheadBytes = inTransitBytes - this.threads * REPLY_WINDOW_BYTES;
     return aheadBytes <= 0 || aheadBytes + sizeBytes <= this.totalBytes / 8;
   }
 

@@ -63,7 +63,7 @@ export class Shard {
     private readonly stats: Stats,
   ) {
     this.commands = new Commands(store);
-    this.blocked = new BlockedKeys(pool, store.records.heap, store.options.maxItemBytes);
+    this.blocked = new BlockedKeys(pool, store.budget, store.options.maxItemBytes);
     this.readers = new ShardReaderPool((reader, value) => this.onValue(reader, value));
   }
 
@@ -83,7 +83,7 @@ export class Shard {
     if (queue !== undefined) return queue.push(command);
     const admission = this.admit(command, this.throttled.size > 0);
     if (admission === Admission.RAN) return;
-    const waiting = new CommandQueue(this.pool, this.store.records.heap);
+    const waiting = new CommandQueue(this.pool, this.store.budget);
     waiting.push(command);
     this.held.set(clientOf(command), waiting);
     if (admission === Admission.THROTTLED) this.throttle(clientOf(command));

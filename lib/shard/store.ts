@@ -49,7 +49,7 @@ export class Store implements Evictor, ItemOwner {
   constructor(
     readonly options: StoreOptions,
     readonly records: Records,
-    private readonly budget: MemoryBudget,
+    readonly budget: MemoryBudget,
     readonly counters: Float64Array,
     private readonly clock: Clock,
     createTier: ((owner: ItemOwner) => TieredStorage) | undefined,
@@ -70,8 +70,8 @@ export class Store implements Evictor, ItemOwner {
     return this.keeper.roomBytes;
   }
 
-  admitsLarge(sizeBytes: number): boolean {
-    return this.budget.admitsLarge(sizeBytes);
+  admitsLargeRead(sizeBytes: number): boolean {
+    return this.budget.admitsLargeRead(sizeBytes);
   }
 
   beginTurn(): void {

@@ -48,7 +48,7 @@ export interface ReadListener {
   /** Each comes just before the reader's own `onValue`. */
   onFetched(reader: Reader, value: Value): void;
   onUnreadable(reader: Reader, cause: Counter): void;
-  admitsLarge(sizeBytes: number): boolean;
+  admitsLargeRead(sizeBytes: number): boolean;
 }
 
 /** One read of whole pages, and everyone who wants a record in them. */
@@ -260,7 +260,7 @@ export class PendingReads {
 
   private tryStart(read: PageRead): boolean {
     if (read.isLarge) {
-      if (!this.listener.admitsLarge(read.bytes)) return false;
+      if (!this.listener.admitsLargeRead(read.bytes)) return false;
       read.blob = this.heap.allocate(read.bytes);
       this.storage.read(read, read.startExtent, read.bytes, read.blob);
       return true;

@@ -24,7 +24,7 @@ export interface ItemOwner {
   readonly roomBytes: number;
   readonly limitBytes: number;
   readonly isFrozen: boolean;
-  admitsLarge(sizeBytes: number): boolean;
+  admitsLargeRead(sizeBytes: number): boolean;
   /** Removes an item that nobody asked to remove, and counts why. */
   lose(item: Item, cause: Counter): void;
   /** Removes an item if it has expired or was flushed. */
@@ -186,8 +186,8 @@ export class TieredStorage implements ReadListener, WriteListener {
     else this.owner.lose(this.item, cause);
   }
 
-  admitsLarge(sizeBytes: number): boolean {
-    return this.owner.admitsLarge(sizeBytes);
+  admitsLargeRead(sizeBytes: number): boolean {
+    return this.owner.admitsLargeRead(sizeBytes);
   }
 
   onWriteEnded(key: Key, extent: number, recordBytes: number, ok: boolean): void {

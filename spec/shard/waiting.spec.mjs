@@ -68,3 +68,17 @@ scripted("appends to values on flash do not read more than RAM holds", SMALL_RAM
   script.settle();
   t.same(script.fetch("key0", "key99"), ["key0+", "key99+"]);
 });
+
+scripted(
+  "large sets that wait behind a read do not keep it from memory",
+  SMALL_RAM,
+  (t, script) => {
+    const keys = keysOf("key", 12);
+    for (const key of keys) script.store(set(key, key, 400_000));
+    const sets = keysOf("new", 20).map((key) => set(key, key, 400_000));
+    const requests = script.send(append("key0", "+"), append("key1", "+"), ...sets);
+    script.settle();
+    t.same(requests.map(answerTo), Array(22).fill("OK"));
+    t.same(script.fetch("key0", "key1"), ["key0+", "key1+"]);
+  },
+);
