@@ -126,6 +126,8 @@ export class PendingReads {
     for (let read = this.chains[chain]; read !== undefined; read = read.nextInChain) {
       if (read.startExtent !== startExtent || read.bytes < bytes) continue;
       if (read.isLarge !== isLarge || read.lastReader === undefined) continue;
+      // On a device with large pages two large values may start in one, but each needs its blob.
+      if (isLarge && read.lastReader.extent !== extent) continue;
       read.lastReader = read.lastReader.nextReader = reader;
       return;
     }

@@ -1,5 +1,5 @@
 /** What reads cost, and what may happen to an item while it is being read. */
-import { GEOMETRY, MIB, fileOf } from "../support/sim/config.mjs";
+import { GEOMETRY, KIB, MIB, fileOf } from "../support/sim/config.mjs";
 import {
   FLASH_ONLY,
   answerTo,
@@ -31,6 +31,15 @@ scripted("gets of two keys on one page are one read", FLASH_ONLY, (t, script) =>
   script.store(set("a"), set("b"));
   t.same(script.fetch("a", "b", "a"), ["a", "b", "a"]);
   t.equal(script.disk.submitted.read, 1);
+});
+
+const geometry = { ...GEOMETRY, pageBytes: 64 * KIB, runBytes: 64 * KIB, regionBytes: 256 * KIB };
+const LARGE_PAGES = { ...FLASH_ONLY, geometry, files: [fileOf(geometry, 8)] };
+
+scripted("two large values on one large page are both read whole", LARGE_PAGES, (t, script) => {
+  script.store(set("a", "a", 20_000), set("b", "b", 20_000));
+  t.same(script.fetch("b", "a", "b"), ["b", "a", "b"]);
+  t.equal(script.disk.submitted.read, 2);
 });
 
 scripted("a delete and then a get do no I/O", FLASH_ONLY, (t, script) => {
