@@ -19,7 +19,13 @@ const LIVE_EXPTIMES = [0, 0, 100_000, 200_000, 2_592_000, 2_147_483_647];
 const RECACHE_SECONDS = [50_000, 150_000, 250_000];
 const PAST_UNIX_TIME = 2_592_001;
 const CLIENT_FLAGS = [0, 0, 1, 65_536, 2 ** 31, 2 ** 32 - 1];
-const NUMBERS = [0n, 1n, 9n, 10n, 999n, 2n ** 32n - 1n, 2n ** 53n + 1n, 2n ** 63n, 2n ** 64n - 1n];
+/**
+ * 1.6.18 calls a counter of 2^63 or more non-numeric if there is a minus sign anywhere after it,
+ * even in the stale memory past the value. So counters are kept below that, and the transcripts
+ * in spec/wire test the wrap.
+ */
+const NUMBERS = [0n, 1n, 9n, 10n, 999n, 2n ** 32n - 1n, 2n ** 53n + 1n];
+const HUGE_NUMBERS = [2n ** 63n, 2n ** 64n - 1n];
 const ODD_NUMBERS = ["", " 12", "5 apples", "-3", "+4", "1x", "18446744073709551616"];
 const SIZES = [63, 64, 1030, 4000, 4097, 15_999, 16_000, 16_001, 70_000];
 
@@ -78,8 +84,9 @@ export class Pipeline {
       const keys = dice.times(1, dice.pick([1, 3, 30]), () => this.#reading(dice.pick(KEYS)));
       line = `${verb} ${keys.join(" ")}\r\n`;
     } else if (roll < 880) {
-      const delta = dice.pick([...NUMBERS, "-1", "x"]);
-      line = `${dice.pick(["incr", "decr"])} ${this.#counterKey()} ${delta}${end}`;
+      const verb = dice.pick(["incr", "decr"]);
+      const delta = dice.pick([...NUMBERS, ...(verb === "decr" ? HUGE_NUMBERS : []), "-1", "x"]);
+      line = `${verb} ${this.#counterKey()} ${delta}${end}`;
     } else if (roll < 930) line = `touch ${key} ${dice.chance(0.05) ? "x" : exptime}${end}`;
     else if (roll < 980) line = `delete ${key}${dice.pick(["", "", " 0", " 10"])}${end}`;
     else if (roll < 998) line = dice.pick(["bogus\r\n", `verbosity 0${end}`, "gat x key\r\n"]);

@@ -46,6 +46,22 @@ scripted("a value with no room for its reply is not read until it has", FLASH_ON
   t.same(requests.map(answerTo), ["old", "OK", "OK"]);
 });
 
+scripted(
+  "a client that is gone has its commands run, and no value read",
+  FLASH_ONLY,
+  (t, script) => {
+    const { rig } = script;
+    script.store(set("first", "old", 4000), set("second", "old", 4000));
+    const gets = ["first", "second"].map((key) => allowing(100, get(key)));
+    const requests = script.send(...gets, set("first", "new"));
+    script.turn(() => rig.abandon(requests[0]));
+    script.settle();
+    t.equal(rig.unanswered.size, 0);
+    t.equal(script.disk.submitted.read, 0);
+    t.same(script.fetch("first", "second"), ["new", "old"]);
+  },
+);
+
 scripted("a value that grows while its get waits asks for room too", FLASH_ONLY, (t, script) => {
   script.store(set("key", "old"));
   const changes = [append("key", "+"), set("key", "large", 100_000)];

@@ -77,22 +77,6 @@ scenario("a get of many large values streams, and waits for its reader", async (
   withinMemoryBound(t, server);
 });
 
-scenario("the gets of a client that has left are not read from flash", async (t, start) => {
-  const server = await startForCrowd(t, start, { threads: 3, flashOnly: true });
-  const client = await server.connect();
-  const items = new Dataset("item", 30, 900_000);
-  await items.store(client);
-  await server.settled();
-  client.socket.pause();
-  client.send(...items.indexes.map((index) => `get ${items.key(index)}\r\n`));
-  await untilStill(server);
-  const before = await server.stats();
-  atMost(t, before.cmd_get, 5, "gets run for a client that does not read");
-  client.close();
-  await server.untilStats((stats) => stats.cmd_get === items.count);
-  t.equal((await server.settled()).tiered_total_fetches, before.tiered_total_fetches);
-});
-
 scenario("a reply in progress keeps its bytes when the key changes", async (t, start) => {
   const server = await startForCrowd(t, start, { memoryMiB: 16, args: ["-I", "4m"] });
   const [reader, writer] = [await server.connect(), await server.connect()];

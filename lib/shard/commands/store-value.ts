@@ -4,7 +4,7 @@ import { memory } from "../../io/memory";
 import { Counter } from "../../io/stats";
 import { Value } from "../../io/value";
 import { type Item, Mark } from "../../table/item";
-import { type Command, Op, Option } from "../command";
+import { type Command, Dialect, Op, Option } from "../command";
 import type { Observer } from "../observer";
 import { type Result, Status } from "../result";
 import type { Store } from "../store";
@@ -26,9 +26,9 @@ export function runStore(
   result.valueBytes = command.value.sizeBytes;
   const status = attempt(store, command, old, result);
   if (status === Status.TOO_LARGE || status === Status.NO_MEMORY) {
-    store.counters[
-      status === Status.TOO_LARGE ? Counter.store_too_large : Counter.store_no_memory
-    ]++;
+    if (status === Status.NO_MEMORY) store.counters[Counter.store_no_memory]++;
+    // Memcached's binary protocol does not count these.
+    else if (command.dialect !== Dialect.BINARY) store.counters[Counter.store_too_large]++;
     if (old !== undefined && command.has(Option.DROP_ON_FAILURE)) store.remove(old);
   } else {
     store.counters[Counter.cmd_set]++;

@@ -113,7 +113,14 @@ export class Rig {
   grant(request) {
     this.wantingRoom.splice(this.wantingRoom.indexOf(request), 1);
     request.allowanceBytes = UNLIMITED_ALLOWANCE;
-    this.shard.grant(0, request.client);
+    this.shard.grant(0, request.client, false);
+  }
+
+  /** Answers a request for room by saying that its client is gone, and wants no values. */
+  abandon(request) {
+    this.wantingRoom.splice(this.wantingRoom.indexOf(request), 1);
+    for (const waiting of this.#waiting[request.client]) waiting.options &= ~Option.RETURN_VALUE;
+    this.shard.grant(0, request.client, true);
   }
 
   flush(atSeconds = 0) {
