@@ -80,6 +80,11 @@ export class FlashDump {
     return this.scans.length > 0 && this.scans[0].isFinished;
   }
 
+  /** True while a region is being read. The newest read is taken for the last to end. */
+  get isReading(): boolean {
+    return this.scans.at(-1)?.isFinished === false;
+  }
+
   onFreed(extent: number): void {
     const bit = filterBitOf(extent);
     this.freed.bytes[bit >>> 3] |= 1 << (bit & 7);

@@ -11,6 +11,7 @@ import { EntryWriter } from "./entry-writer";
 import { FlashDump } from "./flash-dump";
 import { FrameWriter, type SaveEnvironment, type SaveTarget } from "./frame-writer";
 import type { Job, Outcome } from "./job";
+import { Pacer } from "./pacer";
 import type { ShardSummary } from "./summary";
 
 const MIB = 2 ** 20;
@@ -24,10 +25,8 @@ const EAGER_MAX_BYTES = 256;
 /** Work is measured in bytes written, and this much more for each item that is looked at. */
 const ITEM_COST_BYTES = 256;
 const SLICE_BYTES = MIB / 2;
-/** While clients are being served, the work of a millisecond, theirs included. */
-const PACE_BYTES_PER_MS = MIB / 2;
-/** Clients count as being served for this long after a command. */
-const SERVING_MS = 5;
+/** Clients count as being served for this long after a command: they may be waiting for the disk. */
+const SERVING_MS = 100;
 /** How soon it hears that another shard has failed, or notices a silent disk. */
 const POLL_MS = 100;
 
@@ -48,10 +47,8 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
   private isClosed = false;
   private itemsSeen = 0;
 
-  /** The amount of work that it may have done by now. */
-  private allowedBytes = 0;
-  private pacedAtMs: number;
-  private commands = 0;
+  private readonly pacer: Pacer;
+  private commands: number;
   private servedAtMs = -Infinity;
 
   private readonly item = new Item();
@@ -65,7 +62,8 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
     const { pool, clock } = environment;
     this.momentSeconds = store.nowSeconds;
     this.flushEpoch = store.reaper.flushEpoch;
-    this.pacedAtMs = clock.nowMs;
+    this.pacer = new Pacer(clock.nowMs);
+    this.commands = this.countCommands();
     this.writer = new FrameWriter(target, store.options.shardIndex, environment);
     this.entries = new EntryWriter(this.writer, store);
     this.dump = tier && new FlashDump(tier, records.table, this.entries, pool, clock);
@@ -99,8 +97,12 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
 
   work(): number {
     const { writer, dump } = this;
+    const { doneBytes } = this;
     const waitMs = this.isClosed ? POLL_MS : this.advance();
     writer.work();
+    // What clients' changes make it write counts too, so the walker gives way to those.
+    const hasIo = this.backlogBytes > 0 || dump?.isReading === true;
+    this.pacer.setBusy(hasIo || this.doneBytes > doneBytes);
     const isComplete = this.cursor === Cursor.END && dump?.isDone !== false;
     if (dump?.failure !== undefined) writer.fail(dump.failure);
     if (!this.isClosed && (isComplete || writer.failure !== undefined)) this.close();
@@ -144,9 +146,9 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
   private advance(): number {
     const { dump, entries } = this;
     dump?.startReads();
+    const restMs = this.restMs();
+    if (restMs > 0) return restMs;
     if (this.backlogBytes >= WALK_BELOW_BYTES) return POLL_MS;
-    const waitMs = this.pace();
-    if (waitMs > 0) return waitMs;
     if (dump?.isReady === true) {
       const maxRecords = SLICE_BYTES / ITEM_COST_BYTES;
       this.itemsSeen += dump.copy(maxRecords, entries.writtenBytes + SLICE_BYTES);
@@ -157,21 +159,22 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
   }
 
   /** Returns how long to leave the thread to its clients. */
-  private pace(): number {
-    const { counters, tier } = this.store;
+  private restMs(): number {
+    const { tier } = this.store;
     const { nowMs } = this.environment.clock;
-    const { doneBytes } = this;
-    const commands = counters[Counter.cmd_get] + counters[Counter.cmd_set];
+    const commands = this.countCommands();
     if (commands !== this.commands) this.servedAtMs = nowMs;
     this.commands = commands;
-    const earnedBytes = (nowMs - this.pacedAtMs) * PACE_BYTES_PER_MS;
-    this.pacedAtMs = nowMs;
-    // Neither a debt nor a credit builds up beyond a slice or two.
-    this.allowedBytes = Math.max(this.allowedBytes, doneBytes - 2 * SLICE_BYTES) + earnedBytes;
-    this.allowedBytes = Math.min(this.allowedBytes, doneBytes + SLICE_BYTES);
+    const restMs = this.pacer.restMs(nowMs);
     // Writers that have run out of flash are waiting for the very regions that the dump holds.
-    const isHurried = nowMs - this.servedAtMs > SERVING_MS || tier?.allocator.freeCount === 0;
-    return isHurried ? 0 : Math.max(0, (doneBytes - this.allowedBytes) / PACE_BYTES_PER_MS);
+    const isOutOfFlash = tier?.allocator.freeCount === 0 && !tier.storage.canGrow;
+    if (isOutOfFlash || nowMs - this.servedAtMs > SERVING_MS) return 0;
+    return restMs;
+  }
+
+  private countCommands(): number {
+    const { counters } = this.store;
+    return counters[Counter.cmd_get] + counters[Counter.cmd_set];
   }
 
   private walk(untilDoneBytes: number): void {

@@ -64,6 +64,12 @@ export class SavingSimulation extends Simulation {
   }
 
   #attach(rig) {
+    const { policy } = rig.store;
+    const promote = policy.promote.bind(policy);
+    policy.promote = (key, item) => {
+      if (this.#save !== undefined) this.#count("promotions");
+      promote(key, item);
+    };
     const endTurn = rig.endTurn.bind(rig);
     rig.endTurn = () => {
       const dueMs = this.#snapshotTurn();

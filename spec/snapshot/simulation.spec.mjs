@@ -10,7 +10,14 @@ t.test("a snapshot equals the model at its moment, and a restart changes nothing
   for (let seed = from; seed <= (to ?? from); seed++) new SavingSimulation(seed, tally).run();
   t.comment(JSON.stringify(tally));
   const during = ["commands", "splits", "flushes", "evictions", "defragmentations", "offloads"];
-  for (const name of ["snapshots", "stubs", "failures", "restartedItems", ...during]) {
+  for (const name of [
+    "snapshots",
+    "stubs",
+    "failures",
+    "restartedItems",
+    "promotions",
+    ...during,
+  ]) {
     t.ok(tally[name] > 0, `the runs had ${name}`);
   }
   t.end();
