@@ -117,6 +117,8 @@ export class Simulation {
       if (this.#isBusy || rig.store.records.count !== count) busyAtMs = atMs;
     }
     this.#turnAt(Math.max(rig.clock.nowMs, busyAtMs + QUIET_MS));
+    // An item that has only just expired is left for the next sweep.
+    if (rig.model.nextExpirySeconds() <= rig.clock.nowSeconds) return this.rest();
     rig.disk.forget();
     auditRest(rig);
   }
