@@ -3,7 +3,7 @@ import t from "tap";
 import { Counter } from "../../dist/io/stats.js";
 import { Simulation } from "../support/sim/simulation.mjs";
 
-const SEEDS = 40;
+const SEEDS = 50;
 
 /** The runs prove little unless, between them, they meet each of these. */
 const MUST_HAPPEN = [
