@@ -1,7 +1,7 @@
 import tap from "tap";
 import { Pacer } from "../../dist/snapshot/pacer.js";
 
-tap.test("a job is busy for a third of the time, whatever a step takes", async (t) => {
+tap.test("a job is busy for half of the time, whatever a step takes", async (t) => {
   for (const stepMs of [0.25, 3, 50]) {
     const pacer = new Pacer(0);
     let [nowMs, busyMs] = [0, 0];
@@ -11,7 +11,7 @@ tap.test("a job is busy for a third of the time, whatever a step takes", async (
       if (restMs === 0) busyMs += stepMs;
       nowMs += restMs || stepMs;
     }
-    t.equal(Math.round((100 * busyMs) / nowMs), 33, `steps of ${stepMs} ms`);
+    t.equal(Math.round((100 * busyMs) / nowMs), 50, `steps of ${stepMs} ms`);
   }
 });
 
@@ -22,5 +22,5 @@ tap.test("a long stall earns a short rest, and a long rest no credit", async (t)
   pacer.setBusy(false);
   t.equal(pacer.restMs(20_000), 0);
   pacer.setBusy(true);
-  t.equal(pacer.restMs(20_010), 20);
+  t.equal(pacer.restMs(20_020), 20);
 });
