@@ -2,13 +2,7 @@
 import { join } from "node:path";
 import { bytes, Op, packet, storeExtras } from "../support/binary.mjs";
 import { Dataset } from "../support/dataset.mjs";
-import {
-  atMost,
-  restsQuietly,
-  sameBytes,
-  scenario,
-  withinMemoryBound,
-} from "../support/scenario.mjs";
+import { restsQuietly, sameBytes, scenario, withinMemoryBound } from "../support/scenario.mjs";
 import { MiB, scratch, until, valueOf } from "../support/server.mjs";
 
 const CROWD = 300;
