@@ -11,6 +11,9 @@ import { formatBytes, formatNumber, MIB } from "../harness/units";
 import type { Column, RowOf } from "../report/table";
 import type { Settings, Workload } from "./settings";
 
+/** Long enough for random overwrites to have replaced most values. */
+const WARM_UP_FILLS = 1.5;
+
 const COLUMNS = {
   plainSets: { heading: "Sets/s without" },
   snapshotSets: { heading: "Sets/s during" },
@@ -30,8 +33,10 @@ async function takeSnapshot(server: Server): Promise<void> {
 }
 
 async function compare(server: Server, data: Dataset, seconds: number): Promise<Row["figures"]> {
-  await fill(server, data);
+  const filled = await fill(server, data);
   const load = overwrites(data);
+  // Freshly filled flash needs no defragmentation, which the two timed runs must pay for alike.
+  await measure(server, "warm-up", { ...load, seed: 3, seconds: WARM_UP_FILLS * filled.seconds });
   const plain = announce("overwrites", await measure(server, "overwrites", { ...load, seconds }));
   const rssBeforeMib = server.usage.rssMib();
   server.usage.resetPeakRss();
@@ -76,7 +81,7 @@ export const snapshot: Workload = async (settings) => {
   }
   const setup =
     `Random overwrites of ${formatNumber(settings.flashValueBytes)} B values at full speed, ` +
-    "alone and then from the `snapshot` command until its `OK`. " +
+    "after a warm-up: alone, and then from the `snapshot` command until its `OK`. " +
     "Added RSS is the peak in that time, less the RSS just before.";
   return [{ id: "snapshot", title: "Snapshot under load", setup, columns: COLUMNS, rows }];
 };

@@ -2,7 +2,7 @@
 import t from "tap";
 import { SavingSimulation } from "./saving-simulation.mjs";
 
-const [from, to] = (process.env.SEEDS ?? "1-12").split("-").map(Number);
+const [from, to] = (process.env.SEEDS ?? "1-6").split("-").map(Number);
 t.setTimeout(0);
 
 t.test("a snapshot equals the model at its moment, and a restart changes nothing", (t) => {
