@@ -33,7 +33,7 @@ function beginSnapshot(script) {
 const textOf = ({ value }) => value.toString("latin1").replaceAll(" ", "");
 
 for (const first of ["snapshot", "appends"]) {
-  const name = `race 17: a snapshot shares a read with queued appends, the ${first} first`;
+  const name = `a snapshot shares a read with queued appends, the ${first} first`;
   scripted(name, FLASH_ONLY, (t, script) => {
     script.store(set("key", "old", SPAN_BYTES));
     const sendAppends = () => script.send(append("key", "+1"), append("key", "+2"));
