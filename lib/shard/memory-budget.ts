@@ -48,6 +48,7 @@ export class MemoryBudget {
   isSqueezed = false;
   /** Set when this shard has cut the others' shares. Whoever tells them clears it. */
   hasCutOthers = false;
+  private mayOverdraw = false;
   private largeInTransitBytes = 0;
   private waitingBytes = 0;
   private readonly rows: Float64Array;
@@ -126,7 +127,18 @@ export class MemoryBudget {
   /** The same from flash. Waiting commands' values do not count: they may wait for this read. */
   admitsLargeRead(sizeBytes: number): boolean {
     this.refresh();
-    return this.fitsBeside(this.largeInTransitBytes - this.waitingBytes, sizeBytes);
+    const inTransitBytes = this.largeInTransitBytes - this.waitingBytes;
+    const overdraftBytes = this.mayOverdraw ? this.threads * REPLY_WINDOW_BYTES : 0;
+    this.mayOverdraw = false;
+    return this.fitsBeside(inTransitBytes - overdraftBytes, sizeBytes);
+  }
+
+  /**
+   * For a shortage that lasts. All the memory may be in replies that are queued behind reads which
+   * wait for it, and then only a read can free any.
+   */
+  allowOneOverdraft(): void {
+    this.mayOverdraw = true;
   }
 
   private fitsBeside(inTransitBytes: number, sizeBytes: number): boolean {

@@ -154,6 +154,7 @@ export class Worker implements Loop, ConnectionOwner {
     const isShort = this.gate.hasWaiters || waitsForFlashMemory || this.isOverfull;
     const sweeps = this.warden.timeShortage(isShort);
     if (sweeps > 0) {
+      if (waitsForFlashMemory) this.budget.allowOneOverdraft();
       this.router.announceShortage(sweeps);
       this.warden.closeStalled(sweeps, this.isOverfull);
     }
