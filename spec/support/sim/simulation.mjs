@@ -132,12 +132,18 @@ export class Simulation {
     return this.rig.disk.pending.length > 0;
   }
 
+  /** A worker lets no more large values in while those that wait fill the memory for them. */
+  get #isGateShut() {
+    const { config, rig } = this;
+    return config.hasLargeValues && rig.unanswered.size > 0 && !rig.budget.admitsLarge(0);
+  }
+
   #nextEventMs() {
     const { rig } = this;
     let atMs = rig.wakeAtMs;
     for (const { dueMs } of rig.disk.pending) if (dueMs < atMs) atMs = dueMs;
     if (rig.wantingRoom.length > 0) atMs = Math.min(atMs, rig.clock.nowMs + this.thinkMs);
-    if (this.#requestsLeft > 0) {
+    if (this.#requestsLeft > 0 && !this.#isGateShut) {
       for (const client of this.#clients) {
         if (client.outstanding < client.depth) atMs = Math.min(atMs, client.readyAtMs);
       }
@@ -176,7 +182,7 @@ export class Simulation {
     const { rig, random } = this;
     const count = Math.min(client.depth - client.outstanding, this.#requestsLeft);
     if (count === 0) return;
-    for (let left = count; left > 0; left--) {
+    for (let left = count; left > 0 && !this.#isGateShut; left--) {
       const request = this.#source();
       request.client = client.id;
       request.allowanceBytes = this.allowanceBytes;
