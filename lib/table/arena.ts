@@ -67,8 +67,11 @@ export class Arena {
     const page = ref >> Refs.INDEX_BITS;
     const block = this.blocks[page >> Refs.BLOCK_SHIFT];
     item.ref = ref;
-    item.block = block;
-    item.view = block.view;
+    // Storing a pointer costs a write barrier, and the block seldom differs.
+    if (item.block !== block) {
+      item.block = block;
+      item.view = block.view;
+    }
     item.at = this.offsetOf(page, ref & Refs.INDEX_MASK);
   }
 

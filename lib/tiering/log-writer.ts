@@ -15,6 +15,7 @@ import {
   writeRecord,
 } from "./flash-record";
 import { roundUp } from "./geometry";
+import type { RecordPreview } from "./record-preview";
 
 /** A part-filled run is written when nothing has joined it for this long... */
 const IDLE_FLUSH_MS = 10;
@@ -22,6 +23,7 @@ const IDLE_FLUSH_MS = 10;
 const IDLE_FLUSH_SPARSE_MS = 200;
 
 export interface WriteListener {
+  readonly preview: RecordPreview;
   /** One record's write has ended. The key has no hash. */
   onWriteEnded(key: Key, extent: number, recordBytes: number, ok: boolean): void;
 }
@@ -153,7 +155,9 @@ export class LogWriter {
 
   private reportRecords(run: Run, ok: boolean): void {
     const { block } = run;
+    let previewedEnd = 0;
     for (let at = 0; at < run.usedBytes;) {
+      if (at >= previewedEnd) previewedEnd = this.listener.preview.show(block, at, run.usedBytes);
       const keyBytes = keyBytesAt(block, at);
       if (keyBytes === 0) {
         at = roundUp(at + 1, this.allocator.geometry.pageBytes);

@@ -67,7 +67,7 @@ export class Reclaimer {
 
   constructor(
     private readonly tier: TieredStorage,
-    private readonly records: Records,
+    records: Records,
     private readonly owner: ItemOwner,
     private readonly pool: BufferPool,
     private readonly counters: Float64Array,
@@ -131,7 +131,7 @@ export class Reclaimer {
     const { item, table } = this;
     const { liveBytes } = this.tier.allocator.regions;
     for (let left = RECORDS_PER_TURN; left > 0; left--) {
-      if (left % LookaheadLimit.KEYS === 0) scan.preview(table.hasher, this.records.lookahead);
+      if (left % LookaheadLimit.KEYS === 0) scan.showNext(this.tier.preview);
       if (liveBytes[victim.region] === 0 || !scan.next()) return this.endScan(victim, scan);
       table.hasher.hash(scan.key);
       // The key alone is not enough: it may have been written again, even in this very region.

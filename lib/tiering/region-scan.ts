@@ -2,12 +2,11 @@ import type { BufferPool } from "../io/buffer-pool";
 import { type Block, NO_BLOCK } from "../io/memory";
 import { Value } from "../io/value";
 import { Key, KeyLimit } from "../table/key";
-import type { KeyHasher } from "../table/key-hasher";
-import { type Lookahead, LookaheadLimit } from "../table/lookahead";
 import { type DiskStorage, Transfer } from "./disk-storage";
 import type { ExternalAllocator } from "./external-allocator";
 import { FlashRecord, flashRecordBytes, isIntact, keyBytesAt, valueBytesAt } from "./flash-record";
 import { roundUp } from "./geometry";
+import type { RecordPreview } from "./record-preview";
 
 /**
  * Reads a whole region and goes through what may be records in it, dead ones too. Where the bytes
@@ -56,25 +55,9 @@ export class RegionScan extends Transfer {
     this.block = NO_BLOCK;
   }
 
-  /** Shows the next few keys, unchecked, to `lookahead`. It leaves `key` meaningless. */
-  preview(hasher: KeyHasher, lookahead: Lookahead): void {
-    const { block, key } = this;
-    const { regionBytes, pageBytes } = this.allocator.geometry;
-    let { at } = this;
-    let keysLeft: number = LookaheadLimit.KEYS;
-    while (keysLeft > 0 && at + FlashRecord.KEY + KeyLimit.MAX_BYTES < regionBytes) {
-      const keyBytes = keyBytesAt(block, at);
-      if (keyBytes === 0 || keyBytes > KeyLimit.MAX_BYTES) {
-        at = roundUp(at + 1, pageBytes);
-        continue;
-      }
-      key.set(block, at + FlashRecord.KEY, keyBytes);
-      hasher.hash(key);
-      lookahead.add(key.hashHigh, key.hashLow);
-      keysLeft--;
-      at += flashRecordBytes(keyBytes, valueBytesAt(block, at));
-    }
-    lookahead.fetch();
+  /** Prefetches the owners of the next few records. */
+  showNext(preview: RecordPreview): void {
+    preview.show(this.block, this.at, this.allocator.geometry.regionBytes);
   }
 
   /** Only once `isFinished`. Returns false at the end, which is at once if the read failed. */

@@ -15,7 +15,9 @@ import { flashRecordBytes } from "./flash-record";
 import { type FlashGeometry, regionsIn } from "./geometry";
 import { LogWriter, type WriteListener } from "./log-writer";
 import { PendingReads, Purpose, type ReadListener, type Reader } from "./pending-reads";
+import { RecentFetches } from "./recent-fetches";
 import { Reclaimer } from "./reclaimer";
+import { RecordPreview } from "./record-preview";
 import { Residents } from "./residents";
 
 /** The shard, as its flash tier needs it. */
@@ -54,6 +56,8 @@ export interface TierEnvironment {
 
 const STEPS_PER_TURN = 512;
 const RESERVE_REGIONS_MAX = 8;
+/** With this many other reads in flight, uploads are rationed. */
+const FLOOD_MIN_READS = 4;
 /** Large reads wait for memory that other threads free, and nothing announces that. */
 const MEMORY_POLL_MS = 1;
 
@@ -65,6 +69,7 @@ export class TieredStorage implements ReadListener, WriteListener {
   readonly writer: LogWriter;
   readonly residents: Residents;
   readonly reclaimer: Reclaimer;
+  readonly preview: RecordPreview;
   /** False while waiting would not get the queued values onto flash. */
   canWrite = true;
   /** A snapshot, which may still want a record that no item owns any more. */
@@ -74,6 +79,7 @@ export class TieredStorage implements ReadListener, WriteListener {
   private readonly maxValueBytes: number;
   private readonly stats: Stats;
   private readonly counters: Float64Array;
+  private readonly recentFetches = new RecentFetches();
   private readonly item = new Item();
   private readonly key = new Key();
   private readonly value = new Value();
@@ -103,6 +109,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.reads = new PendingReads(this.storage, allocator, disk.readArea, pool, heap, this);
     this.writer = new LogWriter(this.storage, allocator, pool, heap, clock, writeDepth, this);
     this.residents = new Residents(records);
+    this.preview = new RecordPreview(records, geometry.pageBytes);
     this.reclaimer = new Reclaimer(this, records, owner, pool, counters, evictions);
   }
 
@@ -168,7 +175,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     const { item } = this;
     const { purpose } = reader;
     if (purpose === Purpose.SAVE) return;
-    if (purpose === Purpose.REPLY && !this.hasRoomToUpload(value.sizeBytes)) return;
+    if (purpose === Purpose.REPLY && !this.wantsUpload(reader.key, value.sizeBytes)) return;
     if (!this.findOwner(reader)) return;
     if (purpose === Purpose.REWRITE) return this.rewrite(item, value);
     if (item.isResident) return;
@@ -361,6 +368,13 @@ export class TieredStorage implements ReadListener, WriteListener {
     const leavingBytes = this.canWrite ? residents.leavingBytes : 0;
     const freeBytes = owner.roomBytes + residents.cooled.costBytes + leavingBytes - extraBytes;
     return freeBytes < this.options.offloadThreshold * owner.limitBytes;
+  }
+
+  /** In a flood of reads, a key that is read once does not get to push a warm value out. */
+  private wantsUpload(key: Key, valueBytes: number): boolean {
+    if (!this.hasRoomToUpload(valueBytes)) return false;
+    if (this.reads.count < FLOOD_MIN_READS || !this.isShortOfRam(valueBytes)) return true;
+    return this.recentFetches.isRepeat(key, this.residents.warm.count);
   }
 
   private hasRoomToUpload(valueBytes: number): boolean {

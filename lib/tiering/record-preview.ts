@@ -1,0 +1,41 @@
+import type { Block } from "../io/memory";
+import { Key, KeyLimit } from "../table/key";
+import { LookaheadLimit } from "../table/lookahead";
+import type { Records } from "../table/records";
+import { FlashRecord, flashRecordBytes, keyBytesAt, valueBytesAt } from "./flash-record";
+import { roundUp } from "./geometry";
+
+/** Prefetches the owners of flash records that are about to be looked up one by one. */
+export class RecordPreview {
+  private readonly key = new Key();
+
+  constructor(
+    private readonly records: Records,
+    private readonly pageBytes: number,
+  ) {}
+
+  /** Takes a batch of records from `at` on, unchecked. Returns where the next batch begins. */
+  show(block: Block, at: number, end: number): number {
+    const { key } = this;
+    const { table, lookahead } = this.records;
+    let keysLeft: number = LookaheadLimit.KEYS;
+    while (keysLeft > 0 && at + FlashRecord.KEY < end) {
+      const keyBytes = keyBytesAt(block, at);
+      if (
+        keyBytes === 0 ||
+        keyBytes > KeyLimit.MAX_BYTES ||
+        at + FlashRecord.KEY + keyBytes > end
+      ) {
+        at = roundUp(at + 1, this.pageBytes);
+        continue;
+      }
+      key.set(block, at + FlashRecord.KEY, keyBytes);
+      table.hasher.hash(key);
+      lookahead.add(key.hashHigh, key.hashLow);
+      keysLeft--;
+      at += flashRecordBytes(keyBytes, valueBytesAt(block, at));
+    }
+    lookahead.fetch();
+    return at;
+  }
+}
