@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { Counter } from "../../../dist/io/stats.js";
+import { TRANSIT_ALLOWANCE_BYTES } from "../../../dist/shard/memory-budget.js";
 
 const CAUSES = [
   Counter.evictions_ram_full,
@@ -56,7 +57,9 @@ export class Losses {
   /** Whether what cannot leave RAM, and this much more, takes most of it. */
   #fillsRam(extraBytes) {
     const { keeper, tier, records } = this.rig.store;
+    const inTransitBytes = records.heap.totalBytes - records.blobBytes;
     let stuckBytes = keeper.usedBytes + records.oversizedBytes + extraBytes;
+    stuckBytes += Math.max(0, inTransitBytes - TRANSIT_ALLOWANCE_BYTES);
     if (tier !== undefined) {
       const { cooled, warm, kept, leavingBytes } = tier.residents;
       stuckBytes -= cooled.costBytes + warm.costBytes;
