@@ -86,11 +86,18 @@ export function copy(to: Block, toAt: number, from: Block, fromAt: number, lengt
   }
   const target = to.view;
   const source = from.view;
-  let done = 0;
-  for (; done + 4 <= length; done += 4) {
-    target.setInt32(toAt + done, source.getInt32(fromAt + done, true), true);
+  const end = (toAt + length) | 0;
+  // `| 0` spares a check for overflow on every sum.
+  for (; ((toAt + 16) | 0) <= end; toAt = (toAt + 16) | 0, fromAt = (fromAt + 16) | 0) {
+    target.setInt32(toAt, source.getInt32(fromAt, true), true);
+    target.setInt32((toAt + 4) | 0, source.getInt32((fromAt + 4) | 0, true), true);
+    target.setInt32((toAt + 8) | 0, source.getInt32((fromAt + 8) | 0, true), true);
+    target.setInt32((toAt + 12) | 0, source.getInt32((fromAt + 12) | 0, true), true);
   }
-  for (; done < length; done++) target.setUint8(toAt + done, source.getUint8(fromAt + done));
+  for (; toAt + 4 <= end; toAt += 4, fromAt += 4) {
+    target.setInt32(toAt, source.getInt32(fromAt, true), true);
+  }
+  while (toAt < end) target.setUint8(toAt++, source.getUint8(fromAt++));
 }
 
 export function equal(a: Block, aAt: number, b: Block, bAt: number, length: number): boolean {

@@ -1,4 +1,4 @@
-import { mapBlock } from "./memory";
+import { type Block, mapBlock } from "./memory";
 import { addon } from "./native";
 
 interface PrefetchAddon {
@@ -23,8 +23,9 @@ class Prefetcher {
   private readonly addresses = new Float64Array(this.block.view.buffer);
   private count = 0;
 
-  add(address: number): void {
-    this.addresses[this.count++] = address;
+  /** It takes no address, which V8 would box wherever the call is not inlined. */
+  add(block: Block, at: number): void {
+    this.addresses[this.count++] = block.address + at;
     if (this.count === CAPACITY) this.start();
   }
 

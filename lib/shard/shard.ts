@@ -159,7 +159,7 @@ export class Shard {
     } else {
       this.replies.send(command, result);
     }
-    store.settle();
+    if (command.isWrite) store.settle();
     return true;
   }
 

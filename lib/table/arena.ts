@@ -77,17 +77,13 @@ export class Arena {
 
   /** Adds the start of a record to the prefetcher's batch: all of a small one. */
   prefetch(ref: number): void {
-    const bytes = Math.min(PREFETCH_MAX_BYTES, this.pageChunkBytes[ref >> Refs.INDEX_BITS]);
-    const address = this.addressOf(ref);
-    for (let at = 0; at < bytes; at += CacheLine.BYTES) prefetcher.add(address + at);
-    prefetcher.add(address + bytes - 1);
+    const chunkBytes = this.pageChunkBytes[ref >> Refs.INDEX_BITS];
+    this.prefetchBytes(ref, Math.min(PREFETCH_MAX_BYTES, chunkBytes));
   }
 
   /** The same for its fixed fields, a key of usual length, and its links. */
   prefetchHead(ref: number): void {
-    const address = this.addressOf(ref);
-    prefetcher.add(address);
-    prefetcher.add(address + CacheLine.BYTES - 1);
+    this.prefetchBytes(ref, CacheLine.BYTES);
   }
 
   /** Points `item` at a new chunk. */
@@ -180,10 +176,13 @@ export class Arena {
     return emptiest;
   }
 
-  private addressOf(ref: number): number {
+  private prefetchBytes(ref: number, bytes: number): void {
     const page = ref >> Refs.INDEX_BITS;
     const block = this.blocks[page >> Refs.BLOCK_SHIFT];
-    return block.address + this.offsetOf(page, ref & Refs.INDEX_MASK);
+    const start = this.offsetOf(page, ref & Refs.INDEX_MASK);
+    for (let at = start & -CacheLine.BYTES; at < start + bytes; at += CacheLine.BYTES) {
+      prefetcher.add(block, at);
+    }
   }
 
   private offsetOf(page: number, index: number): number {

@@ -32,6 +32,23 @@ export const enum Slot {
   NONE = -1,
 }
 
+/** Sets the top bit of each byte that is 0, and no other bit. */
+function zeroBytesOf(word: number): number {
+  return ~(((word & 0x7f7f7f7f) + 0x7f7f7f7f) | word | 0x7f7f7f7f);
+}
+
+/** In a set of matches, the slot at byte `b` of the bucket's word `w` is bit `8 * b + w`. */
+const MATCHES_IN_USE = new Int32Array(Geometry.SLOTS + 1);
+for (let slot = 0; slot < Geometry.SLOTS; slot++) {
+  MATCHES_IN_USE[slot + 1] = MATCHES_IN_USE[slot] | (1 << (8 * (slot & 3) + (slot >> 2)));
+}
+
+/** The slot of the lowest bit in a set of matches. */
+export function slotOfMatch(bucket: number, matches: number): number {
+  const bit = 31 - Math.clz32(matches & -matches);
+  return (bucket << Geometry.SLOT_SHIFT) + 4 * (bit & 7) + (bit >> 3);
+}
+
 /** Given each bucket of a snapshot exactly once, while it is still as it was at that moment. */
 export interface BucketSaver {
   saveBucket(bucket: number): void;
@@ -41,6 +58,7 @@ export interface BucketSaver {
 export class Buckets {
   readonly fingerprints: Uint8Array;
   readonly refs: Int32Array;
+  private readonly fingerprintWords: Int32Array;
   private readonly fingerprintBlock: Block;
   private readonly refBlock: Block;
   private saver: BucketSaver | undefined = undefined;
@@ -50,6 +68,7 @@ export class Buckets {
     this.fingerprintBlock = mapBlock(Geometry.SEGMENTS_MAX * Geometry.SEGMENT_PLACES, true);
     this.refBlock = mapBlock(4 * Geometry.SEGMENTS_MAX * Geometry.SEGMENT_PLACES, true);
     this.fingerprints = new Uint8Array(this.fingerprintBlock.view.buffer);
+    this.fingerprintWords = new Int32Array(this.fingerprintBlock.view.buffer);
     this.refs = new Int32Array(this.refBlock.view.buffer);
   }
 
@@ -74,22 +93,35 @@ export class Buckets {
     return (bucket << Geometry.SLOT_SHIFT) + this.count(bucket) - 1;
   }
 
-  /** Adds a bucket's two cache lines to the prefetcher's batch. */
-  prefetch(bucket: number): void {
-    const first = bucket << Geometry.SLOT_SHIFT;
-    prefetcher.add(this.fingerprintBlock.address + first);
-    prefetcher.add(this.refBlock.address + 4 * first);
+  /** Each adds one cache line to the prefetcher's batch. */
+  prefetchFingerprints(bucket: number): void {
+    prefetcher.add(this.fingerprintBlock, bucket << Geometry.SLOT_SHIFT);
   }
 
-  /** The ref in the bucket's first slot that has this fingerprint, or 0. */
-  firstRefWith(bucket: number, fingerprint: number): number {
-    const { fingerprints } = this;
-    const first = bucket << Geometry.SLOT_SHIFT;
-    const end = first + this.count(bucket);
-    for (let slot = first; slot < end; slot++) {
-      if (fingerprints[slot] === fingerprint) return this.refs[slot];
-    }
-    return 0;
+  prefetchRefs(bucket: number): void {
+    prefetcher.add(this.refBlock, 4 * (bucket << Geometry.SLOT_SHIFT));
+  }
+
+  /**
+   * The slots in use that have this fingerprint, as a set of bits for `slotOfMatch`. Four are
+   * compared at a time and nothing branches, since where a loop would end cannot be predicted.
+   */
+  matchesIn(bucket: number, fingerprint: number): number {
+    const { fingerprintWords: words } = this;
+    const at = bucket << (Geometry.SLOT_SHIFT - 2);
+    const wanted = Math.imul(fingerprint, 0x01010101);
+    const matches =
+      (zeroBytesOf(words[at] ^ wanted) >>> 7) |
+      (zeroBytesOf(words[at + 1] ^ wanted) >>> 6) |
+      (zeroBytesOf(words[at + 2] ^ wanted) >>> 5) |
+      (zeroBytesOf(words[at + 3] ^ wanted) >>> 4);
+    return matches & MATCHES_IN_USE[this.count(bucket)];
+  }
+
+  /** The ref in a slot of the bucket that has this fingerprint, or 0. */
+  anyRefWith(bucket: number, fingerprint: number): number {
+    const matches = this.matchesIn(bucket, fingerprint);
+    return matches === 0 ? 0 : this.refs[slotOfMatch(bucket, matches)];
   }
 
   /** Takes a new version: from now on, older buckets go to `saver` before they change. */

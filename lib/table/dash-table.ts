@@ -2,7 +2,7 @@ import { bug } from "../io/bug";
 import { equal } from "../io/memory";
 import { prefetcher } from "../io/prefetch";
 import type { Arena } from "./arena";
-import { Buckets, Geometry } from "./buckets";
+import { Buckets, Geometry, slotOfMatch } from "./buckets";
 import { Directory } from "./directory";
 import { Item, Layout } from "./item";
 import { Key } from "./key";
@@ -90,9 +90,10 @@ export class DashTable {
   /** Adds a key's buckets to the prefetcher's batch. */
   prefetchBuckets(hashHigh: number, hashLow: number): void {
     const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
-    this.buckets.prefetch(home);
-    this.buckets.prefetch(secondHome(home, hashLow & HashBits.FINGERPRINT_MASK));
-    this.buckets.prefetch(probationFor(home));
+    this.buckets.prefetchFingerprints(home);
+    this.buckets.prefetchRefs(home);
+    this.buckets.prefetchRefs(secondHome(home, hashLow & HashBits.FINGERPRINT_MASK));
+    this.buckets.prefetchFingerprints(probationFor(home));
   }
 
   /** The record that a key's fingerprint alone points to, if any. */
@@ -101,9 +102,9 @@ export class DashTable {
     const fingerprint = hashLow & HashBits.FINGERPRINT_MASK;
     const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
     return (
-      buckets.firstRefWith(home, fingerprint) ||
-      buckets.firstRefWith(secondHome(home, fingerprint), fingerprint) ||
-      buckets.firstRefWith(probationFor(home), fingerprint)
+      buckets.anyRefWith(home, fingerprint) ||
+      buckets.anyRefWith(secondHome(home, fingerprint), fingerprint) ||
+      buckets.anyRefWith(probationFor(home), fingerprint)
     );
   }
 
@@ -239,12 +240,8 @@ export class DashTable {
   }
 
   private findIn(bucket: number, fingerprint: number, key: Key, item: Item): boolean {
-    const { fingerprints } = this.buckets;
-    const first = bucket << Geometry.SLOT_SHIFT;
-    const end = first + fingerprints[first + Geometry.COUNT_AT];
-    for (let slot = first; slot < end; slot++) {
-      if (fingerprints[slot] !== fingerprint) continue;
-      this.load(slot, item);
+    for (let left = this.buckets.matchesIn(bucket, fingerprint); left !== 0; left &= left - 1) {
+      this.load(slotOfMatch(bucket, left), item);
       if (item.keyBytes !== key.sizeBytes) continue;
       if (equal(item.block, item.at + Layout.KEY, key.block, key.at, key.sizeBytes)) return true;
     }

@@ -53,6 +53,7 @@ export class Intake implements RequestSink {
   private skipBytes = 0;
   private readonly decoder: Decoder;
   private readonly router: Router;
+  private readonly previewer: Previewer;
 
   constructor(
     private readonly client: number,
@@ -64,6 +65,7 @@ export class Intake implements RequestSink {
     this.backlog = new ByteQueue(parts.pool);
     this.decoder = createDecoder(protocol, parts.settings, this);
     this.router = parts.router;
+    this.previewer = parts.previewer;
   }
 
   get takesInput(): boolean {
@@ -121,6 +123,7 @@ export class Intake implements RequestSink {
   execute(command: Command): void {
     command.client = this.client;
     command.fd = this.fd;
+    this.previewer.hash(command.key);
     this.router.route(command, this.window);
   }
 
@@ -155,13 +158,14 @@ export class Intake implements RequestSink {
     const sliceEnd = at + SLICE_BYTES;
     // The first command had its preview together with those of other connections.
     let previewedEnd = at + 1;
+    this.previewer.forget();
     this.isHungry = false;
     if (this.router.isPaused) return at;
     while (at < end) {
       if (this.phase === Phase.COMMANDS) {
         if (queue.heldBytes >= windowBytes || at >= sliceEnd) return at;
         if (at >= previewedEnd) {
-          previewedEnd = this.parts.previewer.previewBatch(input, at, end, decoder.isAmidKeys);
+          previewedEnd = this.previewer.previewBatch(input, at, end, decoder.isAmidKeys);
         }
         const next = decoder.decode(input, at, end);
         if (next === at) break;

@@ -6,7 +6,7 @@ import { encodeReply } from "../../protocol/encoder";
 import type { Command } from "../../shard/command";
 import type { Result } from "../../shard/result";
 import type { Replies, Shard } from "../../shard/shard";
-import { type KeyHasher, shardOf } from "../../table/key-hasher";
+import { shardOf } from "../../table/key-hasher";
 import type { Lookahead } from "../../table/lookahead";
 import { type MeshSetup, WorkerFlags } from "../mesh";
 import { Peer, type PeerListener } from "./peer";
@@ -17,7 +17,6 @@ import type { Granter, ReplyWindow } from "./reply-window";
 export interface RouterParts {
   index: number;
   mesh: MeshSetup;
-  hasher: KeyHasher;
   pool: BufferPool;
   heap: BlobHeap;
   space: ReplySpace;
@@ -34,7 +33,6 @@ export class Router implements Replies, PeerListener, Granter {
   isPaused = false;
   private readonly index: number;
   private readonly shardCount: number;
-  private readonly hasher: KeyHasher;
   private readonly space: ReplySpace;
   private readonly flags: Int32Array;
   /** In order, without this worker. */
@@ -48,7 +46,6 @@ export class Router implements Replies, PeerListener, Granter {
     const { index, mesh, pool, heap } = parts;
     this.index = index;
     this.shardCount = mesh.threads;
-    this.hasher = parts.hasher;
     this.space = parts.space;
     this.onShortage = (sweeps) => parts.onShortage(sweeps);
     this.flags = new Int32Array(mesh.flags, 4 * WorkerFlags.WORDS * index, WorkerFlags.WORDS);
@@ -65,9 +62,8 @@ export class Router implements Replies, PeerListener, Granter {
     return this.peers.some((peer) => peer.hasOverflow);
   }
 
-  /** The command has its client. It is borrowed for the call. */
+  /** The command has its client, and its key a hash. It is borrowed for the call. */
   route(command: Command, window: ReplyWindow): void {
-    this.hasher.hash(command.key);
     command.origin = this.index;
     command.ticket = this.nextPlace.ticket;
     command.allowanceBytes = window.allowanceBytes;

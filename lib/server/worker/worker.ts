@@ -85,7 +85,6 @@ export class Worker implements Loop, ConnectionOwner {
     this.router = new Router({
       index,
       mesh,
-      hasher,
       pool,
       heap,
       space: this.space,
