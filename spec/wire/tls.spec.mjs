@@ -32,10 +32,13 @@ function makeCertificates(t) {
   return { dir, install, args: ["-Z", "-o", paths], anonymous, as };
 }
 
-/** With TLS 1.3 a refused client certificate shows only after the handshake, so ask something. */
+/**
+ * With TLS 1.3 a refused client certificate shows only after the handshake, so ask something. It
+ * is longer than a record's header, which the server must have whole to see that it is not TLS.
+ */
 async function serves(server, options) {
-  const reply = server.connect(options).then((client) => client.command("mn"));
-  return (await reply.catch(() => "")) === "MN";
+  const reply = server.connect(options).then((client) => client.command("get absent"));
+  return (await reply.catch(() => "")) === "END";
 }
 
 scenario("TLS carries all protocols and sizes, from flash", async (t, start) => {
@@ -54,7 +57,12 @@ scenario("TLS carries all protocols and sizes, from flash", async (t, start) => 
   const silent = await server.connect();
   t.ok(await serves(server, { tls }), "a handshake that never starts blocks nobody");
   silent.close();
-  await until(async () => (await client.stats()).curr_connections === 4);
+  const isGone = async () => (await client.stats()).curr_connections === 4;
+  await until(isGone, "it to be closed when it ends, before its time is up", 5000);
+
+  const ending = await server.connect({ tls });
+  ending.socket.end(`get ${items.key(3)}\r\n`);
+  t.ok((await ending.item()).value.equals(items.value(3)), "a client that has ended is answered");
   withinMemoryBound(t, server);
 });
 

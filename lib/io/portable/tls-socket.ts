@@ -21,7 +21,8 @@ export class TlsSocket extends NodeSocket {
     mode: Exclude<TlsMode, "off">,
   ) {
     super(owner, handler);
-    this.stream = new Stream({ fd, allowHalfOpen: true });
+    // A peer that ends before the handshake has nothing to wait for, so it is not left half open.
+    this.stream = new Stream({ fd, allowHalfOpen: false });
     this.listenTo(this.stream);
     acceptor.accept(this.stream, mode, (secure) => {
       this.onSecure(secure);
@@ -49,6 +50,7 @@ export class TlsSocket extends NodeSocket {
   }
 
   private onSecure(secure: Stream): void {
+    secure.allowHalfOpen = true;
     this.stream = secure;
     this.isSecure = true;
     this.listenTo(secure);
