@@ -1,3 +1,5 @@
+#include <malloc.h>
+
 #include <cstring>
 
 #include "binding.h"
@@ -21,6 +23,13 @@ void Prefetch(const double* addresses, size_t count) {
   }
 }
 
+// Other C libraries give freed pages back unasked.
+void TrimMalloc() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 // JS keeps checksums signed, because V8 holds those without boxing them.
 template <uint32_t (*kChecksum)(uint32_t, const uint8_t*, size_t)>
 int32_t Signed(int32_t seed, const uint8_t* data, size_t size_bytes) {
@@ -34,6 +43,7 @@ void ExportMemory(Napi::Env env, Napi::Object exports) {
   Export<Unmap>(env, exports, "unmap");
   Export<Discard>(env, exports, "discard");
   Export<ForbidHugePages>(env, exports, "forbidHugePages");
+  Export<TrimMalloc>(env, exports, "trimMalloc");
   Export<View>(env, exports, "view");
   Export<Copy>(env, exports, "copy");
   Export<Prefetch>(env, exports, "prefetch");

@@ -1,7 +1,7 @@
 /** A server as a process: from its start, through signals, to its end. */
 
 import type { Config } from "../server/config";
-import { freezeYoungGeneration } from "../server/host/young-generation";
+import { makeV8Lean } from "../server/host/lean-v8";
 import { startServer } from "../server/server";
 import { removePidFile, writePidFile, writePortFile } from "./process-files";
 import type { Signals } from "./signals";
@@ -27,7 +27,7 @@ export async function serve(
   });
   const server = await startServer(config, { log });
   isRestoring = false;
-  freezeYoungGeneration();
+  makeV8Lean();
   if (process.getuid?.() === 0 && config.user === undefined) {
     log("Warning: running as root. Add -u USER to give that up, or -u root if you mean it.");
   }

@@ -9,6 +9,8 @@ interface MemoryAddon {
   discard(address: number, sizeBytes: number): void;
   /** Stops the kernel from refilling discarded ranges of a mapping to make huge pages. */
   forbidHugePages(address: number, sizeBytes: number): void;
+  /** Gives the kernel the pages that the C library holds free, in every thread's arena. */
+  trimMalloc(): void;
   view(address: number, sizeBytes: number): ArrayBuffer;
   /** memmove. */
   copy(toAddress: number, fromAddress: number, sizeBytes: number): void;

@@ -115,6 +115,8 @@ export type WorkerEvent =
       /** One shared word, which the receiver lowers: the worker sends little while it is high. */
       unread: Int32Array;
     }
+  /** Sent now and then while it has turns, so that the main thread needs no timer to tidy up. */
+  | { kind: "busy" }
   | { kind: "log"; line: string };
 
 /** A worker, as the main thread calls it. */

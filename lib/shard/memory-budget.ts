@@ -24,7 +24,7 @@ const MIB = 2 ** 20;
  * Memory in transit that each thread may have on top of the limit. It covers what writers who wait
  * for the disk hold, or they would squeeze out the very keys that they wait to keep.
  */
-export const TRANSIT_ALLOWANCE_BYTES = 16 * MIB;
+export const TRANSIT_ALLOWANCE_BYTES = 8 * MIB;
 
 /** Whatever is in transit, a shard keeps this much, or an eighth of its share, for its keys. */
 const KEPT_BYTES = 4 * MIB;

@@ -17,7 +17,7 @@ const SPARE_MAX_BYTES = MIB;
 /** A limit that falls is followed by this much a turn, to keep each turn short. */
 const SHRINK_STEP_BYTES = 64 * 1024;
 /** But what clients' buffers have taken is in use already, and is followed faster. */
-const SQUEEZE_STEP_BYTES = MIB;
+const SQUEEZE_STEP_BYTES = 4 * MIB;
 /** A table that is emptier than this gives segments back. */
 const MERGE_BELOW_LOAD = 0.2;
 const MERGES_PER_TURN = 4;
@@ -29,6 +29,7 @@ const MERGES_PER_TURN = 4;
 export class MemoryKeeper {
   limitBytes = 0;
   private publishedBlobBytes = 0;
+  private publishedOversizedBytes = 0;
   /** The arena's gaps when they last could not be closed. */
   private stubbornSpareBytes = 0;
   private mergeCursor: number = Cursor.END;
@@ -57,14 +58,17 @@ export class MemoryKeeper {
 
   refreshLimit(): void {
     const { records, tier } = this.store;
+    // Room for a new oversized value is made at once, while that value is still the spared one.
+    const hasNewOversized = records.oversizedBytes > this.publishedOversizedBytes;
     this.publishedBlobBytes = records.blobBytes;
+    this.publishedOversizedBytes = records.oversizedBytes;
     const areLeaving = tier !== undefined && tier.canWrite && tier.leavingCount > 0;
     this.budget.publishItems(records.blobBytes, records.oversizedBytes, areLeaving);
     this.budget.refresh();
     const shareBytes = this.shareBytes;
     const stepBytes = this.budget.isSqueezed ? SQUEEZE_STEP_BYTES : SHRINK_STEP_BYTES;
     this.limitBytes =
-      shareBytes >= this.limitBytes
+      shareBytes >= this.limitBytes || hasNewOversized
         ? shareBytes
         : Math.max(shareBytes, Math.min(this.limitBytes, this.usedBytes) - stepBytes);
   }
@@ -109,6 +113,9 @@ export class MemoryKeeper {
   /** Returns how long it can wait. */
   work(): number {
     this.makeRoom(Ref.NONE);
+    // The kernel must get the pages back as fast as the limit falls.
+    const pages = this.budget.isSqueezed ? SQUEEZE_STEP_BYTES / Page.BYTES : 0;
+    for (let left = pages; left > 0 && this.isArenaTooLoose; left--) this.tightenArena();
     const hasMerges = !this.store.isFrozen && this.mergeSegments();
     return hasMerges || this.limitBytes > this.shareBytes || this.isArenaTooLoose ? 0 : Infinity;
   }

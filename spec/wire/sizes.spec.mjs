@@ -1,6 +1,6 @@
 import { Op, Status, storeExtras } from "../support/binary.mjs";
 import { Dataset } from "../support/dataset.mjs";
-import { sameBytes, scenario } from "../support/scenario.mjs";
+import { policyScenario, sameBytes, scenario } from "../support/scenario.mjs";
 import { MiB, valueOf } from "../support/server.mjs";
 
 /** What -I counts besides the key and the value. */
@@ -52,6 +52,19 @@ for (const [threads, memoryMiB, itemMiB, flash] of [
     t.equal(await client.set("key0", Buffer.alloc(largestBytes + 1)), TOO_LARGE, "one byte more");
   });
 }
+
+policyScenario("the largest item is never evicted to make room for itself", async (t, start) => {
+  const client = await (await start({ threads: 4, memoryMiB: 2, args: ["-I", "1m"] })).connect();
+  let misses = 0;
+  for (let round = 0; round < 100; round++) {
+    await Dataset.ofBytes(`small${round}`, 2 * MiB, 2000).store(client);
+    for (const key of [`first${round}`, `second${round}`]) {
+      await client.set(key, Buffer.alloc(1_048_000));
+      if (!(await client.get(key))) misses++;
+    }
+  }
+  t.equal(misses, 0);
+});
 
 scenario("a value that is too large", async (t, start) => {
   const server = await start({ flash: "64m", flashOnly: true, args: ["-I", "512k"] });

@@ -1,8 +1,12 @@
+import { createRequire } from "node:module";
 import type { Socket as Stream } from "node:net";
-import { type Server, type TLSSocket, createServer } from "node:tls";
+import type { Server, TLSSocket } from "node:tls";
 import type { TlsMaterial, TlsMode } from "../interfaces";
 
 type ClientCertificate = TlsMaterial["clientCertificate"];
+
+/** Loaded when first needed, since it takes memory in every thread that has it. */
+const loadTls = () => createRequire(__filename)("node:tls") as typeof import("node:tls");
 
 /** For the whole handshake, so that a client cannot keep one going a byte at a time. */
 const HANDSHAKE_MAX_MS = 10_000;
@@ -49,7 +53,7 @@ export class TlsAcceptor {
 
   private createServer(demand: ClientCertificate): Server {
     const { cert, key, ca, ciphers, minVersion } = this.material;
-    const server = createServer({
+    const server = loadTls().createServer({
       cert,
       key,
       // Node's default is the public authorities, any of whose customers would then be let in.

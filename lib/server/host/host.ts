@@ -1,6 +1,7 @@
 import { getRandomValues } from "node:crypto";
 import { createRequire } from "node:module";
 import { clockOffsetMs, SystemClock } from "../../io/clock";
+import { memory } from "../../io/memory";
 import { OperatorError } from "../../io/operator-error";
 import type { Stats } from "../../io/stats";
 import type { Admin } from "../admin/admin";
@@ -294,6 +295,8 @@ export class Host implements Cluster {
 
   private onEvent(index: number, event: WorkerEvent): void {
     if (event.kind === "log") return this.log(event.line);
+    // V8's compiler leaves 10 MiB and more free but resident. Trimming is too slow for a shard.
+    if (event.kind === "busy") return memory.trimMalloc();
     this.admin?.onEvent(index, event);
     if (event.kind === "closed") this.acceptor.onClosed(event.connection);
   }

@@ -27,6 +27,8 @@ import { Warden } from "./warden";
 const BUFFERS_MAX_BYTES = 16 * 2 ** 20;
 /** Other threads free memory too, and nothing announces that. */
 const SHORTAGE_POLL_MS = 1;
+/** How often the main thread hears that the server is busy, if all its workers are. */
+const BUSY_EVERY_MS = 250;
 
 /** Work that takes many turns. Returns how long its next slice can wait, or nothing when done. */
 export type Task = () => number | undefined;
@@ -52,6 +54,7 @@ export class Worker implements Loop, ConnectionOwner {
   /** Set once the shard must stay as it is, because its state is being saved. */
   isHalted = false;
   private readonly warden: Warden;
+  private nextBusyMs = 0;
 
   constructor(
     readonly setup: WorkerSetup,
@@ -127,6 +130,7 @@ export class Worker implements Loop, ConnectionOwner {
       router.announceShareCut();
     }
     router.flush();
+    if (this.clock.nowMs >= this.nextBusyMs) this.reportBusy();
     this.mailbox.flush();
     return waitMs > 0 && !connections.hasSent && router.fallAsleep() ? waitMs : 0;
   }
@@ -158,6 +162,11 @@ export class Worker implements Loop, ConnectionOwner {
       this.warden.closeStalled(sweeps, this.isOverfull);
     }
     return isShort ? SHORTAGE_POLL_MS : Infinity;
+  }
+
+  private reportBusy(): void {
+    this.nextBusyMs = this.clock.nowMs + BUSY_EVERY_MS * this.setup.mesh.threads;
+    this.emit({ kind: "busy" });
   }
 
   private runTasks(): number {
