@@ -11,7 +11,7 @@ namespace {
 
 constexpr size_t kBlobMaxBytes = (size_t{1} << 30) + (size_t{64} << 10);
 constexpr size_t kReservationBytes = size_t{256} << 20;
-constexpr size_t kResidentMaxBytes = size_t{4} << 20;
+constexpr size_t kResidentMaxBytes = size_t{2} << 20;
 
 static_assert(std::atomic<double>::is_always_lock_free, "JS reads the total as a plain double");
 

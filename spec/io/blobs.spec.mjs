@@ -65,14 +65,14 @@ t.test("a blob lasts until its last release, and no longer", async (t) => {
   t.equal(heap.allocate(20_000), blob);
 });
 
-t.test("only the last 4 MiB of freed blobs keep their pages", async (t) => {
+t.test("only the last 2 MiB of freed blobs keep their pages", async (t) => {
   const heap = heapFor(t);
   const blocks = Array.from({ length: 10 }, () => new Block(heap.allocate(MIB), MIB));
   for (const block of blocks) block.bytes.fill(1);
   for (const block of blocks) heap.release(block.address);
   t.same(
     blocks.map((block) => block.bytes[MIB - 1]),
-    [0, 0, 0, 0, 0, 0, 1, 1, 1, 1],
+    [0, 0, 0, 0, 0, 0, 0, 0, 1, 1],
   );
 });
 

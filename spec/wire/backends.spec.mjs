@@ -1,4 +1,5 @@
 /** Each mode of the other tests is what it claims to be, and the server says so. */
+import { execFileSync } from "node:child_process";
 import { EVERY_MODE, scenario } from "../support/scenario.mjs";
 import { spawnServer } from "../support/server.mjs";
 
@@ -9,13 +10,22 @@ const EXPECTED = {
   seccomp: { backend: "portable", line: /seccomp/ },
   memlock: { backend: "uring", buffers: "no", line: /without registered buffers/ },
 };
+const NO_ROOM_FOR_RINGS = { backend: "portable", line: /locked-memory limit .* too low/ };
+
+/** Newer Node has rings of its own, which take 56 KiB of the limit where the kernel counts them. */
+function nodeHasRings() {
+  const script = `require("child_process").execSync("ls -l /proc/" + process.pid + "/fd").toString()`;
+  return execFileSync(process.execPath, ["-p", script]).includes("[io_uring]");
+}
 
 scenario(
   "the backend in use",
   async (t, start) => {
     const server = await start({ threads: 2, flash: "64m" });
     const settings = await server.stats("settings");
-    const { backend, buffers, line } = EXPECTED[server.mode];
+    const isCrowdedOut =
+      server.mode === "memlock" && settings.io_backend === "portable" && nodeHasRings();
+    const { backend, buffers, line } = isCrowdedOut ? NO_ROOM_FOR_RINGS : EXPECTED[server.mode];
     if (backend === "uring" && settings.io_backend !== backend && process.env.CI !== "true") {
       return t.pass("needs io_uring", { skip: "this host does not allow io_uring" });
     }
