@@ -16,6 +16,8 @@ constexpr size_t kHugePageBytes = size_t{2} << 20;
 constexpr size_t kMapMaxBytes = size_t{2} << 30;
 // MADV_DONTNEED_LOCKED, which C libraries older than Linux 5.18 do not name.
 constexpr int kDiscardLocked = 24;
+// MADV_POPULATE_WRITE, likewise, before Linux 5.14.
+constexpr int kPopulate = 23;
 
 std::atomic<bool> lock_mappings{false};
 
@@ -75,6 +77,9 @@ void Discard(char* address, size_t size_bytes) {
     Fail(errno, "madvise");
   }
 }
+
+// Where this fails, the pages still come one by one as they are touched.
+void Populate(char* address, size_t size_bytes) { madvise(address, size_bytes, kPopulate); }
 
 void ForbidHugePages(char* address, size_t size_bytes) {
   const size_t into_page = reinterpret_cast<uintptr_t>(address) & (PageBytes() - 1);

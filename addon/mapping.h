@@ -16,6 +16,7 @@ void Unmap(char* address, size_t size_bytes);
 // Gives the whole pages inside a range back to the kernel.
 void Discard(char* address, size_t size_bytes);
 
+void Populate(char* address, size_t size_bytes);
 void ForbidHugePages(char* address, size_t size_bytes);
 
 // Keeps every later mapping of this process out of swap, from when each page is first touched.

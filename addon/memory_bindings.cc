@@ -42,6 +42,7 @@ void ExportMemory(Napi::Env env, Napi::Object exports) {
   Export<Map>(env, exports, "map");
   Export<Unmap>(env, exports, "unmap");
   Export<Discard>(env, exports, "discard");
+  Export<Populate>(env, exports, "populate");
   Export<ForbidHugePages>(env, exports, "forbidHugePages");
   Export<TrimMalloc>(env, exports, "trimMalloc");
   Export<View>(env, exports, "view");

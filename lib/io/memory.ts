@@ -7,6 +7,8 @@ interface MemoryAddon {
   unmap(address: number, sizeBytes: number): void;
   /** Gives the whole pages inside a range back to the kernel. */
   discard(address: number, sizeBytes: number): void;
+  /** Takes a range's pages from the kernel now, which costs less than a fault for each. */
+  populate(address: number, sizeBytes: number): void;
   /** Stops the kernel from refilling discarded ranges of a mapping to make huge pages. */
   forbidHugePages(address: number, sizeBytes: number): void;
   /** Gives the kernel the pages that the C library holds free, in every thread's arena. */

@@ -207,6 +207,8 @@ export class Arena {
     if (page >> Refs.BLOCK_SHIFT === this.blocks.length) {
       this.blocks.push(mapBlock(Page.BYTES << Refs.BLOCK_SHIFT, true));
     }
+    const { address } = this.blocks[page >> Refs.BLOCK_SHIFT];
+    memory.populate(address + this.offsetOf(page, 0), Page.BYTES);
     return page;
   }
 
