@@ -2,6 +2,8 @@
 
 #include <poll.h>
 
+#include <utility>
+
 #include "errors.h"
 
 namespace dashcached {
@@ -11,6 +13,10 @@ constexpr int32_t kNoBuffer = -1;
 
 // By way of int64_t, which x86-64 converts to in one instruction.
 uint64_t Whole(double number) { return static_cast<uint64_t>(static_cast<int64_t>(number)); }
+
+Exchange::Operation OperationOf(const Exchange::Submission& submission) {
+  return static_cast<Exchange::Operation>(Whole(submission.operation));
+}
 
 }  // namespace
 
@@ -61,13 +67,21 @@ void Ring::TakeBackBuffers() {
 
 void Ring::Prepare(size_t count) {
   if (count > Exchange::kSubmissionCount) Fail(EINVAL, "too many submissions");
-  for (size_t index = 0; index < count; index++) PrepareOne(index, uring_.NextEntry());
+  // The kernel holds a batch's reads back until its end, and sends take long. Started first, the
+  // reads keep the disk busy meanwhile.
+  bool has_reads = false;
+  for (size_t index = 0; index < count; index++) {
+    const Exchange::Operation operation = OperationOf(exchange_.submissions[index]);
+    if (operation == Exchange::Operation::kRead) has_reads = true;
+    if (operation == Exchange::Operation::kSend && std::exchange(has_reads, false)) uring_.Enter(0);
+    PrepareOne(index, uring_.NextEntry());
+  }
 }
 
 void Ring::PrepareOne(size_t index, io_uring_sqe& entry) {
   using Operation = Exchange::Operation;
   const Exchange::Submission& submission = exchange_.submissions[index];
-  const auto operation = static_cast<Operation>(Whole(submission.operation));
+  const Operation operation = OperationOf(submission);
   const uint64_t length = Whole(submission.length);
   entry.user_data = Whole(submission.token);
   entry.fd = static_cast<int32_t>(submission.fd);
