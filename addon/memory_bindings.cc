@@ -1,5 +1,6 @@
 #include <malloc.h>
 
+#include <algorithm>
 #include <cstring>
 
 #include "binding.h"
@@ -36,6 +37,22 @@ int32_t Signed(int32_t seed, const uint8_t* data, size_t size_bytes) {
   return static_cast<int32_t>(kChecksum(static_cast<uint32_t>(seed), data, size_bytes));
 }
 
+// The sum is taken from the source, which is in the cache. Reading the copy back would wait for
+// its stores, so the next append's lines are also asked for now.
+int32_t AppendChecked(int32_t seed, uint8_t* head, size_t head_bytes, const uint8_t* from,
+                      size_t size_bytes) {
+  constexpr size_t kLineBytes = 64;
+  constexpr size_t kAheadMaxBytes = 1024;
+  uint8_t* const to = head + head_bytes;
+  const uint32_t of_head = Crc32c(static_cast<uint32_t>(seed), head, head_bytes);
+  std::memcpy(to, from, size_bytes);
+  const uint32_t checksum = Crc32c(of_head, from, size_bytes);
+  for (size_t at = 0; at < std::min(size_bytes, kAheadMaxBytes); at += kLineBytes) {
+    __builtin_prefetch(to + size_bytes + kLineBytes + at, 1);
+  }
+  return static_cast<int32_t>(checksum);
+}
+
 }  // namespace
 
 void ExportMemory(Napi::Env env, Napi::Object exports) {
@@ -47,6 +64,7 @@ void ExportMemory(Napi::Env env, Napi::Object exports) {
   Export<TrimMalloc>(env, exports, "trimMalloc");
   Export<View>(env, exports, "view");
   Export<Copy>(env, exports, "copy");
+  Export<AppendChecked>(env, exports, "appendChecked");
   Export<Prefetch>(env, exports, "prefetch");
   Export<Signed<Crc32c>>(env, exports, "crc32c");
   Export<Signed<Crc32cPortable>>(env, exports, "crc32cPortable");

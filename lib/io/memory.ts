@@ -20,6 +20,8 @@ interface MemoryAddon {
   crc32c(seed: number, address: number, sizeBytes: number): number;
   /** The same without the CPU's instruction, as on a CPU that lacks it. */
   crc32cPortable(seed: number, address: number, sizeBytes: number): number;
+  /** Copies a range to just after a head, and continues `seed` over both, in one call. */
+  appendChecked(seed: number, head: number, headBytes: number, from: number, bytes: number): number;
 }
 
 export const memory = addon as MemoryAddon;

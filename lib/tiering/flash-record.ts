@@ -34,8 +34,8 @@ export function valueBytesAt(block: Block, at: number): number {
 export function writeRecord(to: Block, at: number, key: Key, value: Value, seed: number): void {
   const keyAt = at + FlashRecord.KEY;
   copy(to, keyAt, key.block, key.at, key.sizeBytes);
-  value.copyTo(to, keyAt + key.sizeBytes, value.sizeBytes);
-  const checksum = memory.crc32c(seed, to.address + keyAt, key.sizeBytes + value.sizeBytes);
+  const head = to.address + keyAt;
+  const checksum = memory.appendChecked(seed, head, key.sizeBytes, value.address, value.sizeBytes);
   to.view.setInt32(at + FlashRecord.KEY_BYTES, sizesWord(key, value.sizeBytes), true);
   to.view.setInt32(at + FlashRecord.CHECKSUM, checksum, true);
 }

@@ -76,3 +76,15 @@ t.test("bad arguments are errors with a code", async (t) => {
     t.throws(() => memory.map(sizeBytes, false), { code: "EINVAL" }, String(sizeBytes));
   }
 });
+
+t.test("an append copies its bytes, and sums them with the head", async (t) => {
+  const [from, to] = [mapBlock(8192), mapBlock(8192)];
+  for (let at = 0; at < from.sizeBytes; at++) from.bytes[at] = at * 7 + (at >> 8);
+  for (const size of [0, 1, 63, 1000, 8187]) {
+    to.bytes.fill(0).write("head:");
+    const checksum = memory.appendChecked(-5, to.address, 5, from.address, size);
+    const wanted = Buffer.concat([Buffer.from("head:"), from.bytes.subarray(0, size)], 8192);
+    t.ok(to.bytes.equals(wanted), `${size} B`);
+    t.equal(checksum, memory.crc32cPortable(-5, to.address, 5 + size));
+  }
+});
