@@ -87,6 +87,7 @@ export class MemoryKeeper {
   /** Whether a value could be stored with nothing evicted. */
   hasRoomFor(key: Key, value: Value, old: Item | undefined): boolean {
     const { records, tier, options } = this.store;
+    this.easeSqueeze();
     const isLeaving = tier !== undefined && tier.canWrite && tier.takes(value.sizeBytes);
     const sharers = records.isOversized(value.sizeBytes) ? options.shardCount : 1;
     const newBytes = isLeaving ? 0 : value.sizeBytes / sharers;
@@ -105,6 +106,7 @@ export class MemoryKeeper {
   makeRoom(sparedRef: number): void {
     const { store } = this;
     if (store.records.blobBytes !== this.publishedBlobBytes) this.refreshLimit();
+    else this.easeSqueeze();
     if (store.options.evictions && !store.isFrozen) this.evictKeys(sparedRef);
     if (store.tier !== undefined) this.shedValues();
     if (this.isArenaTooLoose) this.tightenArena();
@@ -118,6 +120,13 @@ export class MemoryKeeper {
     for (let left = pages; left > 0 && this.isArenaTooLoose; left--) this.tightenArena();
     const hasMerges = !this.store.isFrozen && this.mergeSegments();
     return hasMerges || this.limitBytes > this.shareBytes || this.isArenaTooLoose ? 0 : Infinity;
+  }
+
+  /** Nothing is refused or evicted for memory in transit that has been freed since the turn began. */
+  private easeSqueeze(): void {
+    if (!this.budget.isSqueezed) return;
+    this.budget.refresh();
+    this.limitBytes = Math.max(this.limitBytes, this.shareBytes);
   }
 
   private get shareBytes(): number {

@@ -31,6 +31,11 @@ t.same(
   "the seeds reach every hard path",
 );
 
+t.doesNotThrow(
+  () => new Simulation(10735).run(),
+  "seed 10735, in which a store follows a fall of the memory in transit within one turn",
+);
+
 const [first, second] = [1, 1].map((seed) => {
   const simulation = new Simulation(seed);
   simulation.run();
