@@ -5,13 +5,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include <atomic>
 #include <cstdint>
 
 namespace dashcached {
 namespace {
-
-std::atomic<size_t> claimed_bytes{0};
 
 bool IsExempt() {
   __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
@@ -30,13 +27,14 @@ size_t MemlockLimitBytes() {
 
 bool MemlockShare::Claim(size_t size_bytes) {
   size_bytes_ += size_bytes;
-  if ((claimed_bytes += size_bytes) <= MemlockLimitBytes() / 2) return true;
+  const size_t claimed_bytes = allowance_.claimed_bytes += size_bytes;
+  if (claimed_bytes <= MemlockLimitBytes() / allowance_.divisor) return true;
   Release();
   return false;
 }
 
 void MemlockShare::Release() {
-  claimed_bytes -= size_bytes_;
+  allowance_.claimed_bytes -= size_bytes_;
   size_bytes_ = 0;
 }
 

@@ -3,6 +3,7 @@
 // Registered buffers, and on recent kernels the rings themselves, count against RLIMIT_MEMLOCK,
 // which is shared by all of a user's threads and processes.
 
+#include <atomic>
 #include <cerrno>
 #include <chrono>
 #include <cstddef>
@@ -13,11 +14,20 @@ namespace dashcached {
 // SIZE_MAX if there is no limit, or this process is exempt from it.
 size_t MemlockLimitBytes();
 
-// A share of the limit for something optional. All such shares in a process stay within half of
-// it, so that the first threads' buffers leave room for the last threads' rings.
+// Something optional, on which a process spends at most the limit over `divisor`.
+struct MemlockAllowance {
+  const size_t divisor;
+  std::atomic<size_t> claimed_bytes{0};
+};
+
+// What these leave of the usual 8 MiB holds a smallest ring for each of 256 threads, so that the
+// first threads' extras leave room for the last threads' rings.
+inline MemlockAllowance read_area_allowance{2};
+inline MemlockAllowance roomy_ring_allowance{8};
+
 class MemlockShare {
  public:
-  MemlockShare() = default;
+  explicit MemlockShare(MemlockAllowance& allowance) : allowance_(allowance) {}
   MemlockShare(const MemlockShare&) = delete;
   MemlockShare& operator=(const MemlockShare&) = delete;
   ~MemlockShare() { Release(); }
@@ -26,6 +36,7 @@ class MemlockShare {
   void Release();
 
  private:
+  MemlockAllowance& allowance_;
   size_t size_bytes_ = 0;
 };
 

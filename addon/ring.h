@@ -77,7 +77,7 @@ class Ring {
   size_t completion_count_ = 0;
   std::optional<ReceiveBuffers> buffers_;
 
-  MemlockShare read_area_share_;
+  MemlockShare read_area_share_{read_area_allowance};
   uint64_t read_area_start_ = 0;
   uint64_t read_area_end_ = 0;
 

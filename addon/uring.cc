@@ -22,6 +22,7 @@ struct QueueSizes {
 // Neither is a limit on operations in flight: the kernel keeps the completions that overflow.
 constexpr QueueSizes kRoomy{256, 2048};
 constexpr QueueSizes kOnePageEach{64, 128};
+constexpr size_t kRoomyBytes = size_t{52} << 10;
 constexpr size_t kRoomyMinMemlockBytes = size_t{8} << 20;
 
 // Longer than any timer, and short enough to count in nanoseconds.
@@ -36,25 +37,27 @@ int Setup(uint32_t flags, QueueSizes sizes, io_uring_params& params) {
   return ResultOf(syscall(SYS_io_uring_setup, sizes.submissions, &params));
 }
 
-int SetupLargest(uint32_t flags, io_uring_params& params) {
-  if (MemlockLimitBytes() >= kRoomyMinMemlockBytes) {
+int SetupLargest(uint32_t flags, MemlockShare& share, io_uring_params& params) {
+  if (MemlockLimitBytes() >= kRoomyMinMemlockBytes && share.Claim(kRoomyBytes)) {
     const int fd = Setup(flags, kRoomy, params);
+    if (fd < 0) share.Release();
     if (fd != -ENOMEM) return fd;
   }
   return RetryUntilRefunded([&] { return Setup(flags, kOnePageEach, params); });
 }
 
-int SetupFastest(bool is_blocking, io_uring_params& params) {
-  if (!is_blocking) return SetupLargest(0, params);
-  const int fd = SetupLargest(kernel::kSetupSingleIssuer | kernel::kSetupDeferTaskrun, params);
-  return fd == -EINVAL ? SetupLargest(kernel::kSetupCoopTaskrun, params) : fd;
+int SetupFastest(bool is_blocking, MemlockShare& share, io_uring_params& params) {
+  if (!is_blocking) return SetupLargest(0, share, params);
+  const int fd =
+      SetupLargest(kernel::kSetupSingleIssuer | kernel::kSetupDeferTaskrun, share, params);
+  return fd == -EINVAL ? SetupLargest(kernel::kSetupCoopTaskrun, share, params) : fd;
 }
 
 }  // namespace
 
 Uring::Uring(bool is_blocking) {
   io_uring_params params;
-  fd_ = enter_fd_ = SetupFastest(is_blocking, params);
+  fd_ = enter_fd_ = SetupFastest(is_blocking, roomy_share_, params);
   if (fd_ < 0) Fail(-fd_, "io_uring_setup");
   try {
     MapQueues(params);

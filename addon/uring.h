@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <deque>
 
+#include "memlock.h"
 #include "uring_abi.h"
 
 namespace dashcached {
@@ -59,6 +60,7 @@ class Uring {
   void MakeRoom();
   void Close();
 
+  MemlockShare roomy_share_{roomy_ring_allowance};
   int fd_ = -1;
   // The descriptor, or its index once it is registered, which saves a look-up at each call.
   int enter_fd_ = -1;
