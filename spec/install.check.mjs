@@ -42,7 +42,7 @@ async function servesFromFlash(t, spec) {
   const value = valueOf("key", 1, 4000);
   await client.set("key", value);
   await until(async () => (await client.stats()).tiered_entries === 1);
-  t.strictSame((await client.get("key")).value, value);
+  t.strictSame(await client.get("key"), value);
   t.equal((await client.stats()).tiered_total_fetches, 1);
   client.close();
 
