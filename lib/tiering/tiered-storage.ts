@@ -300,9 +300,12 @@ export class TieredStorage implements ReadListener, WriteListener {
     if (this.stashQueued()) hasMore = true;
     // Writers are waiting for this very run, so it will not fill.
     if (owner.roomBytes < 0 && writer.writesInFlight === 0) writer.flush();
+    const couldWrite = this.canWrite;
     this.judgeCanWrite();
 
-    if (hasMore || this.wantedRegions() > wantedRegions) return 0;
+    // The work above was sized by these two, so a change in either calls for another turn.
+    if (this.canWrite !== couldWrite || this.wantedRegions() > wantedRegions) hasMore = true;
+    if (hasMore) return 0;
     const waitMs = Math.min(
       writerWaitMs,
       storage.waitMs(residents.queued.count > 0 || !this.canWrite),

@@ -4,6 +4,10 @@ import { Counter } from "../../dist/io/stats.js";
 import { Simulation } from "../support/sim/simulation.mjs";
 
 const SEEDS = 50;
+const RARE_SEEDS = [
+  [10735, "a store follows a fall of the memory in transit within one turn"],
+  [12868, "flash fills up in the last turn before a rest"],
+];
 
 /** The runs prove little unless, between them, they meet each of these. */
 const MUST_HAPPEN = [
@@ -31,10 +35,9 @@ t.same(
   "the seeds reach every hard path",
 );
 
-t.doesNotThrow(
-  () => new Simulation(10735).run(),
-  "seed 10735, in which a store follows a fall of the memory in transit within one turn",
-);
+for (const [seed, rarity] of RARE_SEEDS) {
+  t.doesNotThrow(() => new Simulation(seed).run(), `seed ${seed}, in which ${rarity}`);
+}
 
 const [first, second] = [1, 1].map((seed) => {
   const simulation = new Simulation(seed);
