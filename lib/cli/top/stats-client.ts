@@ -1,3 +1,4 @@
+import { existsSync, statSync } from "node:fs";
 import { type NetConnectOpts, type Socket, connect } from "node:net";
 import { ExitCode, OperatorError } from "../../io/operator-error";
 
@@ -9,7 +10,8 @@ export type StatValues = Map<string, string>;
 
 /** Reads `host`, `host:port`, `[v6]:port`, a bare port, or the path of a unix socket. */
 export function parseAddress(address: string): NetConnectOpts {
-  if (address.includes("/")) return { path: address };
+  const namesSocket = existsSync(address) && statSync(address).isSocket();
+  if (namesSocket || address.includes("/")) return { path: address };
   const match = /^:?()(\d+)$/.exec(address) ?? /^(\[.+\]|[^:]+)(?::(\d+))?$/.exec(address);
   const port = Number(match?.[2] ?? DEFAULT_PORT);
   if (match === null || port < 1 || port > 65535) {

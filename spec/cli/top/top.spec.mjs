@@ -33,6 +33,15 @@ t.test("addresses", async (t) => {
   for (const bad of ["", "a:b", "a:65536", "::1"]) t.throws(() => parseAddress(bad), /Cannot read/);
 });
 
+t.test("a bare name is a socket's if there is one of that name", async (t) => {
+  const dir = scratch(t);
+  await startServer(t, { socket: join(dir, "cache") });
+  const before = process.cwd();
+  t.teardown(() => process.chdir(before));
+  process.chdir(dir);
+  t.same(parseAddress("cache"), { path: "cache" });
+});
+
 t.test("piped, it prints plain lines, outlasts a restart and ends with its reader", async (t) => {
   const socket = join(scratch(t), "socket");
   const server = await startServer(t, { socket });
