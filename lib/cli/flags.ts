@@ -218,7 +218,7 @@ const MONITORING: Switch[] = [
   },
   {
     usage: "-v, --verbose",
-    help: "log more; with -d, keep logging to stderr",
+    help: "with -d, keep logging to stderr",
     apply: (settings) => {
       settings.verbosity = (settings.verbosity ?? 0) + 1;
     },

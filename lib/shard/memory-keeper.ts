@@ -122,7 +122,7 @@ export class MemoryKeeper {
     return hasMerges || this.limitBytes > this.shareBytes || this.isArenaTooLoose ? 0 : Infinity;
   }
 
-  /** Nothing is refused or evicted for memory in transit that has been freed since the turn began. */
+  /** Nothing is refused or evicted for memory in transit that this turn has already freed. */
   private easeSqueeze(): void {
     if (!this.budget.isSqueezed) return;
     this.budget.refresh();

@@ -61,7 +61,7 @@ policyScenario("another -t keeps the saved shards, and says how to change it", a
   await storeAll(await restart(), everySize());
   for (const threads of [1, 3]) {
     const server = await restart({ threads });
-    t.match(server.log, new RegExp(`Keeping -t 2.* -t ${threads}\\. .*snapshot.*--restore`));
+    t.match(server.log, new RegExp(`Keeping -t 2.* to ${threads}, .*snapshot.*--restore`));
     t.equal((await server.stats()).threads, 2);
     t.equal(await missesOf(server, everySize()), 0);
   }

@@ -75,8 +75,8 @@ export class WarmStart {
     }
     if (askedThreads !== shardCount) {
       log(
-        `Keeping -t ${shardCount}, which the state was saved with, in place of -t ${askedThreads}. ` +
-          "To change it, take a snapshot and start with --restore.",
+        `Keeping -t ${shardCount}, which the state was saved with. To change it to ` +
+          `${askedThreads}, take a snapshot and start with --restore.`,
       );
     }
     return true;
