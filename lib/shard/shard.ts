@@ -8,8 +8,8 @@ import { Purpose } from "../tiering/pending-reads";
 import { BlockedKeys } from "./blocked-keys";
 import { Command, Option } from "./command";
 import { packCommand, unpackCommand } from "./command-packing";
-import { CommandQueue } from "./command-queue";
 import { Commands } from "./commands/commands";
+import { HeldClients, type Hold } from "./held-clients";
 import { Report, Result } from "./result";
 import { type ShardReader, ShardReaderPool } from "./shard-reader";
 import type { Store } from "./store";
@@ -50,48 +50,47 @@ export class Shard {
   private readonly readers: ShardReaderPool;
   private readonly resumed = new Command();
   private readonly blocked: BlockedKeys;
-  private readonly held = new Map<number, CommandQueue>();
-  /** The held clients that wait for the disk, longest first. */
-  private readonly throttled = new Set<number>();
+  private readonly held: HeldClients;
   private throttledAtMs = 0;
 
   constructor(
     readonly store: Store,
     private readonly replies: Replies,
-    private readonly pool: BufferPool,
+    pool: BufferPool,
     private readonly clock: Clock,
     private readonly stats: Stats,
   ) {
     this.commands = new Commands(store);
     this.blocked = new BlockedKeys(pool, store.budget, store.options.maxItemBytes);
+    this.held = new HeldClients(pool, store.budget);
     this.readers = new ShardReaderPool((reader, value) => this.onValue(reader, value));
   }
 
   /** True while a command that it was given has yet to take effect. */
   get hasWaitingCommands(): boolean {
-    return this.held.size > 0 || this.blocked.count > 0;
+    return this.held.count > 0 || this.blocked.count > 0;
   }
 
   /** True if one of them waits for the disk, rather than for its client to read. */
   get waitsForDisk(): boolean {
-    return this.throttled.size > 0 || this.blocked.count > 0;
+    return this.held.hasThrottled || this.blocked.count > 0;
   }
 
   /** The key has its hash. The command is borrowed for the call. */
   execute(command: Command): void {
-    const queue = this.held.size === 0 ? undefined : this.held.get(clientOf(command));
+    const { held } = this;
+    const queue = held.count === 0 ? undefined : held.find(clientOf(command));
     if (queue !== undefined) return queue.push(command);
-    const admission = this.admit(command, this.throttled.size > 0);
+    const admission = this.admit(command, held.hasThrottled);
     if (admission === Admission.RAN) return;
-    const waiting = new CommandQueue(this.pool, this.store.budget);
-    waiting.push(command);
-    this.held.set(clientOf(command), waiting);
-    if (admission === Admission.THROTTLED) this.throttle(clientOf(command));
+    const hold = held.begin(clientOf(command), command);
+    if (admission === Admission.THROTTLED) this.throttle(hold);
   }
 
   /** Answers `askForRoom`. A client that is gone has its commands run, but no values fetched. */
   grant(origin: number, client: number, isGone: boolean): void {
-    this.resume(client * MAX_ORIGINS + origin, true, isGone);
+    const hold = this.held.find(client * MAX_ORIGINS + origin);
+    if (hold !== undefined) this.resume(hold, true, isGone);
   }
 
   /** A slice of background work, at the end of each turn. Returns how long the next can wait. */
@@ -101,7 +100,7 @@ export class Shard {
     const reaperWaitMs = store.isFrozen ? Infinity : store.reaper.work();
     const tierWaitMs = store.tier?.work() ?? Infinity;
     const keeperWaitMs = store.keeper.work();
-    if (this.throttled.size > 0 && this.takesWrites) return 0;
+    if (this.held.hasThrottled && this.takesWrites) return 0;
     return Math.min(reaperWaitMs, tierWaitMs, keeperWaitMs);
   }
 
@@ -190,38 +189,37 @@ export class Shard {
     this.blocked.remove(hashLow);
   }
 
-  private resume(client: number, isGranted: boolean, isGone: boolean): void {
+  private resume(hold: Hold, isGranted: boolean, isGone: boolean): void {
     const { resumed } = this;
-    const queue = this.held.get(client);
-    for (let isFirst = true; queue !== undefined && !queue.isEmpty; isFirst = false) {
-      queue.peek(resumed);
+    for (let isFirst = true; !hold.isEmpty; isFirst = false) {
+      hold.peek(resumed);
       if (isFirst && isGranted) resumed.allowanceBytes = UNLIMITED_ALLOWANCE;
       if (isGone) resumed.options &= ~Option.RETURN_VALUE;
       const admission = this.admit(resumed, false);
-      if (admission === Admission.THROTTLED) this.throttle(client);
+      if (admission === Admission.THROTTLED) this.throttle(hold);
       if (admission !== Admission.RAN) return;
-      queue.shift(resumed);
+      hold.shift(resumed);
+      if (hold.isEmpty) this.held.finish();
     }
-    this.held.delete(client);
   }
 
-  private throttle(client: number): void {
-    if (this.throttled.size === 0) this.throttledAtMs = this.clock.nowMs;
-    this.throttled.add(client);
+  private throttle(hold: Hold): void {
+    if (!this.held.hasThrottled) this.throttledAtMs = this.clock.nowMs;
+    this.held.throttle(hold);
   }
 
   private releaseThrottled(): void {
-    if (this.throttled.size === 0) return;
+    if (!this.held.hasThrottled) return;
     const { nowMs } = this.clock;
     this.stats.counters[Counter.tiered_throttled_us] += Math.round(
       (nowMs - this.throttledAtMs) * 1000,
     );
     this.throttledAtMs = nowMs;
     // One that is throttled again goes to the back, and by then the loop has ended.
-    for (const client of this.throttled) {
-      if (!this.takesWrites) return;
-      this.throttled.delete(client);
-      this.resume(client, false, false);
+    while (this.takesWrites) {
+      const hold = this.held.nextThrottled();
+      if (hold === undefined) return;
+      this.resume(hold, false, false);
     }
   }
 }
