@@ -9,7 +9,8 @@ import { describeData, inTurn, labelOf, withFlashServer, type Workload } from ".
 
 const VALUE_BYTES = 16_000;
 const WRITERS = { connections: 200, depth: 8 };
-const READER = { connections: 8, rate: 2000 };
+/** Enough connections that a get seldom waits behind the reader's own last one. */
+const READER = { connections: 100, rate: 2000 };
 const HOT_DATA: Dataset = { keys: 1000, firstKey: 1e10, valueBytes: 1000 };
 
 const COLUMNS = {
@@ -60,6 +61,7 @@ export const overload: Workload = async (settings) => {
   const setup =
     `${WRITERS.connections} connections with pipelines of ${WRITERS.depth} store ` +
     `${describeData(data)} behind \`-m ${memoryMib}\`, with flash to spare. Meanwhile a reader ` +
-    `gets ${formatNumber(HOT_DATA.keys)} other keys, at ${formatNumber(READER.rate)} gets/s.`;
+    `gets ${formatNumber(HOT_DATA.keys)} other keys, at ${formatNumber(READER.rate)} gets/s ` +
+    `over ${READER.connections} connections.`;
   return [{ id: "overload", title: "Overload", setup, columns: COLUMNS, rows }];
 };
