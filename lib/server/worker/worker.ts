@@ -111,6 +111,9 @@ export class Worker implements Loop, ConnectionOwner {
 
   endTurn(): number {
     const { router, shard, connections } = this;
+    // Whoever hears of a command's effect must then find it in the figures too, so they are
+    // published before each flush.
+    shard.publishGauges();
     // The other workers can start on this turn's commands while this one finishes its own.
     router.flush();
     router.receive();
@@ -124,7 +127,6 @@ export class Worker implements Loop, ConnectionOwner {
     const { affordableBytes } = shard.store.keeper;
     waitMs = Math.min(waitMs, this.pool.keepSurplus(affordableBytes, this.clock.nowMs));
 
-    // Whoever hears of a command's effect must then find it in the figures too.
     shard.publishGauges();
     this.budget.publishBuffers(this.pool.totalBytes);
     if (this.budget.hasCutOthers) {
