@@ -145,15 +145,14 @@ export class DiskStorage {
     }
   }
 
-  /** How long `work` can wait. `wantsToWrite` makes the end of a file's rest worth a turn. */
+  /** How long `work` can wait. `wantsToWrite` makes another try at growing worth a turn. */
   waitMs(wantsToWrite: boolean): number {
     if (this.refused.length > 0) return 0;
     let waitMs = this.inFlight.length > 0 ? TIMEOUT_CHECK_MS : Infinity;
-    if (!wantsToWrite) return waitMs;
     for (const { health, growth } of this.devices) {
       const restMs = health.restsUntilMs - this.clock.nowMs;
       if (restMs > 0) waitMs = Math.min(waitMs, restMs);
-      waitMs = Math.min(waitMs, growth.waitMs);
+      if (wantsToWrite) waitMs = Math.min(waitMs, growth.waitMs);
     }
     return waitMs;
   }

@@ -7,6 +7,7 @@ const SEEDS = 50;
 const RARE_SEEDS = [
   [10735, "a store follows a fall of the memory in transit within one turn"],
   [12868, "flash fills up in the last turn before a rest"],
+  [21125, "a failed file is due another try while the shard is idle"],
 ];
 
 /** The runs prove little unless, between them, they meet each of these. */
