@@ -294,8 +294,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     storage.work(wantedRegions);
     this.reads.work();
     let hasMore = this.sweepWhileShort();
-    if (!owner.isFrozen && reclaimer.work(wantedRegions, residents.queued.count > 0))
-      hasMore = true;
+    if (!owner.isFrozen && reclaimer.work(wantedRegions, this.hasBacklog)) hasMore = true;
     const writerWaitMs = writer.work();
     if (this.stashQueued()) hasMore = true;
     // Writers are waiting for this very run, so it will not fill.
@@ -406,6 +405,13 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.records.arena.load(oldest, item);
     const recordBytes = flashRecordBytes(item.keyBytes, item.valueBytes);
     return reserve + Math.floor(recordBytes / allocator.geometry.regionBytes);
+  }
+
+  /** True if the writes are behind. What is rewritten waits in RAM, so tidying must then pause. */
+  private get hasBacklog(): boolean {
+    const { queued, stashingCount } = this.residents;
+    if (queued.count > 0) return true;
+    return stashingCount > 0 && this.owner.roomBytes < -this.allocator.geometry.regionBytes;
   }
 
   private judgeCanWrite(): void {

@@ -8,6 +8,7 @@ const RARE_SEEDS = [
   [10735, "a store follows a fall of the memory in transit within one turn"],
   [12868, "flash fills up in the last turn before a rest"],
   [21125, "a failed file is due another try while the shard is idle"],
+  [30345, "defragmentation reads faster than a deep queue of writes ends"],
 ];
 
 /** The runs prove little unless, between them, they meet each of these. */
