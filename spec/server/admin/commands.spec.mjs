@@ -45,7 +45,6 @@ const SHARED_REPLIES = {
   "lru_crawler sleep 2000000": "CLIENT_ERROR sleep must be one second or less",
   "lru_crawler tocrawl x": BAD_FORMAT,
   "lru_crawler disable": "OK",
-  "lru_crawler enable": "OK",
   "lru tune 10 20 0.2 2": "OK",
   "lru tune 10 20": "ERROR",
   "lru tune 50 40 0.2 2": "ERROR hot and warm pcts must not exceed 80",
@@ -79,7 +78,9 @@ async function checkReplies(t, server, replies) {
 
 t.test("admin commands answer as Memcached does", async (t) => {
   const options = { threads: 2, flash: "256m", args: ["-A"] };
-  await checkReplies(t, await startServer(t, options), SHARED_REPLIES);
+  // Not asked of Memcached, which now and then refuses it so soon after `disable`.
+  const ourReplies = { ...SHARED_REPLIES, "lru_crawler enable": "OK" };
+  await checkReplies(t, await startServer(t, options), ourReplies);
   if (!needs(t, "memcached")) return;
   await checkReplies(t, await startServer(t, { ...options, mode: "memcached" }), SHARED_REPLIES);
 });
