@@ -1,4 +1,5 @@
 import type { BufferPool } from "../io/buffer-pool";
+import { type Mapped, ReusingMap } from "../io/reusing-map";
 import type { Command } from "./command";
 import { CommandQueue } from "./command-queue";
 import type { MemoryBudget } from "./memory-budget";
@@ -7,7 +8,9 @@ import type { MemoryBudget } from "./memory-budget";
 const NUMBER_MAX_BYTES = 20;
 
 /** The commands that wait for a key's value to come from flash, the first of them to change it. */
-export class BlockedKey extends CommandQueue {
+export class BlockedKey extends CommandQueue implements Mapped<BlockedKey> {
+  id = 0;
+  nextInChain: BlockedKey | undefined = undefined;
   /** The most that its value can measure while they run. */
   valueMaxBytes = 0;
 }
@@ -16,29 +19,28 @@ export class BlockedKey extends CommandQueue {
 export class BlockedKeys {
   /** The most that their values can add to RAM, which nothing can then refuse. */
   incomingBytes = 0;
-  private readonly byHash = new Map<number, BlockedKey>();
+  private readonly byHash: ReusingMap<BlockedKey>;
 
   constructor(
-    private readonly pool: BufferPool,
-    private readonly budget: MemoryBudget,
+    pool: BufferPool,
+    budget: MemoryBudget,
     private readonly maxItemBytes: number,
-  ) {}
+  ) {
+    this.byHash = new ReusingMap(() => new BlockedKey(pool, budget));
+  }
 
   get count(): number {
     return this.byHash.size;
   }
 
   find(hashLow: number): BlockedKey | undefined {
-    return this.byHash.size === 0 ? undefined : this.byHash.get(hashLow);
+    return this.byHash.find(hashLow);
   }
 
   /** Blocks the command's key, if it is not yet. `valueBytes` is the size of its value now. */
   push(command: Command, valueBytes: number): void {
-    let key = this.byHash.get(command.key.hashLow);
-    if (key === undefined) {
-      key = new BlockedKey(this.pool, this.budget);
-      this.byHash.set(command.key.hashLow, key);
-    }
+    const { hashLow } = command.key;
+    const key = this.byHash.find(hashLow) ?? this.byHash.add(hashLow);
     key.push(command);
     const beforeBytes = Math.max(key.valueMaxBytes, valueBytes, NUMBER_MAX_BYTES);
     const sentBytes = command.carriesValue ? command.value.sizeBytes : 0;
@@ -49,8 +51,9 @@ export class BlockedKeys {
   }
 
   /** Once its queue is empty. */
-  remove(hashLow: number): void {
-    this.incomingBytes -= this.byHash.get(hashLow)?.valueMaxBytes ?? 0;
-    this.byHash.delete(hashLow);
+  remove(key: BlockedKey): void {
+    this.incomingBytes -= key.valueMaxBytes;
+    key.valueMaxBytes = 0;
+    this.byHash.remove(key);
   }
 }

@@ -1,80 +1,62 @@
 import type { BufferPool } from "../io/buffer-pool";
+import { type Linked, LinkedQueue } from "../io/linked-queue";
+import { type Mapped, ReusingMap } from "../io/reusing-map";
 import type { Command } from "./command";
 import { CommandQueue } from "./command-queue";
 import type { MemoryBudget } from "./memory-budget";
 
-/** Finished holds that may be kept before those are forgotten. */
-const FINISHED_MAX = 1024;
-
 /** One client's waiting commands. */
-export class Hold extends CommandQueue {
+export class Hold extends CommandQueue implements Mapped<Hold>, Linked<Hold> {
+  id = 0;
+  nextInChain: Hold | undefined = undefined;
+  nextInQueue: Hold | undefined = undefined;
   isThrottled = false;
-  nextThrottled: Hold | undefined = undefined;
 }
 
-/**
- * The clients whose commands wait, and the line of those that wait for the disk. In a flood of
- * writes each is held many times a second. Adding to and deleting from a Map or Set that often
- * fills the old generation, so a client keeps its hold, and the line is linked through the holds.
- */
+/** The clients whose commands wait, and the line of those that wait for the disk. */
 export class HeldClients {
-  count = 0;
-  private readonly byClient = new Map<number, Hold>();
-  private firstThrottled: Hold | undefined = undefined;
-  private lastThrottled: Hold | undefined = undefined;
+  private readonly byClient: ReusingMap<Hold>;
+  private readonly throttled = new LinkedQueue<Hold>();
 
-  constructor(
-    private readonly pool: BufferPool,
-    private readonly budget: MemoryBudget,
-  ) {}
+  constructor(pool: BufferPool, budget: MemoryBudget) {
+    this.byClient = new ReusingMap(() => new Hold(pool, budget));
+  }
+
+  get count(): number {
+    return this.byClient.size;
+  }
 
   get hasThrottled(): boolean {
-    return this.firstThrottled !== undefined;
+    return !this.throttled.isEmpty;
   }
 
   find(client: number): Hold | undefined {
-    const hold = this.byClient.get(client);
-    return hold?.isEmpty === false ? hold : undefined;
+    return this.byClient.find(client);
   }
 
-  /** For a client that is not held. Whoever empties the hold calls `finish`. */
+  /** For a client that is not held. */
   begin(client: number, command: Command): Hold {
-    const hold = this.byClient.get(client) ?? this.create(client);
+    const hold = this.byClient.add(client);
     hold.push(command);
-    this.count++;
     return hold;
   }
 
-  finish(): void {
-    this.count--;
+  /** Drops the command that `peek` has just given. With the last, the client is held no more. */
+  shift(hold: Hold, command: Command): void {
+    hold.shift(command);
+    if (hold.isEmpty) this.byClient.remove(hold);
   }
 
   throttle(hold: Hold): void {
     if (hold.isThrottled) return;
     hold.isThrottled = true;
-    if (this.lastThrottled === undefined) this.firstThrottled = hold;
-    else this.lastThrottled.nextThrottled = hold;
-    this.lastThrottled = hold;
+    this.throttled.push(hold);
   }
 
   /** Takes the one that has waited longest out of the line. */
   nextThrottled(): Hold | undefined {
-    const hold = this.firstThrottled;
-    if (hold === undefined) return undefined;
-    this.firstThrottled = hold.nextThrottled;
-    if (this.firstThrottled === undefined) this.lastThrottled = undefined;
-    hold.nextThrottled = undefined;
-    hold.isThrottled = false;
-    return hold;
-  }
-
-  private create(client: number): Hold {
-    const { byClient } = this;
-    if (byClient.size >= 2 * this.count + FINISHED_MAX) {
-      for (const [other, hold] of byClient) if (hold.isEmpty) byClient.delete(other);
-    }
-    const hold = new Hold(this.pool, this.budget);
-    byClient.set(client, hold);
+    const hold = this.throttled.shift();
+    if (hold !== undefined) hold.isThrottled = false;
     return hold;
   }
 }

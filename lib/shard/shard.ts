@@ -181,12 +181,13 @@ export class Shard {
   private unblock(hashLow: number): void {
     const { resumed } = this;
     const queue = this.blocked.find(hashLow);
-    while (queue !== undefined && !queue.isEmpty) {
+    if (queue === undefined) return;
+    while (!queue.isEmpty) {
       queue.peek(resumed);
       if (!this.run(resumed, this.store.find(resumed.key, resumed.returnsValue))) return;
       queue.shift(resumed);
     }
-    this.blocked.remove(hashLow);
+    this.blocked.remove(queue);
   }
 
   private resume(hold: Hold, isGranted: boolean, isGone: boolean): void {
@@ -198,8 +199,7 @@ export class Shard {
       const admission = this.admit(resumed, false);
       if (admission === Admission.THROTTLED) this.throttle(hold);
       if (admission !== Admission.RAN) return;
-      hold.shift(resumed);
-      if (hold.isEmpty) this.held.finish();
+      this.held.shift(hold, resumed);
     }
   }
 

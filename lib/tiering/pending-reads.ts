@@ -87,7 +87,6 @@ export class PendingReads {
   private readonly waiting: PageRead[] = [];
   private readonly waitingLarge: PageRead[] = [];
   private readonly freeSlots: number[] = [];
-  private readonly deferredByRegion = new Map<number, number>();
   private inFlightBytes = 0;
   private isNewestNext = false;
   private readonly value = new Value();
@@ -155,11 +154,6 @@ export class PendingReads {
     this.countDeferred(extent, recordBytes, 1);
   }
 
-  /** The bytes of a region that no item owns, and that wait for a read to end. */
-  deferredBytesIn(region: number): number {
-    return this.deferredByRegion.get(region) ?? 0;
-  }
-
   /** Starts the reads that were waiting for memory, as far as there is some. */
   work(): void {
     this.startWaiting();
@@ -205,13 +199,10 @@ export class PendingReads {
   }
 
   private countDeferred(extent: number, recordBytes: number, sign: 1 | -1): void {
-    const { allocator, deferredByRegion } = this;
+    const { allocator } = this;
     for (let at = extent, leftBytes = recordBytes; leftBytes > 0;) {
-      const region = allocator.regionOf(at);
       const partBytes = Math.min(leftBytes, allocator.roomAt(at));
-      const bytes = this.deferredBytesIn(region) + sign * partBytes;
-      if (bytes === 0) deferredByRegion.delete(region);
-      else deferredByRegion.set(region, bytes);
+      allocator.regions.deferredBytes[allocator.regionOf(at)] += sign * partBytes;
       leftBytes -= partBytes;
       at = allocator.follow(at, partBytes);
     }

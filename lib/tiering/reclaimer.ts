@@ -156,10 +156,9 @@ export class Reclaimer {
   }
 
   private isEmptied(victim: Victim): boolean {
-    const { allocator, reads } = this.tier;
+    const { liveBytes, deferredBytes } = this.tier.allocator.regions;
     if (victim.search === "running") return false;
-    const liveBytes = allocator.regions.liveBytes[victim.region];
-    if (liveBytes === reads.deferredBytesIn(victim.region)) return true;
+    if (liveBytes[victim.region] === deferredBytes[victim.region]) return true;
     if (this.readsLeft > 0) return false;
     if (victim.search === "done") bug("a region has live bytes and no owner");
     victim.search = "wanted";

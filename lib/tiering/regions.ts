@@ -21,7 +21,9 @@ export class Regions {
   readonly indexInFile: Int32Array;
   /** Bytes of records that an item owns, that are being written, or whose free waits for a read. */
   readonly liveBytes: Int32Array;
-  /** The rest of those records, where they are spans that lie in other regions too. */
+  /** The part of them whose free waits for a read. */
+  readonly deferredBytes: Int32Array;
+  /** The rest of the live records, where they are spans that lie in other regions too. */
   readonly outsideBytes: Uint32Array;
   /** The part of the live bytes that is spans, whose values a scan does not give. */
   readonly spanBytes: Int32Array;
@@ -49,6 +51,7 @@ export class Regions {
     this.file = new Uint8Array(maxCount);
     this.indexInFile = new Int32Array(maxCount);
     this.liveBytes = new Int32Array(maxCount);
+    this.deferredBytes = new Int32Array(maxCount);
     this.outsideBytes = new Uint32Array(maxCount);
     this.spanBytes = new Int32Array(maxCount);
     this.holds = new Int32Array(maxCount);
@@ -64,7 +67,7 @@ export class Regions {
   }
 
   get sizeBytes(): number {
-    const bytesPerRegion = 64;
+    const bytesPerRegion = 68;
     return this.count * bytesPerRegion;
   }
 }

@@ -12,25 +12,21 @@ function open(t) {
   return new HeldClients(new BufferPool(heap));
 }
 
-function empty(held, hold) {
+function runOne(held, hold) {
   hold.peek(command);
-  hold.shift(command);
-  held.finish();
+  held.shift(hold, command);
 }
 
-t.test("a client keeps its hold, until many others have come and gone", async (t) => {
+t.test("a client is held until its last command has run, and its hold is reused", async (t) => {
   const held = open(t);
-  const waiting = held.begin(1, command);
-  const finished = held.begin(2, command);
-  empty(held, finished);
-  t.equal(held.find(2), undefined);
-  t.equal(held.begin(2, command), finished);
-  empty(held, finished);
-
-  for (let client = 3; client < 2000; client++) empty(held, held.begin(client, command));
-  t.equal(held.count, 1);
-  t.equal(held.find(1), waiting, "one that still waits is never forgotten");
-  t.not(held.begin(2, command), finished);
+  const hold = held.begin(1, command);
+  hold.push(command);
+  runOne(held, hold);
+  t.equal(held.find(1), hold);
+  runOne(held, hold);
+  t.same([held.find(1), held.count], [undefined, 0]);
+  t.equal(held.begin(2, command), hold);
+  t.same([held.find(1), held.count], [undefined, 1]);
 });
 
 t.test(

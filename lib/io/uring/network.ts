@@ -8,8 +8,8 @@ import {
   type TlsMode,
 } from "../interfaces";
 import { Linger } from "../linger";
+import { LinkedQueue } from "../linked-queue";
 import { mapBlock } from "../memory";
-import { ReceiveQueue } from "./receive-queue";
 import type { Ring } from "./ring";
 import { RingSocket, type SocketOwner } from "./socket";
 
@@ -20,8 +20,8 @@ const enum Buffers {
 }
 
 export class RingNetwork implements Network, SocketOwner {
-  readonly starved = new ReceiveQueue();
-  readonly streaming = new ReceiveQueue();
+  readonly starved = new LinkedQueue<RingSocket>();
+  readonly streaming = new LinkedQueue<RingSocket>();
   private readonly buffers = mapBlock(Buffers.COUNT * Buffers.STRIDE_BYTES);
   private readonly sockets: (RingSocket | undefined)[] = [];
   private readonly freeSlots: number[] = [];

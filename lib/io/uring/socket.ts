@@ -1,9 +1,9 @@
 import { constants } from "node:os";
 import { NO_HANDLER } from "../inert";
 import { type Socket, type SocketHandler, SocketLimit } from "../interfaces";
+import type { Linked, LinkedQueue } from "../linked-queue";
 import type { Block } from "../memory";
 import { addon } from "../native";
-import type { ReceiveQueue, Receiver } from "./receive-queue";
 import { Operation, Purpose, type Ring, isTransient, tokenFor } from "./ring";
 
 interface HangUpAddon {
@@ -20,9 +20,9 @@ const { ENOBUFS } = constants.errno;
 export interface SocketOwner {
   readonly ring: Ring;
   /** For sockets that found no buffer free. */
-  readonly starved: ReceiveQueue;
+  readonly starved: LinkedQueue<RingSocket>;
   /** For sockets that have just filled a buffer, and so most likely have more. */
-  readonly streaming: ReceiveQueue;
+  readonly streaming: LinkedQueue<RingSocket>;
   onLingering(socket: RingSocket): void;
   onGone(socket: RingSocket): void;
 }
@@ -44,8 +44,8 @@ const enum State {
   GONE,
 }
 
-export class RingSocket implements Socket, Receiver {
-  nextInQueue: Receiver | undefined = undefined;
+export class RingSocket implements Socket, Linked<RingSocket> {
+  nextInQueue: RingSocket | undefined = undefined;
   private readonly ring: Ring;
   private state = State.OPEN;
   private isQueued = false;
@@ -88,6 +88,7 @@ export class RingSocket implements Socket, Receiver {
     if (this.state < State.LEAVING) this.beginCancelling(State.LEAVING);
   }
 
+  /** Its place in a queue has come up. */
   receiveNow(): void {
     this.isQueued = false;
     if (this.state === State.OPEN || this.state === State.LINGERING) {
@@ -120,7 +121,7 @@ export class RingSocket implements Socket, Receiver {
     else this.pushReceive(Operation.RECEIVE_WHEN_READY);
   }
 
-  private joinQueue(queue: ReceiveQueue): void {
+  private joinQueue(queue: LinkedQueue<RingSocket>): void {
     this.isQueued = true;
     queue.push(this);
   }

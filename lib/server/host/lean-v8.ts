@@ -3,6 +3,8 @@ import { setFlagsFromString } from "node:v8";
 const FLAGS = [
   // The main thread's young generation would grow by 30 MiB under connection churn.
   "--semi-space-growth-factor=1",
+  // Otherwise each thread's old generation gathers 8 MiB of garbage before it is collected.
+  "--optimize-for-size",
   // Since Node 22 this tier compiles hot code a second time on its way to the best one. That saves
   // a moment of warm-up, and costs about 7 MiB a thread.
   "--no-maglev",

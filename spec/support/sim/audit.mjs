@@ -89,7 +89,7 @@ function auditLists(rig) {
 }
 
 function auditExtents(rig) {
-  const { allocator, reads, writer } = rig.store.tier;
+  const { allocator, writer } = rig.store.tier;
   const { regions } = allocator;
   const pieces = [];
   const entries = { count: 0, bytes: 0 };
@@ -113,7 +113,7 @@ function auditExtents(rig) {
   // A cancelled stash is nobody's, and stays live until its write ends.
   const hasWrites = !writer.isIdle;
   for (const [region, bytes] of ownedBytes.entries()) {
-    const strayBytes = regions.liveBytes[region] - bytes - reads.deferredBytesIn(region);
+    const strayBytes = regions.liveBytes[region] - bytes - regions.deferredBytes[region];
     if (hasWrites ? strayBytes < 0 : strayBytes !== 0) {
       assert.fail(`region ${region} counts ${strayBytes} live bytes more than it has`);
     }
@@ -178,6 +178,7 @@ export function auditEmpty(rig) {
     );
     for (const field of [
       "liveBytes",
+      "deferredBytes",
       "outsideBytes",
       "spanBytes",
       "holds",
