@@ -16,7 +16,22 @@ Napi::Value View(Napi::Value address, size_t size_bytes) {
   return Napi::ArrayBuffer::New(env, binding::FromJs<char*>(env, address), size_bytes);
 }
 
-void Copy(char* to, const char* from, size_t size_bytes) { std::memmove(to, from, size_bytes); }
+// Past 2 KiB glibc copies with `rep movsb`, which on AMD Zen 3 is fifteen times slower when the
+// target lies just past the source in its page. That is where a value goes between a flash record
+// and a reply, since their heads are of nearly one length.
+void Copy(uint8_t* to, const uint8_t* from, size_t size_bytes) {
+  constexpr size_t kAliasPeriodBytes = 4096;
+  constexpr size_t kAliasWindowBytes = 64;
+  constexpr size_t kPieceBytes = 2048;
+  const size_t ahead_bytes = reinterpret_cast<uintptr_t>(to) - reinterpret_cast<uintptr_t>(from);
+  if (ahead_bytes % kAliasPeriodBytes >= kAliasWindowBytes || ahead_bytes < size_bytes) {
+    std::memmove(to, from, size_bytes);
+    return;
+  }
+  for (size_t at = 0; at < size_bytes; at += kPieceBytes) {
+    std::memmove(to + at, from + at, std::min(kPieceBytes, size_bytes - at));
+  }
+}
 
 void Prefetch(const double* addresses, size_t count) {
   for (size_t index = 0; index < count; index++) {
@@ -45,7 +60,7 @@ int32_t AppendChecked(int32_t seed, uint8_t* head, size_t head_bytes, const uint
   constexpr size_t kAheadMaxBytes = 1024;
   uint8_t* const to = head + head_bytes;
   const uint32_t of_head = Crc32c(static_cast<uint32_t>(seed), head, head_bytes);
-  std::memcpy(to, from, size_bytes);
+  Copy(to, from, size_bytes);
   const uint32_t checksum = Crc32c(of_head, from, size_bytes);
   for (size_t at = 0; at < std::min(size_bytes, kAheadMaxBytes); at += kLineBytes) {
     __builtin_prefetch(to + size_bytes + kLineBytes + at, 1);

@@ -26,8 +26,11 @@ interface MemoryAddon {
 
 export const memory = addon as MemoryAddon;
 
-/** Below this, a loop in JS beats the cost of calling the addon. */
-const NATIVE_COPY_MIN_BYTES = 160;
+const enum Copying {
+  /** Below this, a loop in JS beats the cost of calling the addon. */
+  NATIVE_MIN_BYTES = 200,
+  STEP_BYTES = 16,
+}
 
 /** Memory off the JS heap, which both JS and the kernel can reach. */
 export class Block {
@@ -81,29 +84,57 @@ export function unmapAll(): void {
 /** What an unset field points to, so that hot objects keep one shape. */
 export const NO_BLOCK = mapBlock(8);
 
-/** Copies forwards, so the ranges may overlap only if the target is the lower one. */
+/** The ranges must not overlap. */
 export function copy(to: Block, toAt: number, from: Block, fromAt: number, length: number): void {
-  if (length >= NATIVE_COPY_MIN_BYTES) {
-    if (toAt + length > to.sizeBytes || fromAt + length > from.sizeBytes) {
-      throw new RangeError("copy past the end of a block");
-    }
-    memory.copy(to.address + toAt, from.address + fromAt, length);
-    return;
+  if (length >= Copying.NATIVE_MIN_BYTES) {
+    copyNatively(to, toAt, from, fromAt, length);
+  } else if (length < Copying.STEP_BYTES || !copyAsDoubles(to.view, toAt, from.view, fromAt, length)) {
+    copyAsIntegers(to.view, toAt, from.view, fromAt, length);
   }
-  const target = to.view;
-  const source = from.view;
-  const end = (toAt + length) | 0;
+}
+
+function copyNatively(to: Block, toAt: number, from: Block, fromAt: number, length: number): void {
+  if (toAt + length > to.sizeBytes || fromAt + length > from.sizeBytes) {
+    throw new RangeError("copy past the end of a block");
+  }
+  memory.copy(to.address + toAt, from.address + fromAt, length);
+}
+
+/**
+ * A double is the widest thing that JS moves in one step, and it keeps every bit unless it is a
+ * NaN. This gives up at one of those, and returns false. The last step overlaps the one before.
+ */
+function copyAsDoubles(
+  to: DataView,
+  toAt: number,
+  from: DataView,
+  fromAt: number,
+  length: number,
+): boolean {
   // `| 0` spares a check for overflow on every sum.
-  for (; ((toAt + 16) | 0) <= end; toAt = (toAt + 16) | 0, fromAt = (fromAt + 16) | 0) {
-    target.setInt32(toAt, source.getInt32(fromAt, true), true);
-    target.setInt32((toAt + 4) | 0, source.getInt32((fromAt + 4) | 0, true), true);
-    target.setInt32((toAt + 8) | 0, source.getInt32((fromAt + 8) | 0, true), true);
-    target.setInt32((toAt + 12) | 0, source.getInt32((fromAt + 12) | 0, true), true);
+  const lastStep = (length - Copying.STEP_BYTES) | 0;
+  for (let step = 0; ; step = Math.min(lastStep, (step + Copying.STEP_BYTES) | 0)) {
+    const first = from.getFloat64((fromAt + step) | 0, true);
+    const second = from.getFloat64((fromAt + step + 8) | 0, true);
+    if (first !== first || second !== second) return false;
+    to.setFloat64((toAt + step) | 0, first, true);
+    to.setFloat64((toAt + step + 8) | 0, second, true);
+    if (step === lastStep) return true;
   }
-  for (; toAt + 4 <= end; toAt += 4, fromAt += 4) {
-    target.setInt32(toAt, source.getInt32(fromAt, true), true);
+}
+
+function copyAsIntegers(
+  to: DataView,
+  toAt: number,
+  from: DataView,
+  fromAt: number,
+  length: number,
+): void {
+  let done = 0;
+  for (; done + 4 <= length; done += 4) {
+    to.setInt32(toAt + done, from.getInt32(fromAt + done, true), true);
   }
-  while (toAt < end) target.setUint8(toAt++, source.getUint8(fromAt++));
+  for (; done < length; done++) to.setUint8(toAt + done, from.getUint8(fromAt + done));
 }
 
 export function equal(a: Block, aAt: number, b: Block, bAt: number, length: number): boolean {

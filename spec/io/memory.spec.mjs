@@ -61,13 +61,41 @@ t.test("discarding spares the pages that a range only overlaps", async (t) => {
   t.equal(block.bytes.indexOf(1, pageBytes), MIB - pageBytes);
 });
 
-t.test("a copy may overlap downwards, at any length", async (t) => {
-  const block = mapBlock(1024);
-  for (const length of [0, 1, 7, 159, 160, 1000]) {
-    block.bytes.forEach((_, index) => (block.bytes[index] = index * 7));
-    const expected = Buffer.from(block.bytes).copyWithin(2, 3, 3 + length);
-    copy(block, 2, block, 3, length);
-    t.ok(block.bytes.equals(expected), `${length} bytes`);
+t.test("a copy keeps every bit, whatever the bytes would be as doubles", async (t) => {
+  const signallingNaN = 0x7ff0000000000001n;
+  const v8Hole = 0xfff7fffffff7ffffn;
+  const [minusZero, denormal, infinity] = [1n << 63n, 1n, 0x7ffn << 52n];
+  const word = fc.oneof(
+    { weight: 20, arbitrary: fc.bigInt(0n, 2n ** 64n - 1n) },
+    fc.constantFrom(signallingNaN, v8Hole, 2n ** 64n - 1n, minusZero, denormal, infinity, 0n),
+  );
+  const words = fc.array(word, { minLength: 32, maxLength: 32 });
+  const [from, to] = [mapBlock(512), mapBlock(512)];
+  const property = fc.property(words, fc.nat(9), fc.nat(9), (content, toAt, fromAt) => {
+    content.forEach((bits, index) => from.view.setBigUint64(fromAt + 8 * index, bits, true));
+    for (let length = 0; length <= 256; length++) {
+      const expected = Buffer.alloc(512, 1);
+      from.bytes.copy(expected, toAt, fromAt, fromAt + length);
+      to.bytes.fill(1);
+      copy(to, toAt, from, fromAt, length);
+      if (!to.bytes.equals(expected)) return false;
+    }
+    return true;
+  });
+  t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 500 }));
+});
+
+t.test("the addon's copy may overlap either way, at any distance in a page", async (t) => {
+  const block = mapBlock(64 * 1024);
+  const fromAt = 20_000;
+  for (const distance of [-8185, -4089, -28, 0, 7, 4096, 4103, 12_295, 12_352]) {
+    for (const length of [0, 2048, 4000, 10_001]) {
+      block.bytes.forEach((_, index) => (block.bytes[index] = index * 7 + (index >> 8)));
+      const toAt = fromAt + distance;
+      const expected = Buffer.from(block.bytes).copyWithin(toAt, fromAt, fromAt + length);
+      memory.copy(block.address + toAt, block.address + fromAt, length);
+      t.ok(block.bytes.equals(expected), `${length} B by ${distance}`);
+    }
   }
 });
 
