@@ -88,7 +88,10 @@ export const NO_BLOCK = mapBlock(8);
 export function copy(to: Block, toAt: number, from: Block, fromAt: number, length: number): void {
   if (length >= Copying.NATIVE_MIN_BYTES) {
     copyNatively(to, toAt, from, fromAt, length);
-  } else if (length < Copying.STEP_BYTES || !copyAsDoubles(to.view, toAt, from.view, fromAt, length)) {
+  } else if (
+    length < Copying.STEP_BYTES ||
+    !copyAsDoubles(to.view, toAt, from.view, fromAt, length)
+  ) {
     copyAsIntegers(to.view, toAt, from.view, fromAt, length);
   }
 }

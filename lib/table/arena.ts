@@ -75,6 +75,15 @@ export class Arena {
     item.at = this.offsetOf(page, ref & Refs.INDEX_MASK);
   }
 
+  /** Loads whatever record is at a ref that may be out of date. Returns false if there is none. */
+  loadIfLive(ref: number, item: Item): boolean {
+    const page = ref >> Refs.INDEX_BITS;
+    // The page may have another size by now, and chunks that were never used hold any bytes.
+    if (this.pageLive[page] === 0 || (ref & Refs.INDEX_MASK) >= this.pageUnused[page]) return false;
+    this.load(ref, item);
+    return item.keyBytes !== 0;
+  }
+
   /** Adds the start of a record to the prefetcher's batch: all of a small one. */
   prefetch(ref: number): void {
     const chunkBytes = this.pageChunkBytes[ref >> Refs.INDEX_BITS];

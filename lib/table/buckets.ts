@@ -124,6 +124,14 @@ export class Buckets {
     return matches === 0 ? 0 : this.refs[slotOfMatch(bucket, matches)];
   }
 
+  slotOf(bucket: number, fingerprint: number, ref: number): number {
+    for (let matches = this.matchesIn(bucket, fingerprint); matches !== 0; matches &= matches - 1) {
+      const slot = slotOfMatch(bucket, matches);
+      if (this.refs[slot] === ref) return slot;
+    }
+    return Slot.NONE;
+  }
+
   /** Takes a new version: from now on, older buckets go to `saver` before they change. */
   beginSnapshot(saver: BucketSaver): void {
     this.saver = saver;

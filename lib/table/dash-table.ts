@@ -2,7 +2,7 @@ import { bug } from "../io/bug";
 import { equal } from "../io/memory";
 import { prefetcher } from "../io/prefetch";
 import type { Arena } from "./arena";
-import { Buckets, Geometry, slotOfMatch } from "./buckets";
+import { Buckets, Geometry, Slot, slotOfMatch } from "./buckets";
 import { Directory } from "./directory";
 import { Item, Layout } from "./item";
 import { Key } from "./key";
@@ -111,6 +111,18 @@ export class DashTable {
   /** Finds the slot of a record that was reached some other way. */
   locate(item: Item): void {
     if (!this.find(this.hashedKeyOf(item), item)) bug("a record is not in the table");
+  }
+
+  /** The same, given what may be its hash. That spares it the hashing and the comparing of keys. */
+  locateBy(hashHigh: number, hashLow: number, item: Item): void {
+    const { buckets } = this;
+    const fingerprint = hashLow & HashBits.FINGERPRINT_MASK;
+    const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
+    let slot = buckets.slotOf(home, fingerprint, item.ref);
+    if (slot === Slot.NONE)
+      slot = buckets.slotOf(secondHome(home, fingerprint), fingerprint, item.ref);
+    if (slot === Slot.NONE) this.locate(item);
+    else item.slot = slot;
   }
 
   load(slot: number, item: Item): void {

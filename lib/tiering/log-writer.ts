@@ -2,8 +2,10 @@ import type { BlobHeap } from "../io/blobs";
 import type { BufferPool } from "../io/buffer-pool";
 import type { Clock } from "../io/interfaces";
 import { type Block, NO_BLOCK, memory } from "../io/memory";
+import { prefetcher } from "../io/prefetch";
 import type { Value } from "../io/value";
 import { Key } from "../table/key";
+import { LookaheadLimit } from "../table/lookahead";
 import { type DiskStorage, Transfer } from "./disk-storage";
 import { Extent, type ExternalAllocator } from "./external-allocator";
 import {
@@ -15,7 +17,6 @@ import {
   writeRecord,
 } from "./flash-record";
 import { roundUp } from "./geometry";
-import type { RecordPreview } from "./record-preview";
 
 /** A part-filled run is written when nothing has joined it for this long... */
 const IDLE_FLUSH_MS = 10;
@@ -23,8 +24,11 @@ const IDLE_FLUSH_MS = 10;
 const IDLE_FLUSH_SPARSE_MS = 200;
 
 export interface WriteListener {
-  readonly preview: RecordPreview;
-  /** One record's write has ended. The key has no hash. */
+  /** Adds to the prefetcher's batch what `onWrittenAt` will touch. */
+  expectWritten(ref: number): void;
+  /** A record was written. Returns false, having done nothing, if its item has left that ref. */
+  onWrittenAt(ref: number, extent: number): boolean;
+  /** Any other end of one record's write. The key has no hash. */
   onWriteEnded(key: Key, extent: number, recordBytes: number, ok: boolean): void;
 }
 
@@ -50,6 +54,10 @@ class Run extends Transfer {
   usedBytes = 0;
   roomBytes = 0;
   span: Span | undefined = undefined;
+  /** Unless it is part of a span: where each record starts, and where its item was in RAM. */
+  recordCount = 0;
+  readonly starts: number[] = [];
+  readonly refs: number[] = [];
   /** Given up on while the kernel had it. */
   isStray = false;
 
@@ -95,7 +103,7 @@ export class LogWriter {
   }
 
   /** Returns the record's extent, or NONE if the disk is busy or full. The key has its hash. */
-  append(key: Key, value: Value): number {
+  append(key: Key, value: Value, ref: number): number {
     const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);
     if (recordBytes > this.allocator.geometry.runBytes) return this.beginSpan(key, value);
     let run = this.open;
@@ -109,6 +117,8 @@ export class LogWriter {
     writeRecord(run.block, at, key, value, this.allocator.seedFor(extent));
     this.allocator.claim(extent, recordBytes);
     run.usedBytes = at + recordBytes;
+    run.starts[run.recordCount] = at;
+    run.refs[run.recordCount++] = ref;
     this.appendedAtMs = this.clock.nowMs;
     return extent;
   }
@@ -154,20 +164,22 @@ export class LogWriter {
   }
 
   private reportRecords(run: Run, ok: boolean): void {
-    const { block } = run;
-    let previewedEnd = 0;
-    for (let at = 0; at < run.usedBytes;) {
-      if (at >= previewedEnd) previewedEnd = this.listener.preview.show(block, at, run.usedBytes);
-      const keyBytes = keyBytesAt(block, at);
-      if (keyBytes === 0) {
-        at = roundUp(at + 1, this.allocator.geometry.pageBytes);
-        continue;
-      }
-      const recordBytes = flashRecordBytes(keyBytes, valueBytesAt(block, at));
-      this.key.set(block, at + FlashRecord.KEY, keyBytes);
-      this.listener.onWriteEnded(this.key, run.extent + at, recordBytes, ok);
-      at += recordBytes;
+    const { listener, key } = this;
+    const { block, starts, refs, recordCount } = run;
+    for (let index = 0; index < recordCount; index++) {
+      if (index % LookaheadLimit.KEYS === 0) this.prefetchOwners(run, index);
+      const at = starts[index];
+      if (ok && listener.onWrittenAt(refs[index], run.extent + at)) continue;
+      key.set(block, at + FlashRecord.KEY, keyBytesAt(block, at));
+      const recordBytes = flashRecordBytes(key.sizeBytes, valueBytesAt(block, at));
+      listener.onWriteEnded(key, run.extent + at, recordBytes, ok);
     }
+  }
+
+  private prefetchOwners({ refs, recordCount }: Run, first: number): void {
+    const end = Math.min(recordCount, first + LookaheadLimit.KEYS);
+    for (let index = first; index < end; index++) this.listener.expectWritten(refs[index]);
+    prefetcher.start();
   }
 
   /** Pads to the next page if that saves the record's readers a page and wastes little. */
@@ -199,7 +211,7 @@ export class LogWriter {
     const run = this.spare.pop() ?? new Run(this);
     run.block = this.pool.take(allocator.geometry.runBytes);
     run.extent = extent;
-    run.usedBytes = 0;
+    run.usedBytes = run.recordCount = 0;
     run.roomBytes = Math.min(allocator.geometry.runBytes, allocator.roomAt(extent)) | 0;
     allocator.hold(allocator.regionOf(extent));
     return run;

@@ -11,6 +11,7 @@ import type { Records } from "../table/records";
 import { State, isOnFlash, stateOf } from "./entry-state";
 import { Extent } from "./external-allocator";
 import { Purpose, Reader } from "./pending-reads";
+import { RecordPreview } from "./record-preview";
 import { RegionScan } from "./region-scan";
 import type { ItemOwner, TieredStorage } from "./tiered-storage";
 import { Pick, VictimPicker } from "./victim-picker";
@@ -56,6 +57,7 @@ export class Reclaimer {
   isStuck = false;
   private readonly table: DashTable;
   private readonly picker: VictimPicker;
+  private readonly preview: RecordPreview;
   private readonly victims: Victim[] = [];
   private scanCount = 0;
   /** Items that are being read one by one. */
@@ -75,6 +77,7 @@ export class Reclaimer {
   ) {
     this.table = records.table;
     this.picker = new VictimPicker(tier.allocator);
+    this.preview = new RecordPreview(records, tier.allocator.geometry.pageBytes);
   }
 
   get isBusy(): boolean {
@@ -131,7 +134,7 @@ export class Reclaimer {
     const { item, table } = this;
     const { liveBytes } = this.tier.allocator.regions;
     for (let left = RECORDS_PER_TURN; left > 0; left--) {
-      if (left % LookaheadLimit.KEYS === 0) scan.showNext(this.tier.preview);
+      if (left % LookaheadLimit.KEYS === 0) scan.showNext(this.preview);
       if (liveBytes[victim.region] === 0 || !scan.next()) return this.endScan(victim, scan);
       table.hasher.hash(scan.key);
       // The key alone is not enough: it may have been written again, even in this very region.

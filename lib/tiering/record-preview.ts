@@ -14,8 +14,8 @@ export class RecordPreview {
     private readonly pageBytes: number,
   ) {}
 
-  /** Takes a batch of records from `at` on, unchecked. Returns where the next batch begins. */
-  show(block: Block, at: number, end: number): number {
+  /** Takes a batch of records from `at` on, unchecked. */
+  show(block: Block, at: number, end: number): void {
     const { key } = this;
     const { table, lookahead } = this.records;
     let keysLeft: number = LookaheadLimit.KEYS;
@@ -36,6 +36,5 @@ export class RecordPreview {
       at += flashRecordBytes(keyBytes, valueBytesAt(block, at));
     }
     lookahead.fetch();
-    return at;
   }
 }

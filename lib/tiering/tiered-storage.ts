@@ -17,7 +17,6 @@ import { LogWriter, type WriteListener } from "./log-writer";
 import { PendingReads, Purpose, type ReadListener, type Reader } from "./pending-reads";
 import { RecentFetches } from "./recent-fetches";
 import { Reclaimer } from "./reclaimer";
-import { RecordPreview } from "./record-preview";
 import { Residents } from "./residents";
 
 /** The shard, as its flash tier needs it. */
@@ -69,13 +68,15 @@ export class TieredStorage implements ReadListener, WriteListener {
   readonly writer: LogWriter;
   readonly residents: Residents;
   readonly reclaimer: Reclaimer;
-  readonly preview: RecordPreview;
   /** False while waiting would not get the queued values onto flash. */
   canWrite = true;
   /** A snapshot, which may still want a record that no item owns any more. */
   freeListener: { onFreed(extent: number): void } | undefined = undefined;
   private entryCount = 0;
   private entryBytes = 0;
+  /** The hash of what was the oldest cooled item after the last offload. */
+  private nextOffloadHashHigh = 0;
+  private nextOffloadHashLow = 0;
   private readonly maxValueBytes: number;
   private readonly stats: Stats;
   private readonly counters: Float64Array;
@@ -109,7 +110,6 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.reads = new PendingReads(this.storage, allocator, disk.readArea, pool, heap, this);
     this.writer = new LogWriter(this.storage, allocator, pool, heap, clock, writeDepth, this);
     this.residents = new Residents(records);
-    this.preview = new RecordPreview(records, geometry.pageBytes);
     this.reclaimer = new Reclaimer(this, records, owner, pool, counters, evictions);
   }
 
@@ -197,22 +197,25 @@ export class TieredStorage implements ReadListener, WriteListener {
     return this.owner.admitsLargeRead(sizeBytes);
   }
 
+  expectWritten(ref: number): void {
+    this.records.arena.prefetchHead(ref);
+  }
+
+  onWrittenAt(ref: number, extent: number): boolean {
+    const { item, records } = this;
+    if (!records.arena.loadIfLive(ref, item) || !isStashingAt(item, extent)) return false;
+    if (records.itemSaver !== undefined || this.leavesOnceWritten(item)) records.table.locate(item);
+    this.finishStash(item);
+    return true;
+  }
+
   onWriteEnded(key: Key, extent: number, recordBytes: number, ok: boolean): void {
     const { item, records } = this;
     records.table.hasher.hash(key);
-    // The extent is the stash's version: no other stash can have it until this one has ended.
-    const isCurrent =
-      records.table.find(key, item) && stateOf(item) === State.STASHING && item.extent === extent;
-    if (!isCurrent || !ok) this.allocator.free(extent, recordBytes);
-    if (!isCurrent) return;
-    if (!ok) return this.residents.move(item, Trigger.WRITE_FAILED, item.marks | Mark.KEPT);
-
-    records.beforeChange(item);
-    const leavesRam = item.has(Mark.PASSING_THROUGH) || !this.mayCool(item);
-    this.residents.move(item, Trigger.WRITTEN, item.marks & ~Mark.PASSING_THROUGH);
-    this.countEntry(item, 1);
-    this.counters[Counter.tiered_total_stashes]++;
-    if (leavesRam) this.offload(item);
+    const isCurrent = records.table.find(key, item) && isStashingAt(item, extent);
+    if (isCurrent && ok) return this.finishStash(item);
+    this.allocator.free(extent, recordBytes);
+    if (isCurrent) this.residents.move(item, Trigger.WRITE_FAILED, item.marks | Mark.KEPT);
   }
 
   /** Frees the RAM of the oldest cooled value, if there is one. It costs no I/O. */
@@ -220,7 +223,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     const { oldest } = this.residents.cooled;
     if (oldest === Ref.NONE) return false;
     this.records.arena.load(oldest, this.item);
-    this.records.table.locate(this.item);
+    this.records.table.locateBy(this.nextOffloadHashHigh, this.nextOffloadHashLow, this.item);
     this.offload(this.item);
     this.prefetchNextOffloads();
     return true;
@@ -334,10 +337,24 @@ export class TieredStorage implements ReadListener, WriteListener {
     item.readKey(key);
     item.readValue(value);
     if (item.isLarge) this.records.table.hasher.hash(key);
-    const extent = this.writer.append(key, value);
+    const extent = this.writer.append(key, value, item.ref);
     if (extent === Extent.NONE) return false;
     item.extent = extent;
     return true;
+  }
+
+  /** The item needs its slot only if a snapshot is running, or if its value leaves RAM now. */
+  private finishStash(item: Item): void {
+    this.records.beforeChange(item);
+    const leavesRam = this.leavesOnceWritten(item);
+    this.residents.move(item, Trigger.WRITTEN, item.marks & ~Mark.PASSING_THROUGH);
+    this.countEntry(item, 1);
+    this.counters[Counter.tiered_total_stashes]++;
+    if (leavesRam) this.offload(item);
+  }
+
+  private leavesOnceWritten(item: Item): boolean {
+    return item.has(Mark.PASSING_THROUGH) || !this.mayCool(item);
   }
 
   /** Returns true if it did any, since that changes what the rest of the turn's work would do. */
@@ -436,6 +453,8 @@ export class TieredStorage implements ReadListener, WriteListener {
     arena.load(oldest, item);
     if (item.newer !== Ref.NONE) arena.prefetchHead(item.newer);
     const { hashHigh, hashLow } = table.hashedKeyOf(item);
+    this.nextOffloadHashHigh = hashHigh;
+    this.nextOffloadHashLow = hashLow;
     table.prefetchBuckets(hashHigh, hashLow);
     prefetcher.start();
   }
@@ -476,4 +495,9 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.records.restoreValue(item, this.value);
     heap.release(blob);
   }
+}
+
+/** The extent is the stash's version: no other stash can have it until this one has ended. */
+function isStashingAt(item: Item, extent: number): boolean {
+  return item.isTiered && stateOf(item) === State.STASHING && item.extent === extent;
 }
