@@ -16,6 +16,10 @@ Napi::Value View(Napi::Value address, size_t size_bytes) {
   return Napi::ArrayBuffer::New(env, binding::FromJs<char*>(env, address), size_bytes);
 }
 
+Napi::Value ViewSlots(Napi::Env env) {
+  return Napi::ArrayBuffer::New(env, binding::slots, sizeof binding::slots);
+}
+
 // Past 2 KiB glibc copies with `rep movsb`, which on AMD Zen 3 is fifteen times slower when the
 // target lies just past the source in its page. That is where a value goes between a flash record
 // and a reply, since their heads are of nearly one length.
@@ -71,6 +75,7 @@ int32_t AppendChecked(int32_t seed, uint8_t* head, size_t head_bytes, const uint
 }  // namespace
 
 void ExportMemory(Napi::Env env, Napi::Object exports) {
+  exports.Set("slots", ViewSlots(env));
   Export<Map>(env, exports, "map");
   Export<Unmap>(env, exports, "unmap");
   Export<Discard>(env, exports, "discard");
@@ -78,10 +83,10 @@ void ExportMemory(Napi::Env env, Napi::Object exports) {
   Export<ForbidHugePages>(env, exports, "forbidHugePages");
   Export<TrimMalloc>(env, exports, "trimMalloc");
   Export<View>(env, exports, "view");
-  Export<Copy>(env, exports, "copy");
-  Export<AppendChecked>(env, exports, "appendChecked");
-  Export<Prefetch>(env, exports, "prefetch");
-  Export<Signed<Crc32c>>(env, exports, "crc32c");
+  ExportQuick<Copy>(env, exports, "copy");
+  ExportQuick<AppendChecked>(env, exports, "appendChecked");
+  ExportQuick<Prefetch>(env, exports, "prefetch");
+  ExportQuick<Signed<Crc32c>>(env, exports, "crc32c");
   Export<Signed<Crc32cPortable>>(env, exports, "crc32cPortable");
 }
 

@@ -1,18 +1,9 @@
 import type { Clock } from "./interfaces";
-import { addon } from "./native";
-
-interface ClockAddon {
-  /** Stores CLOCK_MONOTONIC, which all threads share, in the first element. */
-  readMonotonicMs(into: Float64Array): void;
-}
-
-const native = addon as ClockAddon;
-const reading = new Float64Array(1);
+import { monotonicMs } from "./quick-calls";
 
 /** Unix time less the monotonic clock. Taken once per server, so that its time never steps. */
 export function clockOffsetMs(): number {
-  native.readMonotonicMs(reading);
-  return Date.now() - reading[0];
+  return Date.now() - monotonicMs();
 }
 
 export class SystemClock implements Clock {
@@ -24,7 +15,6 @@ export class SystemClock implements Clock {
   }
 
   tick(): void {
-    native.readMonotonicMs(reading);
-    this.nowMs = this.offsetMs + reading[0];
+    this.nowMs = this.offsetMs + monotonicMs();
   }
 }

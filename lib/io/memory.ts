@@ -1,4 +1,5 @@
 import { addon } from "./native";
+import { copyBytes } from "./quick-calls";
 
 /** Addresses are plain numbers: user space ends well below 2^53. */
 interface MemoryAddon {
@@ -14,23 +15,14 @@ interface MemoryAddon {
   /** Gives the kernel the pages that the C library holds free, in every thread's arena. */
   trimMalloc(): void;
   view(address: number, sizeBytes: number): ArrayBuffer;
-  /** memmove. */
-  copy(toAddress: number, fromAddress: number, sizeBytes: number): void;
-  /** Continues the CRC32C `seed` (0 to begin) over a range. Both are signed 32-bit integers. */
-  crc32c(seed: number, address: number, sizeBytes: number): number;
-  /** The same without the CPU's instruction, as on a CPU that lacks it. */
+  /** `crc32c` without the CPU's instruction, as on a CPU that lacks it. */
   crc32cPortable(seed: number, address: number, sizeBytes: number): number;
-  /** Copies a range to just after a head, and continues `seed` over both, in one call. */
-  appendChecked(seed: number, head: number, headBytes: number, from: number, bytes: number): number;
 }
 
 export const memory = addon as MemoryAddon;
 
-const enum Copying {
-  /** Below this, a loop in JS beats the cost of calling the addon. */
-  NATIVE_MIN_BYTES = 200,
-  STEP_BYTES = 16,
-}
+/** Below this, a loop in JS beats the cost of calling the addon. */
+const NATIVE_COPY_MIN_BYTES = 48;
 
 /** Memory off the JS heap, which both JS and the kernel can reach. */
 export class Block {
@@ -86,58 +78,22 @@ export const NO_BLOCK = mapBlock(8);
 
 /** The ranges must not overlap. */
 export function copy(to: Block, toAt: number, from: Block, fromAt: number, length: number): void {
-  if (length >= Copying.NATIVE_MIN_BYTES) {
-    copyNatively(to, toAt, from, fromAt, length);
-  } else if (
-    length < Copying.STEP_BYTES ||
-    !copyAsDoubles(to.view, toAt, from.view, fromAt, length)
-  ) {
-    copyAsIntegers(to.view, toAt, from.view, fromAt, length);
+  if (length >= NATIVE_COPY_MIN_BYTES) return copyNatively(to, toAt, from, fromAt, length);
+  const target = to.view;
+  const source = from.view;
+  let done = 0;
+  // `| 0` spares a check for overflow on every sum.
+  for (; done + 4 <= length; done += 4) {
+    target.setInt32((toAt + done) | 0, source.getInt32((fromAt + done) | 0, true), true);
   }
+  for (; done < length; done++) target.setUint8(toAt + done, source.getUint8(fromAt + done));
 }
 
 function copyNatively(to: Block, toAt: number, from: Block, fromAt: number, length: number): void {
   if (toAt + length > to.sizeBytes || fromAt + length > from.sizeBytes) {
     throw new RangeError("copy past the end of a block");
   }
-  memory.copy(to.address + toAt, from.address + fromAt, length);
-}
-
-/**
- * A double is the widest thing that JS moves in one step, and it keeps every bit unless it is a
- * NaN. This gives up at one of those, and returns false. The last step overlaps the one before.
- */
-function copyAsDoubles(
-  to: DataView,
-  toAt: number,
-  from: DataView,
-  fromAt: number,
-  length: number,
-): boolean {
-  // `| 0` spares a check for overflow on every sum.
-  const lastStep = (length - Copying.STEP_BYTES) | 0;
-  for (let step = 0; ; step = Math.min(lastStep, (step + Copying.STEP_BYTES) | 0)) {
-    const first = from.getFloat64((fromAt + step) | 0, true);
-    const second = from.getFloat64((fromAt + step + 8) | 0, true);
-    if (first !== first || second !== second) return false;
-    to.setFloat64((toAt + step) | 0, first, true);
-    to.setFloat64((toAt + step + 8) | 0, second, true);
-    if (step === lastStep) return true;
-  }
-}
-
-function copyAsIntegers(
-  to: DataView,
-  toAt: number,
-  from: DataView,
-  fromAt: number,
-  length: number,
-): void {
-  let done = 0;
-  for (; done + 4 <= length; done += 4) {
-    to.setInt32(toAt + done, from.getInt32(fromAt + done, true), true);
-  }
-  for (; done < length; done++) to.setUint8(toAt + done, from.getUint8(fromAt + done));
+  copyBytes(to.address + toAt, from.address + fromAt, length);
 }
 
 export function equal(a: Block, aAt: number, b: Block, bAt: number, length: number): boolean {

@@ -1,12 +1,5 @@
 import { type Block, mapBlock } from "./memory";
-import { addon } from "./native";
-
-interface PrefetchAddon {
-  /** Takes a list of doubles. An address that is not mapped does no harm. */
-  prefetch(listAddress: number, count: number): void;
-}
-
-const native = addon as PrefetchAddon;
+import { prefetchAll } from "./quick-calls";
 
 export const enum CacheLine {
   BYTES = 64,
@@ -32,7 +25,7 @@ class Prefetcher {
   /** Starts fetching the cache lines added, and does not wait for them. */
   start(): void {
     if (this.count === 0) return;
-    native.prefetch(this.block.address, this.count);
+    prefetchAll(this.block.address, this.count);
     this.count = 0;
   }
 }

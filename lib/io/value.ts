@@ -1,5 +1,6 @@
 import { NO_BLOB } from "./blobs";
-import { type Block, NO_BLOCK, copy, memory } from "./memory";
+import { type Block, NO_BLOCK, copy } from "./memory";
+import { copyBytes } from "./quick-calls";
 
 export const enum ValueLimit {
   /** Values up to this size are copied from place to place. Every larger one is a blob. */
@@ -18,7 +19,8 @@ export class Value {
   }
 
   setInline(block: Block, at: number, sizeBytes: number): void {
-    this.block = block;
+    // Storing a pointer costs a write barrier, and the block seldom differs.
+    if (this.block !== block) this.block = block;
     this.at = at;
     this.sizeBytes = sizeBytes;
     this.blob = NO_BLOB;
@@ -32,6 +34,6 @@ export class Value {
   /** Copies the first `length` bytes. */
   copyTo(to: Block, toAt: number, length: number): void {
     if (this.blob === NO_BLOB) copy(to, toAt, this.block, this.at, length);
-    else memory.copy(to.address + toAt, this.blob, length);
+    else copyBytes(to.address + toAt, this.blob, length);
   }
 }

@@ -1,6 +1,7 @@
 import { readSync } from "node:fs";
 import { causeOf } from "../io/errno";
 import { Block, memory } from "../io/memory";
+import { copyBytes, crc32c } from "../io/quick-calls";
 import { KeyLimit } from "../table/key";
 import { Entry, EntryField, Form } from "./entry";
 import { FileError, damageAt } from "./file-error";
@@ -115,11 +116,11 @@ export class FrameReader {
       if (at > 0 && block.view.getUint32(Frame.PAYLOAD_BYTES, true) !== payloadBytes) break;
       const copiedBytes = doneBytes + at - Frame.PAYLOAD;
       const bytes = Math.min(pieceBytes - at, payloadBytes - copiedBytes);
-      if (to !== NOWHERE && bytes > 0) memory.copy(to + copiedBytes, block.address + at, bytes);
+      if (to !== NOWHERE && bytes > 0) copyBytes(to + copiedBytes, block.address + at, bytes);
 
       const isLast = doneBytes + pieceBytes === frameBytes;
       const checkedBytes = pieceBytes - (isLast ? Frame.CHECKSUM_BYTES : 0);
-      checksum = memory.crc32c(checksum, block.address, checkedBytes);
+      checksum = crc32c(checksum, block.address, checkedBytes);
       if (!isLast) continue;
       if (checksum === block.view.getInt32(checkedBytes, true)) return;
       break;

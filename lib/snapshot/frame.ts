@@ -1,4 +1,5 @@
-import { type Block, memory } from "../io/memory";
+import type { Block } from "../io/memory";
+import { copyBytes, crc32c } from "../io/quick-calls";
 import { roundUp } from "../tiering/geometry";
 
 /**
@@ -43,7 +44,7 @@ export function seedFor(salt: number, offsetBytes: number): number {
 }
 
 export function headChecksumOf(block: Block, seed: number): number {
-  return memory.crc32c(seed, block.address + Frame.KIND, Frame.PAYLOAD - Frame.KIND);
+  return crc32c(seed, block.address + Frame.KIND, Frame.PAYLOAD - Frame.KIND);
 }
 
 /** Makes one frame, a piece at a time. */
@@ -82,12 +83,12 @@ export class FrameEncoder {
     const sentBytes = this.doneBytes + at - Frame.PAYLOAD;
     const copiedBytes = Math.max(0, Math.min(pieceBytes - at, this.payloadBytes - sentBytes));
     const from = this.payloadAddress + sentBytes;
-    if (copiedBytes > 0 && from !== address + at) memory.copy(address + at, from, copiedBytes);
+    if (copiedBytes > 0 && from !== address + at) copyBytes(address + at, from, copiedBytes);
     block.bytes.fill(0, at + copiedBytes, pieceBytes);
 
     this.doneBytes += pieceBytes;
     const checkedBytes = pieceBytes - (this.leftBytes === 0 ? Frame.CHECKSUM_BYTES : 0);
-    this.checksum = memory.crc32c(this.checksum, address, checkedBytes);
+    this.checksum = crc32c(this.checksum, address, checkedBytes);
     if (this.leftBytes === 0) view.setInt32(checkedBytes, this.checksum, true);
     return pieceBytes;
   }

@@ -1,4 +1,5 @@
-import { type Block, memory } from "../io/memory";
+import type { Block } from "../io/memory";
+import { crc32c } from "../io/quick-calls";
 import { Frame } from "./frame";
 
 export const FORMAT_VERSION = 1;
@@ -44,7 +45,7 @@ export function encodeHeader(page: Block, header: Header): void {
   bytes.writeInt32LE(header.salt, Field.SALT);
   bytes.writeBigUInt64LE(BigInt(header.summaryAt), Field.SUMMARY_AT);
   bytes.writeBigUInt64LE(BigInt(header.fileBytes), Field.FILE_BYTES);
-  bytes.writeInt32LE(memory.crc32c(0, page.address, Field.CHECKSUM), Field.CHECKSUM);
+  bytes.writeInt32LE(crc32c(0, page.address, Field.CHECKSUM), Field.CHECKSUM);
 }
 
 /** `readBytes` is how much of the page the file has. */
@@ -55,7 +56,7 @@ export function decodeHeader(page: Block, readBytes: number): HeaderReading {
   const version = readBytes < Field.KIND ? 0 : bytes.readUInt32LE(Field.VERSION);
   if (version > FORMAT_VERSION) return { is: "newer", version };
   if (readBytes < Frame.PAGE_BYTES) return { is: "cut short" };
-  if (bytes.readInt32LE(Field.CHECKSUM) !== memory.crc32c(0, page.address, Field.CHECKSUM)) {
+  if (bytes.readInt32LE(Field.CHECKSUM) !== crc32c(0, page.address, Field.CHECKSUM)) {
     return { is: "damaged" };
   }
   const header = {

@@ -1,5 +1,5 @@
 import { NO_BLOB } from "../io/blobs";
-import { memory } from "../io/memory";
+import { copyBytes } from "../io/quick-calls";
 import { Value, ValueLimit } from "../io/value";
 import { nominalItemBytes } from "../shard/commands/item-size";
 import type { Store } from "../shard/store";
@@ -125,7 +125,7 @@ export abstract class Loader implements Job<LoadResult> {
     }
     value.setBlob(this.store.records.heap.allocate(valueBytes), valueBytes);
     if (entry.form === Form.INLINE) {
-      memory.copy(value.blob, entry.block.address + entry.bodyAt, valueBytes);
+      copyBytes(value.blob, entry.block.address + entry.bodyAt, valueBytes);
     } else {
       this.reader.readBlob(entry.blobOffsetBytes, valueBytes, value.blob);
       this.sliceBytes += valueBytes;

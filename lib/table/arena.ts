@@ -27,6 +27,8 @@ export const ARENA_MAX_BYTES = (Refs.PAGE_COUNT - 1024) * Page.BYTES;
 
 /** Past this, the CPU sees by itself that a record is being read from end to end. */
 const PREFETCH_MAX_BYTES = 3 * CacheLine.BYTES;
+/** Asking for more lines than a core keeps in flight would be a wait of its own. */
+const PREFETCH_REUSED_MAX_BYTES = 16 * CacheLine.BYTES;
 
 /** How many of a class's pages are compared to find one worth emptying. */
 const EVACUATION_CANDIDATES = 16;
@@ -93,6 +95,12 @@ export class Arena {
   /** The same for its fixed fields, a key of usual length, and its links. */
   prefetchHead(ref: number): void {
     this.prefetchBytes(ref, CacheLine.BYTES);
+  }
+
+  /** The same for a chunk that is soon to be freed, and so to take the next value. */
+  prefetchForReuse(ref: number): void {
+    const chunkBytes = this.pageChunkBytes[ref >> Refs.INDEX_BITS];
+    this.prefetchBytes(ref, Math.min(PREFETCH_REUSED_MAX_BYTES, chunkBytes));
   }
 
   /** Points `item` at a new chunk. */

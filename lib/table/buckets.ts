@@ -84,6 +84,12 @@ export class Buckets {
     return (slot & Geometry.SLOT_MASK) < this.protectedCount(slot >> Geometry.SLOT_SHIFT);
   }
 
+  /** Whether a slot is in use, with this fingerprint. */
+  has(slot: number, fingerprint: number): boolean {
+    const isInUse = (slot & Geometry.SLOT_MASK) < this.count(slot >> Geometry.SLOT_SHIFT);
+    return isInUse && this.fingerprints[slot] === fingerprint;
+  }
+
   isFull(bucket: number): boolean {
     return this.count(bucket) === Geometry.SLOTS;
   }

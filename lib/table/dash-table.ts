@@ -13,6 +13,14 @@ export const enum Bucket {
   BACK = Geometry.SLOTS,
 }
 
+const enum Hint {
+  COUNT = 256,
+}
+
+function hintFor(home: number, fingerprint: number): number {
+  return (home ^ fingerprint) & (Hint.COUNT - 1);
+}
+
 /** The first of a key's two home buckets. */
 function firstHome(segment: number, hashLow: number): number {
   const bits = (hashLow >>> HashBits.HOME_SHIFT) & ((1 << HashBits.HOME_BITS) - 1);
@@ -62,6 +70,8 @@ export function segmentOfSlot(slot: number): number {
 export class DashTable {
   readonly buckets = new Buckets();
   readonly directory = new Directory();
+  /** The slots that were last prefetched. `find` tries one first, and checks it like any other. */
+  private readonly hints = new Int32Array(Hint.COUNT);
   private readonly other = new Item();
   private readonly otherKey = new Key();
 
@@ -80,9 +90,14 @@ export class DashTable {
   find(key: Key, item: Item): boolean {
     const fingerprint = key.hashLow & HashBits.FINGERPRINT_MASK;
     const home = firstHome(this.directory.segmentOf(key.hashHigh), key.hashLow);
+    const second = secondHome(home, fingerprint);
+    const hint = this.hints[hintFor(home, fingerprint)];
+    const hinted = hint >> Geometry.SLOT_SHIFT;
+    const mayHold = (hinted === home || hinted === second) && this.buckets.has(hint, fingerprint);
     return (
+      (mayHold && this.holds(hint, key, item)) ||
       this.findIn(home, fingerprint, key, item) ||
-      this.findIn(secondHome(home, fingerprint), fingerprint, key, item) ||
+      this.findIn(second, fingerprint, key, item) ||
       this.findIn(probationFor(home), fingerprint, key, item)
     );
   }
@@ -96,16 +111,27 @@ export class DashTable {
     this.buckets.prefetchFingerprints(probationFor(home));
   }
 
-  /** The record that a key's fingerprint alone points to, if any. */
-  likelyRef(hashHigh: number, hashLow: number): number {
+  /** The first of a key's home buckets. One cache line has the fingerprints of both. */
+  homeOf(hashHigh: number, hashLow: number): number {
+    return firstHome(this.directory.segmentOf(hashHigh), hashLow);
+  }
+
+  /**
+   * The slot in a key's home buckets that its fingerprint alone points to, if any. It adds what the
+   * lookup needs next to the prefetcher's batch: that slot, or else where the key could be put.
+   */
+  prefetchLikelySlot(home: number, fingerprint: number): number {
     const { buckets } = this;
-    const fingerprint = hashLow & HashBits.FINGERPRINT_MASK;
-    const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
-    return (
-      buckets.anyRefWith(home, fingerprint) ||
-      buckets.anyRefWith(secondHome(home, fingerprint), fingerprint) ||
-      buckets.anyRefWith(probationFor(home), fingerprint)
-    );
+    const second = secondHome(home, fingerprint);
+    const inFirst = buckets.matchesIn(home, fingerprint);
+    const matches = inFirst || buckets.matchesIn(second, fingerprint);
+    const bucket = inFirst === 0 ? second : home;
+    buckets.prefetchRefs(bucket);
+    if (matches !== 0)
+      return (this.hints[hintFor(home, fingerprint)] = slotOfMatch(bucket, matches));
+    buckets.prefetchRefs(home);
+    buckets.prefetchFingerprints(probationFor(home));
+    return Slot.NONE;
   }
 
   /** Finds the slot of a record that was reached some other way. */
@@ -253,10 +279,15 @@ export class DashTable {
 
   private findIn(bucket: number, fingerprint: number, key: Key, item: Item): boolean {
     for (let left = this.buckets.matchesIn(bucket, fingerprint); left !== 0; left &= left - 1) {
-      this.load(slotOfMatch(bucket, left), item);
-      if (item.keyBytes !== key.sizeBytes) continue;
-      if (equal(item.block, item.at + Layout.KEY, key.block, key.at, key.sizeBytes)) return true;
+      if (this.holds(slotOfMatch(bucket, left), key, item)) return true;
     }
     return false;
+  }
+
+  /** Points `item` at the slot's record, whatever its key. */
+  private holds(slot: number, key: Key, item: Item): boolean {
+    this.load(slot, item);
+    if (item.keyBytes !== key.sizeBytes) return false;
+    return equal(item.block, item.at + Layout.KEY, key.block, key.at, key.sizeBytes);
   }
 }

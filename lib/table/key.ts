@@ -13,7 +13,8 @@ export class Key {
   hashLow = 0;
 
   set(block: Block, at: number, sizeBytes: number): void {
-    this.block = block;
+    // Storing a pointer costs a write barrier, and the block seldom differs.
+    if (this.block !== block) this.block = block;
     this.at = at;
     this.sizeBytes = sizeBytes;
   }

@@ -1,24 +1,32 @@
 import { prefetcher } from "../io/prefetch";
 import type { Arena } from "./arena";
-import type { DashTable } from "./dash-table";
+import { Slot } from "./buckets";
+import { type DashTable, probationFor } from "./dash-table";
 import { Item, Ref } from "./item";
+import { HashBits } from "./key-hasher";
 
 export const enum LookaheadLimit {
   /** About as many misses as a core keeps in flight. */
   KEYS = 32,
 }
 
+/** Whoever links records together. It adds to the prefetcher's batch. */
+interface Linker {
+  prefetchNeighbours(item: Item): void;
+}
+
 /**
  * Brings into the CPU's cache what a batch of lookups is about to touch. Each is a chain of
- * misses: buckets, then the record, then its neighbours in a list. Here each link is fetched for
+ * misses: fingerprints, a slot, the record, its neighbours in a list. Here each link is fetched for
  * all of the keys at once, so the batch waits for memory about as long as one key would.
  */
 export class Lookahead {
-  /** Set by whoever links records together. It adds to the prefetcher's batch. */
-  linker: { prefetchNeighbours(item: Item): void } | undefined = undefined;
+  linker: Linker | undefined = undefined;
   private count = 0;
   private readonly hashHighs = new Int32Array(LookaheadLimit.KEYS);
   private readonly hashLows = new Int32Array(LookaheadLimit.KEYS);
+  private readonly homes = new Int32Array(LookaheadLimit.KEYS);
+  private readonly slots = new Int32Array(LookaheadLimit.KEYS);
   private readonly refs = new Int32Array(LookaheadLimit.KEYS);
   private readonly item = new Item();
 
@@ -35,19 +43,50 @@ export class Lookahead {
 
   /** Ends the batch. */
   fetch(): void {
-    const { table, arena, linker, count, hashHighs, hashLows, refs, item } = this;
+    const { count } = this;
     this.count = 0;
     if (count < 2) return;
+    this.fetchFingerprints(count);
+    this.fetchSlots(count);
+    this.fetchRecords(count);
+    if (this.linker !== undefined) this.fetchNeighbours(count, this.linker);
+  }
+
+  private fetchFingerprints(count: number): void {
+    const { table, hashHighs, hashLows, homes } = this;
     for (let index = 0; index < count; index++) {
-      table.prefetchBuckets(hashHighs[index], hashLows[index]);
+      homes[index] = table.homeOf(hashHighs[index], hashLows[index]);
+      table.buckets.prefetchFingerprints(homes[index]);
     }
     prefetcher.start();
+  }
+
+  private fetchSlots(count: number): void {
+    const { table, hashLows, homes, slots } = this;
     for (let index = 0; index < count; index++) {
-      const ref = (refs[index] = table.likelyRef(hashHighs[index], hashLows[index]));
-      if (ref !== Ref.NONE) arena.prefetch(ref);
+      const fingerprint = hashLows[index] & HashBits.FINGERPRINT_MASK;
+      slots[index] = table.prefetchLikelySlot(homes[index], fingerprint);
     }
     prefetcher.start();
-    if (linker === undefined) return;
+  }
+
+  private fetchRecords(count: number): void {
+    const { arena, hashLows, homes, slots, refs } = this;
+    const { buckets } = this.table;
+    for (let index = 0; index < count; index++) {
+      const slot = slots[index];
+      const fingerprint = hashLows[index] & HashBits.FINGERPRINT_MASK;
+      refs[index] =
+        slot === Slot.NONE
+          ? buckets.anyRefWith(probationFor(homes[index]), fingerprint)
+          : buckets.refs[slot];
+      if (refs[index] !== Ref.NONE) arena.prefetch(refs[index]);
+    }
+    prefetcher.start();
+  }
+
+  private fetchNeighbours(count: number, linker: Linker): void {
+    const { arena, refs, item } = this;
     for (let index = 0; index < count; index++) {
       if (refs[index] === Ref.NONE) continue;
       arena.load(refs[index], item);

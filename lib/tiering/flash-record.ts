@@ -1,4 +1,5 @@
-import { type Block, copy, equal, memory } from "../io/memory";
+import { type Block, copy, equal } from "../io/memory";
+import { appendChecked, crc32c } from "../io/quick-calls";
 import type { Value } from "../io/value";
 import { ExtentUnit } from "../table/item";
 import type { Key } from "../table/key";
@@ -35,7 +36,7 @@ export function writeRecord(to: Block, at: number, key: Key, value: Value, seed:
   const keyAt = at + FlashRecord.KEY;
   copy(to, keyAt, key.block, key.at, key.sizeBytes);
   const head = to.address + keyAt;
-  const checksum = memory.appendChecked(seed, head, key.sizeBytes, value.address, value.sizeBytes);
+  const checksum = appendChecked(seed, head, key.sizeBytes, value.address, value.sizeBytes);
   to.view.setInt32(at + FlashRecord.KEY_BYTES, sizesWord(key, value.sizeBytes), true);
   to.view.setInt32(at + FlashRecord.CHECKSUM, checksum, true);
 }
@@ -43,8 +44,8 @@ export function writeRecord(to: Block, at: number, key: Key, value: Value, seed:
 /** Writes the part of a record before its value, and returns where that is to go. */
 export function writeHead(to: Block, key: Key, value: Value, seed: number): number {
   copy(to, FlashRecord.KEY, key.block, key.at, key.sizeBytes);
-  const ofKey = memory.crc32c(seed, to.address + FlashRecord.KEY, key.sizeBytes);
-  const checksum = memory.crc32c(ofKey, value.address, value.sizeBytes);
+  const ofKey = crc32c(seed, to.address + FlashRecord.KEY, key.sizeBytes);
+  const checksum = crc32c(ofKey, value.address, value.sizeBytes);
   to.view.setInt32(FlashRecord.KEY_BYTES, sizesWord(key, value.sizeBytes), true);
   to.view.setInt32(FlashRecord.CHECKSUM, checksum, true);
   return FlashRecord.KEY + key.sizeBytes;
@@ -67,7 +68,7 @@ export function isIntact(
   seed: number,
 ): boolean {
   const checkedBytes = keyBytesAt(block, at) + valueBytes;
-  const checksum = memory.crc32c(seed, address + FlashRecord.KEY, checkedBytes);
+  const checksum = crc32c(seed, address + FlashRecord.KEY, checkedBytes);
   return checksum === block.view.getInt32(at + FlashRecord.CHECKSUM, true);
 }
 

@@ -1,7 +1,8 @@
 import type { BlobHeap } from "../io/blobs";
 import type { BufferPool } from "../io/buffer-pool";
 import type { Clock } from "../io/interfaces";
-import { type Block, NO_BLOCK, memory } from "../io/memory";
+import { type Block, NO_BLOCK } from "../io/memory";
+import { copyBytes } from "../io/quick-calls";
 import { prefetcher } from "../io/prefetch";
 import type { Value } from "../io/value";
 import { Key } from "../table/key";
@@ -257,11 +258,11 @@ export class LogWriter {
     while (this.span !== undefined && this.writesInFlight < this.writeDepth) {
       const run = this.takeRun(span.nextExtent);
       if (span.sentBytes === 0) {
-        memory.copy(run.block.address, span.head.address, span.headBytes);
+        copyBytes(run.block.address, span.head.address, span.headBytes);
         run.usedBytes = span.headBytes;
       }
       const bytes = Math.min(run.roomBytes - run.usedBytes, span.valueBytes - span.sentBytes);
-      memory.copy(run.block.address + run.usedBytes, span.blob + span.sentBytes, bytes);
+      copyBytes(run.block.address + run.usedBytes, span.blob + span.sentBytes, bytes);
       run.usedBytes += bytes;
       run.span = span;
       span.sentBytes += bytes;

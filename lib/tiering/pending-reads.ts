@@ -1,6 +1,7 @@
 import { type BlobHeap, NO_BLOB } from "../io/blobs";
 import type { BufferPool } from "../io/buffer-pool";
-import { type Block, NO_BLOCK, mapBlock, memory } from "../io/memory";
+import { type Block, NO_BLOCK, mapBlock } from "../io/memory";
+import { copyBytes } from "../io/quick-calls";
 import { Counter } from "../io/stats";
 import { Value, ValueLimit } from "../io/value";
 import { Key } from "../table/key";
@@ -225,10 +226,10 @@ export class PendingReads {
     const { key, valueBytes } = reader;
     const address = read.blob + (reader.extent - read.startExtent);
     const headBytes = FlashRecord.KEY + key.sizeBytes;
-    memory.copy(largeHead.address, address, headBytes);
+    copyBytes(largeHead.address, address, headBytes);
     if (!headMatches(largeHead, 0, key, valueBytes)) return false;
     if (!isIntact(largeHead, 0, address, valueBytes, reader.seed)) return false;
-    memory.copy(read.blob, address + headBytes, valueBytes);
+    copyBytes(read.blob, address + headBytes, valueBytes);
     this.value.setBlob(read.blob, valueBytes);
     return true;
   }

@@ -1,6 +1,6 @@
 import type { BufferPool } from "../io/buffer-pool";
 import type { Clock, Disk } from "../io/interfaces";
-import { memory } from "../io/memory";
+import { copyBytes } from "../io/quick-calls";
 import { prefetcher } from "../io/prefetch";
 import { Counter, Gauge, type Stats } from "../io/stats";
 import { Value } from "../io/value";
@@ -456,6 +456,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.nextOffloadHashHigh = hashHigh;
     this.nextOffloadHashLow = hashLow;
     table.prefetchBuckets(hashHigh, hashLow);
+    arena.prefetchForReuse(oldest);
     prefetcher.start();
   }
 
@@ -490,7 +491,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     if (!item.isLarge) return this.records.restoreValue(item, value);
     // What was read is in a buffer or a blob of another size than the budget would be told.
     const blob = heap.allocate(value.sizeBytes);
-    memory.copy(blob, value.address, value.sizeBytes);
+    copyBytes(blob, value.address, value.sizeBytes);
     this.value.setBlob(blob, value.sizeBytes);
     this.records.restoreValue(item, this.value);
     heap.release(blob);

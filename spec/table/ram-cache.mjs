@@ -1,6 +1,7 @@
 import { BlobHeap, NO_BLOB } from "../../dist/io/blobs.js";
 import { BufferPool } from "../../dist/io/buffer-pool.js";
-import { mapBlock, memory } from "../../dist/io/memory.js";
+import { mapBlock } from "../../dist/io/memory.js";
+import { copyBytes } from "../../dist/io/quick-calls.js";
 import { Stats } from "../../dist/io/stats.js";
 import { Value, ValueLimit } from "../../dist/io/value.js";
 import { createShard } from "../../dist/shard/create-shard.js";
@@ -79,7 +80,7 @@ export class RamCache {
     value.setInline(input, VALUE_AT, valueBytes);
     if (valueBytes > ValueLimit.INLINE_MAX_BYTES) {
       value.setBlob(this.heap.allocate(valueBytes), valueBytes);
-      memory.copy(value.blob, input.address + VALUE_AT, 4);
+      copyBytes(value.blob, input.address + VALUE_AT, 4);
     }
     this.store.put(this.key, this.peek(id), value, 0, expiresAt);
     if (value.blob !== NO_BLOB) this.heap.release(value.blob);

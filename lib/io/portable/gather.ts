@@ -1,4 +1,5 @@
-import { mapBlock, memory } from "../memory";
+import { mapBlock } from "../memory";
+import { copyBytes } from "../quick-calls";
 
 const CAPACITY_BYTES = 256 * 1024;
 
@@ -13,7 +14,7 @@ export class Gather {
   add(address: number, bytes: number, limitBytes = CAPACITY_BYTES): void {
     const length = Math.min(bytes, limitBytes - this.sizeBytes);
     if (length === 0) return;
-    memory.copy(this.block.address + this.sizeBytes, address, length);
+    copyBytes(this.block.address + this.sizeBytes, address, length);
     this.sizeBytes += length;
   }
 

@@ -1,5 +1,6 @@
 import { readSync, writeSync } from "node:fs";
-import { type Block, memory, withBlock } from "../../io/memory";
+import { type Block, withBlock } from "../../io/memory";
+import { crc32c } from "../../io/quick-calls";
 import { FlashLayout } from "../../tiering/flash-file";
 
 export const FLASH_FORMAT_VERSION = 1;
@@ -67,5 +68,5 @@ export function writeHeader(fd: number, header: FlashHeader, pageBytes: number):
 }
 
 function checksumOf(block: Block): number {
-  return memory.crc32c(0, block.address, Field.CHECKSUM);
+  return crc32c(0, block.address, Field.CHECKSUM);
 }

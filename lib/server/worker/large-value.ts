@@ -1,6 +1,7 @@
 import { type BlobHeap, NO_BLOB } from "../../io/blobs";
 import type { BufferPool } from "../../io/buffer-pool";
-import { type Block, memory } from "../../io/memory";
+import type { Block } from "../../io/memory";
+import { copyBytes } from "../../io/quick-calls";
 import type { Decoder } from "../../protocol/codec";
 import { Command } from "../../shard/command";
 import { packCommand, packedBytes, unpackCommand } from "../../shard/command-packing";
@@ -44,7 +45,7 @@ export class LargeValue {
   take(input: Block, at: number, end: number): number {
     const valueBytes = Math.min(end - at, this.sizeBytes - this.takenBytes);
     if (valueBytes > 0) {
-      memory.copy(this.blob + this.takenBytes, input.address + at, valueBytes);
+      copyBytes(this.blob + this.takenBytes, input.address + at, valueBytes);
       this.takenBytes += valueBytes;
       at += valueBytes;
     }

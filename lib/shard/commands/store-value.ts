@@ -1,6 +1,6 @@
 /** set, add, replace, append, prepend, cas and ms. */
 
-import { memory } from "../../io/memory";
+import { copyBytes } from "../../io/quick-calls";
 import { Counter } from "../../io/stats";
 import { Value } from "../../io/value";
 import { type Item, Mark } from "../../table/item";
@@ -122,8 +122,8 @@ function extend(store: Store, command: Command, old: Item, result: Result): Stat
 
 function join(store: Store, first: Value, second: Value): Value {
   const joined = store.draftValue(first.sizeBytes + second.sizeBytes);
-  memory.copy(joined.address, first.address, first.sizeBytes);
-  memory.copy(joined.address + first.sizeBytes, second.address, second.sizeBytes);
+  copyBytes(joined.address, first.address, first.sizeBytes);
+  copyBytes(joined.address + first.sizeBytes, second.address, second.sizeBytes);
   return joined;
 }
 

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { constants } from "node:os";
 import { Block, NO_BLOCK, mapBlock, memory } from "../../../dist/io/memory.js";
+import { copyBytes } from "../../../dist/io/quick-calls.js";
 import { FlashLayout } from "../../../dist/tiering/flash-file.js";
 
 const { EIO, ENOSPC } = constants.errno;
@@ -140,7 +141,7 @@ export class FakeDisk {
     const endBytes = offsetBytes + bytes;
     if (kind === "read") {
       bytes = Math.max(0, Math.min(endBytes, medium.endBytes) - offsetBytes);
-      memory.copy(address, medium.address + offsetBytes, bytes);
+      copyBytes(address, medium.address + offsetBytes, bytes);
       if (fault === "flipped" && bytes > 0) this.#flipBitIn(address, bytes);
       return bytes;
     }
@@ -149,7 +150,7 @@ export class FakeDisk {
       medium.allocatedBytes = Math.max(medium.allocatedBytes, endBytes);
       return 0;
     }
-    memory.copy(medium.address + offsetBytes, address, bytes);
+    copyBytes(medium.address + offsetBytes, address, bytes);
     if (fault === "flipped") this.#flipBitIn(medium.address + offsetBytes, bytes);
     return bytes;
   }

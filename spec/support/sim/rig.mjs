@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { BlobHeap, NO_BLOB } from "../../../dist/io/blobs.js";
 import { BufferPool } from "../../../dist/io/buffer-pool.js";
-import { mapBlock, memory } from "../../../dist/io/memory.js";
+import { mapBlock } from "../../../dist/io/memory.js";
+import { copyBytes } from "../../../dist/io/quick-calls.js";
 import { Stats } from "../../../dist/io/stats.js";
 import { ValueLimit } from "../../../dist/io/value.js";
 import { Command, Dialect, ExpiryStep, Option } from "../../../dist/shard/command.js";
@@ -140,7 +141,7 @@ export class Rig {
       command.value.setInline(input, VALUE_AT, value.length);
       if (command.carriesValue && value.length > ValueLimit.INLINE_MAX_BYTES) {
         command.value.setBlob(this.heap.allocate(value.length), value.length);
-        memory.copy(command.value.blob, input.address + VALUE_AT, value.length);
+        copyBytes(command.value.blob, input.address + VALUE_AT, value.length);
       }
     }
     if (isMeta) {
