@@ -14,7 +14,9 @@ interface BlobAddon {
 
 const native = addon as BlobAddon;
 
-export const NO_BLOB = 0;
+export const enum BlobAddress {
+  NONE = 0,
+}
 
 /**
  * Page-aligned, reference-counted allocations, named by their address, that any thread of one

@@ -1,4 +1,4 @@
-import { NO_BLOB } from "./blobs";
+import { BlobAddress } from "./blobs";
 import { type Block, NO_BLOCK, copy } from "./memory";
 import { copyBytes } from "./quick-calls";
 
@@ -12,10 +12,10 @@ export class Value {
   block: Block = NO_BLOCK;
   at = 0;
   sizeBytes = 0;
-  blob: number = NO_BLOB;
+  blob: number = BlobAddress.NONE;
 
   get address(): number {
-    return this.blob === NO_BLOB ? this.block.address + this.at : this.blob;
+    return this.blob === BlobAddress.NONE ? this.block.address + this.at : this.blob;
   }
 
   setInline(block: Block, at: number, sizeBytes: number): void {
@@ -23,7 +23,7 @@ export class Value {
     if (this.block !== block) this.block = block;
     this.at = at;
     this.sizeBytes = sizeBytes;
-    this.blob = NO_BLOB;
+    this.blob = BlobAddress.NONE;
   }
 
   setBlob(blob: number, sizeBytes: number): void {
@@ -33,7 +33,7 @@ export class Value {
 
   /** Copies the first `length` bytes. */
   copyTo(to: Block, toAt: number, length: number): void {
-    if (this.blob === NO_BLOB) copy(to, toAt, this.block, this.at, length);
+    if (this.blob === BlobAddress.NONE) copy(to, toAt, this.block, this.at, length);
     else copyBytes(to.address + toAt, this.blob, length);
   }
 }

@@ -1,6 +1,6 @@
 /** The value that follows a storage command, in any protocol. */
 
-import { NO_BLOB } from "../io/blobs";
+import { BlobAddress } from "../io/blobs";
 import { type Block, NO_BLOCK } from "../io/memory";
 import { Counter } from "../io/stats";
 import { ValueLimit } from "../io/value";
@@ -31,7 +31,7 @@ export function takeValue(
     return valueAt;
   }
   if (valueBytes > ValueLimit.INLINE_MAX_BYTES) {
-    command.value.setBlob(NO_BLOB, valueBytes);
+    command.value.setBlob(BlobAddress.NONE, valueBytes);
     state.sink.gather(command, trailerBytes);
     return valueAt;
   }

@@ -1,6 +1,6 @@
 /** What the encoders share. */
 
-import { NO_BLOB } from "../io/blobs";
+import { BlobAddress } from "../io/blobs";
 import { copy } from "../io/memory";
 import type { Value } from "../io/value";
 import type { ReplyWriter } from "./codec";
@@ -34,18 +34,18 @@ export class Literal {
 
 /** The room that a value takes in the writer's block. A blob is sent from where it lies. */
 export function roomFor(value: Value): number {
-  return value.blob === NO_BLOB ? value.sizeBytes : 0;
+  return value.blob === BlobAddress.NONE ? value.sizeBytes : 0;
 }
 
 /** Puts a value at `at`, and returns where what follows it goes. */
 export function placeValue(writer: ReplyWriter, at: number, value: Value): number {
-  if (value.blob !== NO_BLOB) return at;
+  if (value.blob !== BlobAddress.NONE) return at;
   copy(writer.block, at, value.block, value.at, value.sizeBytes);
   return at + value.sizeBytes;
 }
 
 /** Ends a reply whose value was placed at `valueAt`. */
 export function commitValue(writer: ReplyWriter, end: number, valueAt: number, value: Value): void {
-  if (value.blob === NO_BLOB) writer.commit(end);
+  if (value.blob === BlobAddress.NONE) writer.commit(end);
   else writer.commitWithBlob(end, valueAt, value.blob, value.sizeBytes);
 }

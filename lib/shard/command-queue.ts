@@ -1,4 +1,4 @@
-import { NO_BLOB } from "../io/blobs";
+import { BlobAddress } from "../io/blobs";
 import type { BufferPool } from "../io/buffer-pool";
 import { ByteQueue } from "../io/byte-queue";
 import type { Command } from "./command";
@@ -25,7 +25,7 @@ export class CommandQueue {
     const { bytes } = this;
     bytes.reserve(packedBytes(command));
     bytes.end = packCommand(command, bytes.block, bytes.end);
-    if (command.value.blob !== NO_BLOB) this.budget.retainWaiting(command.value);
+    if (command.value.blob !== BlobAddress.NONE) this.budget.retainWaiting(command.value);
   }
 
   /** Fills `command` from the first. It is valid until the queue changes. */
@@ -35,7 +35,7 @@ export class CommandQueue {
 
   /** Drops the command that `peek` has just given. */
   shift(command: Command): void {
-    if (command.value.blob !== NO_BLOB) this.budget.releaseWaiting(command.value);
+    if (command.value.blob !== BlobAddress.NONE) this.budget.releaseWaiting(command.value);
     this.bytes.consumeTo(this.firstEnd);
     this.bytes.shrink();
   }

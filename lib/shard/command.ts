@@ -1,4 +1,4 @@
-import { NO_BLOB } from "../io/blobs";
+import { BlobAddress } from "../io/blobs";
 import { type Block, NO_BLOCK } from "../io/memory";
 import { Value } from "../io/value";
 import { Key } from "../table/key";
@@ -132,7 +132,7 @@ export class Command {
     this.format = 0;
     this.expirySteps = 0;
     this.opaqueBytes = 0;
-    this.value.setBlob(NO_BLOB, 0);
+    this.value.setBlob(BlobAddress.NONE, 0);
   }
 
   /** True if it has any of these options. */

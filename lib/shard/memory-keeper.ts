@@ -110,14 +110,14 @@ export class MemoryKeeper {
   }
 
   /** `sparedRef` is the item just stored, which is never evicted to make room for itself. */
-  makeRoom(sparedRef: number): void {
+  readonly makeRoom = (sparedRef: number): void => {
     const { store } = this;
     if (store.records.blobBytes !== this.publishedBlobBytes) this.refreshLimit();
     else this.easeSqueeze();
     if (store.options.evictions && !store.isFrozen) this.evictKeys(sparedRef);
     if (store.tier !== undefined) this.shedValues();
     if (this.isArenaTooLoose) this.tightenArena();
-  }
+  };
 
   /** Returns how long it can wait. */
   work(): number {

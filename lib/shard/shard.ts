@@ -1,4 +1,4 @@
-import { NO_BLOB } from "../io/blobs";
+import { BlobAddress } from "../io/blobs";
 import type { BufferPool } from "../io/buffer-pool";
 import type { Clock } from "../io/interfaces";
 import { Counter, Gauge, type Stats } from "../io/stats";
@@ -77,7 +77,7 @@ export class Shard {
   }
 
   /** The key has its hash. The command is borrowed for the call. */
-  execute(command: Command): void {
+  readonly execute = (command: Command): void => {
     const { held } = this;
     const queue = held.count === 0 ? undefined : held.find(clientOf(command));
     if (queue !== undefined) return queue.push(command);
@@ -85,7 +85,7 @@ export class Shard {
     if (admission === Admission.RAN) return;
     const hold = held.begin(clientOf(command), command);
     if (admission === Admission.THROTTLED) this.throttle(hold);
-  }
+  };
 
   /** Answers `askForRoom`. A client that is gone has its commands run, but no values fetched. */
   grant(origin: number, client: number, isGone: boolean): void {
@@ -122,7 +122,7 @@ export class Shard {
     );
   }
 
-  private admit(command: Command, isBehindOthers: boolean): Admission {
+  private readonly admit = (command: Command, isBehindOthers: boolean): Admission => {
     const { store } = this;
     if (store.isFrozen && (command.isWrite || store.wouldFree(command.key))) {
       return Admission.THROTTLED;
@@ -139,10 +139,10 @@ export class Shard {
     }
     if (blocked !== undefined || !this.run(command, item)) this.blocked.push(command, valueBytes);
     return Admission.RAN;
-  }
+  };
 
   /** Returns false if the command must run again, when the read that this started is done. */
-  private run(command: Command, item: Item | undefined): boolean {
+  private readonly run = (command: Command, item: Item | undefined): boolean => {
     const { store, result } = this;
     const isOffloaded = item !== undefined && !item.isResident;
     if (isOffloaded && command.modifiesValue) {
@@ -160,7 +160,7 @@ export class Shard {
     }
     if (command.isWrite) store.settle();
     return true;
-  }
+  };
 
   private onValue(reader: ShardReader, value: Value | undefined): void {
     if (reader.purpose === Purpose.MODIFY) {
@@ -170,7 +170,7 @@ export class Shard {
       const { result } = reader;
       unpackCommand(reader.block, reader.commandAt, resumed);
       if (value === undefined) this.commands.missAfterAll(resumed, result);
-      else if (value.blob !== NO_BLOB) result.value.setBlob(value.blob, value.sizeBytes);
+      else if (value.blob !== BlobAddress.NONE) result.value.setBlob(value.blob, value.sizeBytes);
       else result.value.setInline(value.block, value.at, value.sizeBytes);
       this.replies.send(resumed, result);
     }

@@ -1,4 +1,4 @@
-import { NO_BLOB } from "../io/blobs";
+import { BlobAddress } from "../io/blobs";
 import type { Clock } from "../io/interfaces";
 import { mapBlock } from "../io/memory";
 import { Counter } from "../io/stats";
@@ -81,7 +81,7 @@ export class Store implements Evictor, ItemOwner {
   }
 
   /** The key's live item. One that has expired or was flushed is freed, and counted if `isGet`. */
-  find(key: Key, isGet: boolean): Item | undefined {
+  readonly find = (key: Key, isGet: boolean): Item | undefined => {
     const item = this.found;
     if (this.reaper.isFlushing && this.reaper.clearSegmentOf(key)) {
       if (isGet) this.counters[Counter.get_flushed]++;
@@ -96,7 +96,7 @@ export class Store implements Evictor, ItemOwner {
     this.observer?.onFoundDead(key, "expired");
     this.reap(item);
     return undefined;
-  }
+  };
 
   /** True if `find` would change the table, by freeing what is dead. */
   wouldFree(key: Key): boolean {
@@ -105,16 +105,16 @@ export class Store implements Evictor, ItemOwner {
   }
 
   /** Records a use: the time, that it was fetched, and its standing against eviction. */
-  access(key: Key, item: Item): void {
+  readonly access = (key: Key, item: Item): void => {
     if (!this.isFrozen) this.policy.promote(key, item);
     item.marks |= Mark.FETCHED;
     item.setAccessedAt(this.nowSeconds);
-  }
+  };
 
   /** Points `value` at the item's. If that is only on flash, only the size is set. */
   readValue(item: Item, value: Value): void {
     if (item.isResident) item.readValue(value);
-    else value.setBlob(NO_BLOB, item.valueBytes);
+    else value.setBlob(BlobAddress.NONE, item.valueBytes);
     this.tier?.onRead(item);
   }
 
@@ -144,13 +144,13 @@ export class Store implements Evictor, ItemOwner {
    * key, which is invalid afterwards. Returns nothing, and changes nothing, if evictions are off
    * and there is no room. It counts no stats.
    */
-  put(
+  readonly put = (
     key: Key,
     old: Item | undefined,
     value: Value,
     clientFlags: number,
     expiresAt: number,
-  ): Item | undefined {
+  ): Item | undefined => {
     const { records, tier } = this;
     if (!this.options.evictions && !this.keeper.hasRoomFor(key, value, old)) return undefined;
     const item = this.created;
@@ -172,7 +172,7 @@ export class Store implements Evictor, ItemOwner {
     if (isTiered) tier.add(item);
     this.justStored = item.ref;
     return item;
-  }
+  };
 
   /** Room for the one value that a command may compose, valid until the command ends. */
   draftValue(sizeBytes: number): Value {
@@ -190,9 +190,9 @@ export class Store implements Evictor, ItemOwner {
 
   /** Ends a command: brings memory back within the limit. Any item may move or go. */
   settle(): void {
-    if (this.draft.blob !== NO_BLOB) {
+    if (this.draft.blob !== BlobAddress.NONE) {
       this.records.heap.release(this.draft.blob);
-      this.draft.blob = NO_BLOB;
+      this.draft.blob = BlobAddress.NONE;
     }
     this.keeper.makeRoom(this.justStored);
     this.justStored = Ref.NONE;
@@ -238,8 +238,8 @@ export class Store implements Evictor, ItemOwner {
     this.remove(item);
   }
 
-  private free(item: Item): void {
+  private readonly free = (item: Item): void => {
     if (item.isTiered) this.tier?.delete(item);
     this.records.free(item);
-  }
+  };
 }

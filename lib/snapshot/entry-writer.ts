@@ -1,4 +1,4 @@
-import { NO_BLOB } from "../io/blobs";
+import { BlobAddress } from "../io/blobs";
 import { copy } from "../io/memory";
 import { Value } from "../io/value";
 import type { Store } from "../shard/store";
@@ -64,7 +64,7 @@ export class EntryWriter {
   /** The value of whichever stub has this key and this extent. */
   writeValue(key: Key, extent: number, value: Value): void {
     const { values } = this;
-    const form = value.blob === NO_BLOB ? Form.INLINE : Form.APART;
+    const form = value.blob === BlobAddress.NONE ? Form.INLINE : Form.APART;
     const headBytes = EntryField.VALUE_HEAD_BYTES;
     const at = this.begin(values, headBytes, key.sizeBytes, form, extent, value.sizeBytes);
     copy(values.block, at + headBytes, key.block, key.at, key.sizeBytes);
@@ -100,7 +100,7 @@ export class EntryWriter {
 
   private writeBody({ block }: FramePacker, at: number, value: Value): void {
     this.writtenBytes += value.sizeBytes;
-    if (value.blob === NO_BLOB) value.copyTo(block, at, value.sizeBytes);
+    if (value.blob === BlobAddress.NONE) value.copyTo(block, at, value.sizeBytes);
     else writeU64(block.view, at, this.writer.writeBlob(value.blob, value.sizeBytes));
   }
 }

@@ -1,4 +1,4 @@
-import { NO_BLOB } from "../io/blobs";
+import { BlobAddress } from "../io/blobs";
 import { copyBytes } from "../io/quick-calls";
 import { Value, ValueLimit } from "../io/value";
 import { nominalItemBytes } from "../shard/commands/item-size";
@@ -135,9 +135,9 @@ export abstract class Loader implements Job<LoadResult> {
 
   protected releaseValue(): void {
     const { value } = this;
-    if (value.blob === NO_BLOB) return;
+    if (value.blob === BlobAddress.NONE) return;
     this.store.records.heap.release(value.blob);
-    value.blob = NO_BLOB;
+    value.blob = BlobAddress.NONE;
   }
 
   /** Stores the item in `entry` as a client's set would, under `key`, which has its hash. */

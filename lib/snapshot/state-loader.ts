@@ -1,4 +1,4 @@
-import { NO_BLOB } from "../io/blobs";
+import { BlobAddress } from "../io/blobs";
 import type { Store } from "../shard/store";
 import { Geometry } from "../table/buckets";
 import { tableLayout } from "../table/dash-table";
@@ -162,7 +162,7 @@ export class StateLoader extends Loader {
     const { valueBytes } = entry;
     const extent = regions.extentFor(entry.extent, flashRecordBytes(entry.keyBytes, valueBytes));
     if (extent === Extent.NONE) return false;
-    value.setBlob(NO_BLOB, valueBytes);
+    value.setBlob(BlobAddress.NONE, valueBytes);
     records.create(item, this.key, Shape.TIERED | State.OFFLOADED, entry.clientFlags, value);
     item.extent = extent;
     tier.adopt(item);

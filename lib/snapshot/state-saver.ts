@@ -1,4 +1,4 @@
-import { prefetcher } from "../io/prefetch";
+import { startPrefetch } from "../io/prefetch";
 import type { Store } from "../shard/store";
 import { Geometry } from "../table/buckets";
 import { tableLayout } from "../table/dash-table";
@@ -124,7 +124,7 @@ export class StateSaver implements Job<ShardSummary> {
     const first = bucket << Geometry.SLOT_SHIFT;
     const end = first + buckets.count(bucket);
     for (let slot = first; slot < end; slot++) arena.prefetchHead(buckets.refs[slot]);
-    prefetcher.start();
+    startPrefetch();
   }
 
   private writeBucket(bucket: number, savedBucket: number): void {

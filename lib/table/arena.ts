@@ -1,8 +1,15 @@
 import { bug } from "../io/bug";
 import { type Block, mapBlock, memory } from "../io/memory";
-import { CacheLine, prefetcher } from "../io/prefetch";
+import { CacheLine, addPrefetch } from "../io/prefetch";
 import { type Item, Layout } from "./item";
-import { CHUNK_BYTES, CHUNK_COST_BYTES, CHUNKS_PER_PAGE, Page, classFor } from "./size-classes";
+import {
+  CLASS_COUNT,
+  chunkBytesOf,
+  chunkCostOf,
+  chunksPerPage,
+  Page,
+  classFor,
+} from "./size-classes";
 
 /** A ref is a page number and a chunk's index in it: 31 bits that reach 64 GiB. */
 const enum Refs {
@@ -54,10 +61,10 @@ export class Arena {
   private readonly pageFreeChunk = new Uint16Array(Refs.PAGE_COUNT);
 
   /** Each class has a list of its pages that have room. */
-  private readonly firstOpen = new Int32Array(CHUNK_BYTES.length);
+  private readonly firstOpen = new Int32Array(CLASS_COUNT);
   private readonly nextOpen = new Int32Array(Refs.PAGE_COUNT);
   private readonly previousOpen = new Int32Array(Refs.PAGE_COUNT);
-  private readonly freeChunks = new Int32Array(CHUNK_BYTES.length);
+  private readonly freeChunks = new Int32Array(CLASS_COUNT);
   private evacuating: number = Lists.NO_PAGE;
 
   /** RAM that the arena holds and no record uses. */
@@ -65,7 +72,7 @@ export class Arena {
     return this.residentPages * Page.BYTES - this.liveBytes;
   }
 
-  load(ref: number, item: Item): void {
+  readonly load = (ref: number, item: Item): void => {
     const page = ref >> Refs.INDEX_BITS;
     const block = this.blocks[page >> Refs.BLOCK_SHIFT];
     item.ref = ref;
@@ -75,7 +82,7 @@ export class Arena {
       item.view = block.view;
     }
     item.at = this.offsetOf(page, ref & Refs.INDEX_MASK);
-  }
+  };
 
   /** Loads whatever record is at a ref that may be out of date. Returns false if there is none. */
   loadIfLive(ref: number, item: Item): boolean {
@@ -86,7 +93,7 @@ export class Arena {
     return item.keyBytes !== 0;
   }
 
-  /** Adds the start of a record to the prefetcher's batch: all of a small one. */
+  /** Adds the start of a record to the prefetch batch: all of a small one. */
   prefetch(ref: number): void {
     const chunkBytes = this.pageChunkBytes[ref >> Refs.INDEX_BITS];
     this.prefetchBytes(ref, Math.min(PREFETCH_MAX_BYTES, chunkBytes));
@@ -104,7 +111,7 @@ export class Arena {
   }
 
   /** Points `item` at a new chunk. */
-  allocate(bytes: number, item: Item): void {
+  readonly allocate = (bytes: number, item: Item): void => {
     const sizeClass = classFor(bytes);
     const page = this.firstOpen[sizeClass] || this.openPage(sizeClass);
     const reused = this.pageFreeChunk[page];
@@ -113,12 +120,12 @@ export class Arena {
     if (reused !== Lists.NO_CHUNK) {
       this.pageFreeChunk[page] = item.view.getUint16(item.at + Lists.NEXT_FREE_AT, true);
     }
-    if (++this.pageLive[page] === CHUNKS_PER_PAGE[sizeClass]) this.unlist(page);
+    if (++this.pageLive[page] === chunksPerPage(sizeClass)) this.unlist(page);
     this.freeChunks[sizeClass]--;
-    this.liveBytes += CHUNK_COST_BYTES[sizeClass];
-  }
+    this.liveBytes += chunkCostOf(sizeClass);
+  };
 
-  free(ref: number): void {
+  readonly free = (ref: number): void => {
     const page = ref >> Refs.INDEX_BITS;
     const index = ref & Refs.INDEX_MASK;
     const sizeClass = this.pageClass[page];
@@ -129,16 +136,16 @@ export class Arena {
     view.setUint16(at + Lists.NEXT_FREE_AT, this.pageFreeChunk[page], true);
     this.pageFreeChunk[page] = index;
     this.freeChunks[sizeClass]++;
-    this.liveBytes -= CHUNK_COST_BYTES[sizeClass];
+    this.liveBytes -= chunkCostOf(sizeClass);
 
     const liveBefore = this.pageLive[page]--;
     if (page === this.evacuating) return;
-    if (liveBefore === CHUNKS_PER_PAGE[sizeClass]) this.list(page);
+    if (liveBefore === chunksPerPage(sizeClass)) this.list(page);
     if (liveBefore === 1) {
       this.unlist(page);
       this.closePage(page);
     }
-  }
+  };
 
   /** Gives one empty page back to the kernel, if there is one. */
   discardEmptyPage(): boolean {
@@ -176,8 +183,8 @@ export class Arena {
   private pageToEvacuate(): number {
     let loosest = -1;
     let mostFreePages = 1;
-    for (let sizeClass = 0; sizeClass < CHUNK_BYTES.length; sizeClass++) {
-      const freePages = this.freeChunks[sizeClass] / CHUNKS_PER_PAGE[sizeClass];
+    for (let sizeClass = 0; sizeClass < CLASS_COUNT; sizeClass++) {
+      const freePages = this.freeChunks[sizeClass] / chunksPerPage(sizeClass);
       if (freePages >= mostFreePages) {
         loosest = sizeClass;
         mostFreePages = freePages;
@@ -193,14 +200,14 @@ export class Arena {
     return emptiest;
   }
 
-  private prefetchBytes(ref: number, bytes: number): void {
+  private readonly prefetchBytes = (ref: number, bytes: number): void => {
     const page = ref >> Refs.INDEX_BITS;
     const block = this.blocks[page >> Refs.BLOCK_SHIFT];
     const start = this.offsetOf(page, ref & Refs.INDEX_MASK);
     for (let at = start & -CacheLine.BYTES; at < start + bytes; at += CacheLine.BYTES) {
-      prefetcher.add(block, at);
+      addPrefetch(block, at);
     }
-  }
+  };
 
   private offsetOf(page: number, index: number): number {
     return ((page & Refs.BLOCK_MASK) << Page.SHIFT) + index * this.pageChunkBytes[page];
@@ -209,10 +216,10 @@ export class Arena {
   private openPage(sizeClass: number): number {
     const page = this.emptyPages.pop() ?? this.pageFromKernel();
     this.pageClass[page] = sizeClass;
-    this.pageChunkBytes[page] = CHUNK_BYTES[sizeClass];
+    this.pageChunkBytes[page] = chunkBytesOf(sizeClass);
     this.pageUnused[page] = 0;
     this.pageFreeChunk[page] = Lists.NO_CHUNK;
-    this.freeChunks[sizeClass] += CHUNKS_PER_PAGE[sizeClass];
+    this.freeChunks[sizeClass] += chunksPerPage(sizeClass);
     this.list(page);
     return page;
   }
@@ -231,7 +238,7 @@ export class Arena {
 
   private closePage(page: number): void {
     const sizeClass = this.pageClass[page];
-    this.freeChunks[sizeClass] -= CHUNKS_PER_PAGE[sizeClass];
+    this.freeChunks[sizeClass] -= chunksPerPage(sizeClass);
     this.emptyPages.push(page);
   }
 

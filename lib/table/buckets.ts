@@ -1,5 +1,5 @@
 import { type Block, mapBlock, memory } from "../io/memory";
-import { prefetcher } from "../io/prefetch";
+import { addPrefetch } from "../io/prefetch";
 
 /**
  * Bucket `b` of segment `s` is number `s * 60 + b`, and its slot `i` is `bucket * 16 + i`. That
@@ -99,20 +99,20 @@ export class Buckets {
     return (bucket << Geometry.SLOT_SHIFT) + this.count(bucket) - 1;
   }
 
-  /** Each adds one cache line to the prefetcher's batch. */
+  /** Each adds one cache line to the prefetch batch. */
   prefetchFingerprints(bucket: number): void {
-    prefetcher.add(this.fingerprintBlock, bucket << Geometry.SLOT_SHIFT);
+    addPrefetch(this.fingerprintBlock, bucket << Geometry.SLOT_SHIFT);
   }
 
   prefetchRefs(bucket: number): void {
-    prefetcher.add(this.refBlock, 4 * (bucket << Geometry.SLOT_SHIFT));
+    addPrefetch(this.refBlock, 4 * (bucket << Geometry.SLOT_SHIFT));
   }
 
   /**
    * The slots in use that have this fingerprint, as a set of bits for `slotOfMatch`. Four are
    * compared at a time and nothing branches, since where a loop would end cannot be predicted.
    */
-  matchesIn(bucket: number, fingerprint: number): number {
+  readonly matchesIn = (bucket: number, fingerprint: number): number => {
     const { fingerprintWords: words } = this;
     const at = bucket << (Geometry.SLOT_SHIFT - 2);
     const wanted = Math.imul(fingerprint, 0x01010101);
@@ -122,7 +122,7 @@ export class Buckets {
       (zeroBytesOf(words[at + 2] ^ wanted) >>> 5) |
       (zeroBytesOf(words[at + 3] ^ wanted) >>> 4);
     return matches & MATCHES_IN_USE[this.count(bucket)];
-  }
+  };
 
   /** The ref in a slot of the bucket that has this fingerprint, or 0. */
   anyRefWith(bucket: number, fingerprint: number): number {
@@ -171,13 +171,13 @@ export class Buckets {
   }
 
   /** Moves an entry to the front of its bucket, protected. Returns its new slot. */
-  raise(slot: number): number {
+  readonly raise = (slot: number): number => {
     this.beforeChange(slot >> Geometry.SLOT_SHIFT);
     const first = slot & ~Geometry.SLOT_MASK;
     if (!this.isProtected(slot)) this.fingerprints[first + Geometry.PROTECTED_AT]++;
     this.shiftInto(first, slot, this.fingerprints[slot], this.refs[slot]);
     return first;
-  }
+  };
 
   /** Protects the first entry that is not, where it stands. */
   protectNext(bucket: number): void {

@@ -1,6 +1,6 @@
 import { bug } from "../io/bug";
 import { equal } from "../io/memory";
-import { prefetcher } from "../io/prefetch";
+import { startPrefetch } from "../io/prefetch";
 import type { Arena } from "./arena";
 import { Buckets, Geometry, Slot, slotOfMatch } from "./buckets";
 import { Directory } from "./directory";
@@ -87,7 +87,7 @@ export class DashTable {
   }
 
   /** Points `item` at the key's record, expired or not. */
-  find(key: Key, item: Item): boolean {
+  readonly find = (key: Key, item: Item): boolean => {
     const fingerprint = key.hashLow & HashBits.FINGERPRINT_MASK;
     const home = firstHome(this.directory.segmentOf(key.hashHigh), key.hashLow);
     const second = secondHome(home, fingerprint);
@@ -100,16 +100,16 @@ export class DashTable {
       this.findIn(second, fingerprint, key, item) ||
       this.findIn(probationFor(home), fingerprint, key, item)
     );
-  }
+  };
 
-  /** Adds a key's buckets to the prefetcher's batch. */
-  prefetchBuckets(hashHigh: number, hashLow: number): void {
+  /** Adds a key's buckets to the prefetch batch. */
+  readonly prefetchBuckets = (hashHigh: number, hashLow: number): void => {
     const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
     this.buckets.prefetchFingerprints(home);
     this.buckets.prefetchRefs(home);
     this.buckets.prefetchRefs(secondHome(home, hashLow & HashBits.FINGERPRINT_MASK));
     this.buckets.prefetchFingerprints(probationFor(home));
-  }
+  };
 
   /** The first of a key's home buckets. One cache line has the fingerprints of both. */
   homeOf(hashHigh: number, hashLow: number): number {
@@ -118,9 +118,9 @@ export class DashTable {
 
   /**
    * The slot in a key's home buckets that its fingerprint alone points to, if any. It adds what the
-   * lookup needs next to the prefetcher's batch: that slot, or else where the key could be put.
+   * lookup needs next to the prefetch batch: that slot, or else where the key could be put.
    */
-  prefetchLikelySlot(home: number, fingerprint: number): number {
+  readonly prefetchLikelySlot = (home: number, fingerprint: number): number => {
     const { buckets } = this;
     const second = secondHome(home, fingerprint);
     const inFirst = buckets.matchesIn(home, fingerprint);
@@ -132,7 +132,7 @@ export class DashTable {
     buckets.prefetchRefs(home);
     buckets.prefetchFingerprints(probationFor(home));
     return Slot.NONE;
-  }
+  };
 
   /** Finds the slot of a record that was reached some other way. */
   locate(item: Item): void {
@@ -140,7 +140,7 @@ export class DashTable {
   }
 
   /** The same, given what may be its hash. That spares it the hashing and the comparing of keys. */
-  locateBy(hashHigh: number, hashLow: number, item: Item): void {
+  readonly locateBy = (hashHigh: number, hashLow: number, item: Item): void => {
     const { buckets } = this;
     const fingerprint = hashLow & HashBits.FINGERPRINT_MASK;
     const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
@@ -149,12 +149,12 @@ export class DashTable {
       slot = buckets.slotOf(secondHome(home, fingerprint), fingerprint, item.ref);
     if (slot === Slot.NONE) this.locate(item);
     else item.slot = slot;
-  }
+  };
 
-  load(slot: number, item: Item): void {
+  readonly load = (slot: number, item: Item): void => {
     this.arena.load(this.buckets.refs[slot], item);
     item.slot = slot;
-  }
+  };
 
   /** Valid until the next call, or until the record goes. */
   hashedKeyOf(item: Item): Key {
@@ -266,7 +266,7 @@ export class DashTable {
     const first = bucket << Geometry.SLOT_SHIFT;
     const end = first + this.buckets.count(bucket);
     for (let slot = first; slot < end; slot++) this.arena.prefetchHead(this.buckets.refs[slot]);
-    prefetcher.start();
+    startPrefetch();
   }
 
   private emptyProbation(segment: number): void {
@@ -285,9 +285,9 @@ export class DashTable {
   }
 
   /** Points `item` at the slot's record, whatever its key. */
-  private holds(slot: number, key: Key, item: Item): boolean {
+  private readonly holds = (slot: number, key: Key, item: Item): boolean => {
     this.load(slot, item);
     if (item.keyBytes !== key.sizeBytes) return false;
     return equal(item.block, item.at + Layout.KEY, key.block, key.at, key.sizeBytes);
-  }
+  };
 }

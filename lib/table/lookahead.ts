@@ -1,4 +1,4 @@
-import { prefetcher } from "../io/prefetch";
+import { startPrefetch } from "../io/prefetch";
 import type { Arena } from "./arena";
 import { Slot } from "./buckets";
 import { type DashTable, probationFor } from "./dash-table";
@@ -10,7 +10,7 @@ export const enum LookaheadLimit {
   KEYS = 32,
 }
 
-/** Whoever links records together. It adds to the prefetcher's batch. */
+/** Whoever links records together. It adds to the prefetch batch. */
 interface Linker {
   prefetchNeighbours(item: Item): void;
 }
@@ -42,7 +42,7 @@ export class Lookahead {
   }
 
   /** Ends the batch. */
-  fetch(): void {
+  readonly fetch = (): void => {
     const { count } = this;
     this.count = 0;
     if (count < 2) return;
@@ -50,27 +50,27 @@ export class Lookahead {
     this.fetchSlots(count);
     this.fetchRecords(count);
     if (this.linker !== undefined) this.fetchNeighbours(count, this.linker);
-  }
+  };
 
-  private fetchFingerprints(count: number): void {
+  private readonly fetchFingerprints = (count: number): void => {
     const { table, hashHighs, hashLows, homes } = this;
     for (let index = 0; index < count; index++) {
       homes[index] = table.homeOf(hashHighs[index], hashLows[index]);
       table.buckets.prefetchFingerprints(homes[index]);
     }
-    prefetcher.start();
-  }
+    startPrefetch();
+  };
 
-  private fetchSlots(count: number): void {
+  private readonly fetchSlots = (count: number): void => {
     const { table, hashLows, homes, slots } = this;
     for (let index = 0; index < count; index++) {
       const fingerprint = hashLows[index] & HashBits.FINGERPRINT_MASK;
       slots[index] = table.prefetchLikelySlot(homes[index], fingerprint);
     }
-    prefetcher.start();
-  }
+    startPrefetch();
+  };
 
-  private fetchRecords(count: number): void {
+  private readonly fetchRecords = (count: number): void => {
     const { arena, hashLows, homes, slots, refs } = this;
     const { buckets } = this.table;
     for (let index = 0; index < count; index++) {
@@ -82,8 +82,8 @@ export class Lookahead {
           : buckets.refs[slot];
       if (refs[index] !== Ref.NONE) arena.prefetch(refs[index]);
     }
-    prefetcher.start();
-  }
+    startPrefetch();
+  };
 
   private fetchNeighbours(count: number, linker: Linker): void {
     const { arena, refs, item } = this;
@@ -92,6 +92,6 @@ export class Lookahead {
       arena.load(refs[index], item);
       linker.prefetchNeighbours(item);
     }
-    prefetcher.start();
+    startPrefetch();
   }
 }

@@ -8,7 +8,7 @@ import { Item, Layout, Shape, recordBytes } from "./item";
 import type { Key } from "./key";
 import type { KeyHasher } from "./key-hasher";
 import { Lookahead } from "./lookahead";
-import { CHUNK_COST_BYTES, classFor } from "./size-classes";
+import { chunkCostOf, classFor } from "./size-classes";
 
 /** Given each item that a snapshot marked UNSAVED, before it changes. It clears the mark. */
 export interface ItemSaver {
@@ -58,14 +58,20 @@ export class Records {
    * Points `item` at a new record, which has no slot yet. The value is copied or retained if the
    * shape is RESIDENT; otherwise only its size is used.
    */
-  create(item: Item, key: Key, baseShape: number, clientFlags: number, value: Value): void {
+  readonly create = (
+    item: Item,
+    key: Key,
+    baseShape: number,
+    clientFlags: number,
+    value: Value,
+  ): void => {
     const shape = clientFlags === 0 ? baseShape : baseShape | Shape.CLIENT_FLAGS;
     this.arena.allocate(recordBytes(key.sizeBytes, shape, value.sizeBytes), item);
     item.initialize(key.sizeBytes, shape, value.sizeBytes, clientFlags);
     copy(item.block, item.at + Layout.KEY, key.block, key.at, key.sizeBytes);
     if (shape & Shape.RESIDENT) this.storeValue(item, value);
     this.count++;
-  }
+  };
 
   /** Frees a record that is no longer in the table. */
   free(item: Item): void {
@@ -107,13 +113,13 @@ export class Records {
     });
   }
 
-  private reallocate(item: Item, bytes: number, keptBytes: number): void {
+  private readonly reallocate = (item: Item, bytes: number, keptBytes: number): void => {
     const { ref, block, at } = item;
     this.arena.allocate(bytes, item);
     copy(item.block, item.at, block, at, keptBytes);
     this.table.buckets.refs[item.slot] = item.ref;
     this.arena.free(ref);
-  }
+  };
 
   private storeValue(item: Item, value: Value): void {
     if (!item.isLarge) {
@@ -139,5 +145,5 @@ export class Records {
 }
 
 function chunkCost(bytes: number): number {
-  return CHUNK_COST_BYTES[classFor(bytes)];
+  return chunkCostOf(classFor(bytes));
 }

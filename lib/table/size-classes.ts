@@ -19,10 +19,11 @@ function listChunkSizes(): number[] {
   return sizes;
 }
 
-export const CHUNK_BYTES = Int32Array.from(listChunkSizes());
-export const CHUNKS_PER_PAGE = CHUNK_BYTES.map((size) => Page.BYTES / size);
-/** A chunk with its share of what is left over at the end of its page. */
-export const CHUNK_COST_BYTES = CHUNKS_PER_PAGE.map((count) => Page.BYTES / count);
+const CHUNK_BYTES = Int32Array.from(listChunkSizes());
+const CHUNKS_PER_PAGE = CHUNK_BYTES.map((size) => Page.BYTES / size);
+const CHUNK_COST_BYTES = CHUNKS_PER_PAGE.map((count) => Page.BYTES / count);
+
+export const CLASS_COUNT = CHUNK_BYTES.length;
 
 const CLASS_BY_WORDS = new Uint8Array(Page.CHUNK_MAX_BYTES / 4 + 1);
 for (let words = 0, sizeClass = 0; words < CLASS_BY_WORDS.length; words++) {
@@ -32,4 +33,17 @@ for (let words = 0, sizeClass = 0; words < CLASS_BY_WORDS.length; words++) {
 
 export function classFor(bytes: number): number {
   return CLASS_BY_WORDS[(bytes + 3) >> 2];
+}
+
+export function chunkBytesOf(sizeClass: number): number {
+  return CHUNK_BYTES[sizeClass];
+}
+
+export function chunksPerPage(sizeClass: number): number {
+  return CHUNKS_PER_PAGE[sizeClass];
+}
+
+/** A chunk with its share of what is left over at the end of its page. */
+export function chunkCostOf(sizeClass: number): number {
+  return CHUNK_COST_BYTES[sizeClass];
 }

@@ -110,13 +110,13 @@ export class TwoQueue {
   }
 
   /** Moves an item up, and keeps `item.slot` true. It evicts nothing. */
-  promote(key: Key, item: Item): void {
+  readonly promote = (key: Key, item: Item): void => {
     const { slot, rank } = item;
     if (rank < Rank.MAX) this.idleWatch.noteRead();
     if (!this.buckets.isProtected(slot)) return this.protect(key, item);
     if (rank < Rank.MAX) item.rank = rank + 1;
     if (slot & Geometry.SLOT_MASK) item.slot = this.buckets.raise(slot);
-  }
+  };
 
   /** The byte limit's way in: evicts one item other than `sparedRef`. The table must hold one. */
   evictOne(sparedRef: number): void {

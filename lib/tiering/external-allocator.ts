@@ -234,7 +234,7 @@ export class ExternalAllocator {
     this.counters[Counter.tiered_regions_opened]++;
   }
 
-  private changeLive(extent: number, recordBytes: number, sign: 1 | -1): void {
+  private readonly changeLive = (extent: number, recordBytes: number, sign: 1 | -1): void => {
     const { regions } = this;
     this.liveBytes += sign * recordBytes;
     for (let at = extent, leftBytes = recordBytes; leftBytes > 0;) {
@@ -247,7 +247,7 @@ export class ExternalAllocator {
       if (partBytes < recordBytes) regions.outsideBytes[region] += sign * (recordBytes - partBytes);
       this.classify(region);
     }
-  }
+  };
 
   /** Keeps a region in the lists that its live bytes and holds call for. */
   private classify(region: number): void {

@@ -3,7 +3,7 @@ import type { BufferPool } from "../io/buffer-pool";
 import type { Clock } from "../io/interfaces";
 import { type Block, NO_BLOCK } from "../io/memory";
 import { copyBytes } from "../io/quick-calls";
-import { prefetcher } from "../io/prefetch";
+import { startPrefetch } from "../io/prefetch";
 import type { Value } from "../io/value";
 import { Key } from "../table/key";
 import { LookaheadLimit } from "../table/lookahead";
@@ -25,7 +25,7 @@ const IDLE_FLUSH_MS = 10;
 const IDLE_FLUSH_SPARSE_MS = 200;
 
 export interface WriteListener {
-  /** Adds to the prefetcher's batch what `onWrittenAt` will touch. */
+  /** Adds to the prefetch batch what `onWrittenAt` will touch. */
   expectWritten(ref: number): void;
   /** A record was written. Returns false, having done nothing, if its item has left that ref. */
   onWrittenAt(ref: number, extent: number): boolean;
@@ -104,7 +104,7 @@ export class LogWriter {
   }
 
   /** Returns the record's extent, or NONE if the disk is busy or full. The key has its hash. */
-  append(key: Key, value: Value, ref: number): number {
+  readonly append = (key: Key, value: Value, ref: number): number => {
     const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);
     if (recordBytes > this.allocator.geometry.runBytes) return this.beginSpan(key, value);
     let run = this.open;
@@ -122,7 +122,7 @@ export class LogWriter {
     run.refs[run.recordCount++] = ref;
     this.appendedAtMs = this.clock.nowMs;
     return extent;
-  }
+  };
 
   /** Writes the open run now, however little it holds. */
   flush(): void {
@@ -180,7 +180,7 @@ export class LogWriter {
   private prefetchOwners({ refs, recordCount }: Run, first: number): void {
     const end = Math.min(recordCount, first + LookaheadLimit.KEYS);
     for (let index = first; index < end; index++) this.listener.expectWritten(refs[index]);
-    prefetcher.start();
+    startPrefetch();
   }
 
   /** Pads to the next page if that saves the record's readers a page and wastes little. */

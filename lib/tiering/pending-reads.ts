@@ -1,4 +1,4 @@
-import { type BlobHeap, NO_BLOB } from "../io/blobs";
+import { BlobAddress, type BlobHeap } from "../io/blobs";
 import type { BufferPool } from "../io/buffer-pool";
 import { type Block, NO_BLOCK, mapBlock } from "../io/memory";
 import { copyBytes } from "../io/quick-calls";
@@ -60,7 +60,7 @@ class PageRead extends Transfer {
   isLarge = false;
   block: Block = NO_BLOCK;
   at = 0;
-  blob: number = NO_BLOB;
+  blob: number = BlobAddress.NONE;
   firstReader: Reader | undefined = undefined;
   lastReader: Reader | undefined = undefined;
   /** The deferred MarkAsFree queue: pairs of an extent and its size. */

@@ -28,23 +28,23 @@ export class Residents {
     return this.queued.costBytes + this.stashingBytes;
   }
 
-  enter(item: Item): void {
+  readonly enter = (item: Item): void => {
     if (!item.isResident) return;
     const costBytes = this.records.residentCost(item);
     const list = this.listOf(item);
     if (list !== undefined) return list.push(item, costBytes);
     this.stashingCount++;
     this.stashingBytes += costBytes;
-  }
+  };
 
-  leave(item: Item): void {
+  readonly leave = (item: Item): void => {
     if (!item.isResident) return;
     const costBytes = this.records.residentCost(item);
     const list = this.listOf(item);
     if (list !== undefined) return list.remove(item, costBytes);
     this.stashingCount--;
     this.stashingBytes -= costBytes;
-  }
+  };
 
   /** A change of state that leaves the value in RAM. `marks` become the item's. */
   move(item: Item, trigger: Trigger, marks: number): void {

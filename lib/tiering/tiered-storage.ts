@@ -1,7 +1,7 @@
 import type { BufferPool } from "../io/buffer-pool";
 import type { Clock, Disk } from "../io/interfaces";
 import { copyBytes } from "../io/quick-calls";
-import { prefetcher } from "../io/prefetch";
+import { startPrefetch } from "../io/prefetch";
 import { Counter, Gauge, type Stats } from "../io/stats";
 import { Value } from "../io/value";
 import { Item, Mark, Ref } from "../table/item";
@@ -129,11 +129,11 @@ export class TieredStorage implements ReadListener, WriteListener {
   }
 
   /** Takes charge of an item in state RAM, and starts its stash if the disk has room for it. */
-  add(item: Item): void {
+  readonly add = (item: Item): void => {
     const isFirst = this.residents.queued.count === 0;
     if (isFirst && this.tryStash(item)) advance(item, Trigger.STASH);
     this.residents.enter(item);
-  }
+  };
 
   /** Takes charge of an item in state OFFLOADED, whose record an earlier run left on flash. */
   adopt(item: Item): void {
@@ -142,7 +142,7 @@ export class TieredStorage implements ReadListener, WriteListener {
   }
 
   /** Ends the tier's part in an item. It costs no I/O. */
-  delete(item: Item): void {
+  readonly delete = (item: Item): void => {
     // This is CancelStash: the write goes on, finds no owner for its extent, and frees it.
     if (stateOf(item) === State.STASHING) this.counters[Counter.tiered_total_cancels]++;
     if (isOnFlash(item)) {
@@ -151,7 +151,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     }
     this.residents.leave(item);
     advance(item, Trigger.REMOVE);
-  }
+  };
 
   /** A client is being given the item's value. */
   onRead(item: Item): void {
@@ -201,13 +201,13 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.records.arena.prefetchHead(ref);
   }
 
-  onWrittenAt(ref: number, extent: number): boolean {
+  readonly onWrittenAt = (ref: number, extent: number): boolean => {
     const { item, records } = this;
     if (!records.arena.loadIfLive(ref, item) || !isStashingAt(item, extent)) return false;
     if (records.itemSaver !== undefined || this.leavesOnceWritten(item)) records.table.locate(item);
     this.finishStash(item);
     return true;
-  }
+  };
 
   onWriteEnded(key: Key, extent: number, recordBytes: number, ok: boolean): void {
     const { item, records } = this;
@@ -219,7 +219,7 @@ export class TieredStorage implements ReadListener, WriteListener {
   }
 
   /** Frees the RAM of the oldest cooled value, if there is one. It costs no I/O. */
-  offloadOldest(): boolean {
+  readonly offloadOldest = (): boolean => {
     const { oldest } = this.residents.cooled;
     if (oldest === Ref.NONE) return false;
     this.records.arena.load(oldest, this.item);
@@ -227,7 +227,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.offload(this.item);
     this.prefetchNextOffloads();
     return true;
-  }
+  };
 
   /** One step towards freeing RAM that counts as used. Returns false if there is none to take. */
   sweep(): boolean {
@@ -457,7 +457,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.nextOffloadHashLow = hashLow;
     table.prefetchBuckets(hashHigh, hashLow);
     arena.prefetchForReuse(oldest);
-    prefetcher.start();
+    startPrefetch();
   }
 
   private offload(item: Item): void {

@@ -4,7 +4,7 @@ import { ValueLimit } from "../../dist/io/value.js";
 import { Arena } from "../../dist/table/arena.js";
 import { Item, Shape, recordBytes } from "../../dist/table/item.js";
 import { KeyLimit } from "../../dist/table/key.js";
-import { CHUNK_BYTES, CHUNK_COST_BYTES, Page, classFor } from "../../dist/table/size-classes.js";
+import { chunkBytesOf, chunkCostOf, Page, classFor } from "../../dist/table/size-classes.js";
 import { Mappings } from "../support/sim/mappings.mjs";
 import { Random } from "../support/sim/random.mjs";
 import { MIB, RamCache } from "./ram-cache.mjs";
@@ -23,8 +23,8 @@ t.test("every record has a class that wastes little", async (t) => {
   );
   let worst = 0;
   for (let bytes = Page.CHUNK_MIN_BYTES; bytes <= largest; bytes++) {
-    assert(CHUNK_BYTES[classFor(bytes)] >= bytes, `${bytes} B do not fit`);
-    if (bytes <= 4096) worst = Math.max(worst, CHUNK_COST_BYTES[classFor(bytes)] / bytes);
+    assert(chunkBytesOf(classFor(bytes)) >= bytes, `${bytes} B do not fit`);
+    if (bytes <= 4096) worst = Math.max(worst, chunkCostOf(classFor(bytes)) / bytes);
   }
   t.ok(worst < 1.13, `at worst ${worst} times its size, up to 4 KiB`);
 });

@@ -1,4 +1,4 @@
-import { BlobHeap, NO_BLOB } from "../../dist/io/blobs.js";
+import { BlobAddress, BlobHeap } from "../../dist/io/blobs.js";
 import { BufferPool } from "../../dist/io/buffer-pool.js";
 import { mapBlock } from "../../dist/io/memory.js";
 import { copyBytes } from "../../dist/io/quick-calls.js";
@@ -83,7 +83,7 @@ export class RamCache {
       copyBytes(value.blob, input.address + VALUE_AT, 4);
     }
     this.store.put(this.key, this.peek(id), value, 0, expiresAt);
-    if (value.blob !== NO_BLOB) this.heap.release(value.blob);
+    if (value.blob !== BlobAddress.NONE) this.heap.release(value.blob);
     this.store.settle();
   }
 

@@ -1,5 +1,5 @@
 import { Shape, recordBytes } from "../../dist/table/item.js";
-import { CHUNK_COST_BYTES, classFor } from "../../dist/table/size-classes.js";
+import { chunkCostOf, classFor } from "../../dist/table/size-classes.js";
 import { Random } from "../support/sim/random.mjs";
 import { KEY_BYTES, RamCache } from "./ram-cache.mjs";
 import { REQUESTS_PER_ITEM, VALUE_BYTES, WORKLOADS, mixedValueBytes } from "./workloads.mjs";
@@ -9,7 +9,7 @@ const INDEX_BYTES = 10;
 
 function itemBytes(valueBytes) {
   const bytes = recordBytes(KEY_BYTES, Shape.RESIDENT, valueBytes);
-  return CHUNK_COST_BYTES[classFor(bytes)] + INDEX_BYTES;
+  return chunkCostOf(classFor(bytes)) + INDEX_BYTES;
 }
 
 /** One workload's requests, to replay as a look-aside client against caches of equal RAM. */

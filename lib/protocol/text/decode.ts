@@ -9,7 +9,7 @@ import { findLineFeed, packChars, skipSpaces, skipWord } from "./ascii";
 import { BAD_FORMAT, UNKNOWN_COMMAND, replyLine } from "./errors";
 import { decodeGetLine } from "./get";
 import { scratchLine, textEndOf } from "./line";
-import { NOT_PLAIN, decodePlainGet, decodePlainSet } from "./plain";
+import { Plain, decodePlainGet, decodePlainSet } from "./plain";
 import { decodeArithmetic, decodeDelete, decodeStore, decodeTouch } from "./updates";
 import { Verb, VerbLimit, recogniseVerb } from "./verbs";
 
@@ -38,10 +38,10 @@ const ADMIN_VERBS = new Set([
 export function decodeText(state: DecoderState, input: Block, start: number, end: number): number {
   if (state.scannedBytes === 0 && end - start > 4) {
     const prefix = input.view.getInt32(start, true);
-    let next = NOT_PLAIN;
+    let next: number = Plain.DECLINED;
     if (prefix === GET_PREFIX) next = decodePlainGet(state, input, start, end);
     else if (prefix === SET_PREFIX) next = decodePlainSet(state, input, start, end);
-    if (next !== NOT_PLAIN) return next;
+    if (next !== Plain.DECLINED) return next;
   }
   return findLine(state, input, start, end);
 }

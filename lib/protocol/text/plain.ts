@@ -10,9 +10,9 @@ import { type DecoderState, scratchCommand } from "../state";
 import { takeValue } from "../values";
 import { Ascii, packChars, skipPrintable } from "./ascii";
 
-export const NOT_PLAIN = -1;
-
-const enum Plain {
+export const enum Plain {
+  /** In place of an offset: the line is not in the usual spelling. */
+  DECLINED = -1,
   /** The verb and its space. */
   PREFIX_BYTES = 4,
   /** So that a number fits 31 bits. */
@@ -23,12 +23,16 @@ const enum Plain {
 const NOREPLY_HEAD = packChars(" nor");
 const NOREPLY_TAIL = packChars("eply");
 
+/** V8 takes this for a constant, which it does not do with an import. */
+const command = scratchCommand;
+
 /** What the last call of `readNumber` found. */
 let numberRead = 0;
 
-/** Reads a space and a number, and returns their end. Passes NOT_PLAIN on. */
+/** Reads a space and a number, and returns their end. Passes Plain.DECLINED on. */
 function readNumber(view: DataView, at: number, end: number): number {
-  if (at === NOT_PLAIN || at >= end || view.getUint8(at) !== Ascii.SPACE) return NOT_PLAIN;
+  if (at === Plain.DECLINED || at >= end || view.getUint8(at) !== Ascii.SPACE)
+    return Plain.DECLINED;
   const digitsAt = ++at;
   const limit = Math.min(end, at + Plain.MAX_DIGITS);
   let number = 0;
@@ -38,20 +42,20 @@ function readNumber(view: DataView, at: number, end: number): number {
     number = number * 10 + digit;
   }
   numberRead = number;
-  return at === digitsAt ? NOT_PLAIN : at;
+  return at === digitsAt ? Plain.DECLINED : at;
 }
 
 /** Reads the key of the line at `start` into the scratch command, and returns its end. */
 function readKey(input: Block, start: number, end: number): number {
   const keyAt = start + Plain.PREFIX_BYTES;
   const keyEnd = skipPrintable(input.view, keyAt, Math.min(end, keyAt + KeyLimit.MAX_BYTES));
-  scratchCommand.key.set(input, keyAt, keyEnd - keyAt);
-  return keyEnd === keyAt ? NOT_PLAIN : keyEnd;
+  command.key.set(input, keyAt, keyEnd - keyAt);
+  return keyEnd === keyAt ? Plain.DECLINED : keyEnd;
 }
 
 function endsLine(view: DataView, at: number, end: number): boolean {
   return (
-    at !== NOT_PLAIN && at + Ascii.CRLF_BYTES <= end && view.getUint16(at, true) === Ascii.CRLF
+    at !== Plain.DECLINED && at + Ascii.CRLF_BYTES <= end && view.getUint16(at, true) === Ascii.CRLF
   );
 }
 
@@ -63,9 +67,9 @@ export function decodePlainGet(
   end: number,
 ): number {
   const keyEnd = readKey(input, start, end);
-  if (!endsLine(input.view, keyEnd, end)) return NOT_PLAIN;
-  scratchCommand.begin(Dialect.TEXT, Op.GET, Option.RETURN_VALUE | Option.END_FOLLOWS);
-  state.sink.execute(scratchCommand);
+  if (!endsLine(input.view, keyEnd, end)) return Plain.DECLINED;
+  command.begin(Dialect.TEXT, Op.GET, Option.RETURN_VALUE | Option.END_FOLLOWS);
+  state.sink.execute(command);
   return keyEnd + Ascii.CRLF_BYTES;
 }
 
@@ -77,14 +81,13 @@ export function decodePlainSet(
   end: number,
 ): number {
   const { view } = input;
-  const command = scratchCommand;
   command.begin(Dialect.TEXT, Op.SET, Option.DROP_ON_FAILURE);
   let at = readNumber(view, readKey(input, start, end), end);
   command.clientFlags = numberRead;
   at = readNumber(view, at, end);
   command.exptime = numberRead;
   at = readNumber(view, at, end);
-  if (at === NOT_PLAIN) return NOT_PLAIN;
+  if (at === Plain.DECLINED) return Plain.DECLINED;
   if (
     at + Plain.NOREPLY_BYTES <= end &&
     view.getInt32(at, true) === NOREPLY_HEAD &&
@@ -93,6 +96,6 @@ export function decodePlainSet(
     command.options |= Option.QUIET;
     at += Plain.NOREPLY_BYTES;
   }
-  if (!endsLine(view, at, end)) return NOT_PLAIN;
+  if (!endsLine(view, at, end)) return Plain.DECLINED;
   return takeValue(state, command, input, start, at + Ascii.CRLF_BYTES, numberRead, end);
 }

@@ -1,4 +1,4 @@
-import { type BlobHeap, NO_BLOB } from "../../io/blobs";
+import { BlobAddress, type BlobHeap } from "../../io/blobs";
 import type { BufferPool } from "../../io/buffer-pool";
 import type { Block } from "../../io/memory";
 import { copyBytes } from "../../io/quick-calls";
@@ -13,7 +13,7 @@ const finished = new Command();
 export class LargeValue {
   readonly sizeBytes: number;
   private readonly packed: Block;
-  private blob: number = NO_BLOB;
+  private blob: number = BlobAddress.NONE;
   /** Of the value and then its trailer. */
   private takenBytes = 0;
   private isTrailerGood = true;
@@ -30,7 +30,7 @@ export class LargeValue {
   }
 
   get hasMemory(): boolean {
-    return this.blob !== NO_BLOB;
+    return this.blob !== BlobAddress.NONE;
   }
 
   get isComplete(): boolean {

@@ -1,4 +1,4 @@
-import { type BlobHeap, NO_BLOB } from "../../io/blobs";
+import { BlobAddress, type BlobHeap } from "../../io/blobs";
 import type { BufferPool } from "../../io/buffer-pool";
 import { ringDoorbell } from "../../io/doorbell";
 import { type Block, copy } from "../../io/memory";
@@ -114,7 +114,7 @@ export class Peer implements ReplyWriter, FrameHandler {
     const { outgoing } = this;
     const at = outgoing.begin(packedBytes(command));
     outgoing.end(Message.COMMAND, packCommand(command, outgoing.block, at));
-    if (command.value.blob !== NO_BLOB) this.heap.retain(command.value.blob);
+    if (command.value.blob !== BlobAddress.NONE) this.heap.retain(command.value.blob);
   }
 
   askForRoom(ticket: number, valueBytes: number): void {
@@ -195,7 +195,7 @@ export class Peer implements ReplyWriter, FrameHandler {
     const { command } = this;
     unpackCommand(block, start, command);
     this.listener.onCommand(command);
-    if (command.value.blob !== NO_BLOB) this.heap.release(command.value.blob);
+    if (command.value.blob !== BlobAddress.NONE) this.heap.release(command.value.blob);
   }
 
   private takeReply(block: Block, start: number, end: number): void {

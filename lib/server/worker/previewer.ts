@@ -58,7 +58,7 @@ export class Previewer implements InputPreviewer, KeyListener {
   }
 
   /** Gives a decoded key its hash: that of the preview, if it saw these very bytes. */
-  hash(key: Key): void {
+  readonly hash = (key: Key): void => {
     const { seen, seenEnd } = this;
     let next = key.block === this.input ? this.seenStart : seenEnd;
     while (next < seenEnd && seen[next + Seen.AT] < key.at) next += Seen.WORDS;
@@ -70,9 +70,9 @@ export class Previewer implements InputPreviewer, KeyListener {
     key.hashHigh = seen[next + Seen.HASH_HIGH];
     key.hashLow = seen[next + Seen.HASH_LOW];
     this.seenStart = next + Seen.WORDS;
-  }
+  };
 
-  onKey(at: number, sizeBytes: number): boolean {
+  readonly onKey = (at: number, sizeBytes: number): boolean => {
     const { key, seen, seenEnd } = this;
     if (sizeBytes > 0 && sizeBytes <= KeyLimit.MAX_BYTES) {
       key.set(this.input, at, sizeBytes);
@@ -86,7 +86,7 @@ export class Previewer implements InputPreviewer, KeyListener {
       if (isOurs) this.lookahead.add(key.hashHigh, key.hashLow);
     }
     return --this.keysLeft > 0;
-  }
+  };
 
   private begin(input: Block, keys: number): void {
     this.input = input;

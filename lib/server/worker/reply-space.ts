@@ -1,4 +1,4 @@
-import { type BlobHeap, NO_BLOB } from "../../io/blobs";
+import { BlobAddress, type BlobHeap } from "../../io/blobs";
 import type { BufferPool } from "../../io/buffer-pool";
 import { type Block, NO_BLOCK } from "../../io/memory";
 import type { ReplyQueue } from "./reply-queue";
@@ -15,7 +15,7 @@ export class Chunk {
 export class Piece {
   next: Piece | undefined = undefined;
   chunk: Chunk | undefined = undefined;
-  blob: number = NO_BLOB;
+  blob: number = BlobAddress.NONE;
   start = 0;
   end = 0;
 
@@ -60,9 +60,9 @@ export class ReplySpace {
     if (piece.chunk !== undefined) {
       this.releaseChunk(piece.chunk);
       piece.chunk = undefined;
-    } else if (piece.blob !== NO_BLOB) {
+    } else if (piece.blob !== BlobAddress.NONE) {
       this.heap.release(piece.blob);
-      piece.blob = NO_BLOB;
+      piece.blob = BlobAddress.NONE;
     }
     piece.next = undefined;
     piece.start = piece.end = 0;

@@ -63,7 +63,7 @@ export class Router implements Replies, PeerListener, Granter {
   }
 
   /** The command has its client, and its key a hash. It is borrowed for the call. */
-  route(command: Command, window: ReplyWindow): void {
+  readonly route = (command: Command, window: ReplyWindow): void => {
     command.origin = this.index;
     command.ticket = this.nextPlace.ticket;
     command.allowanceBytes = window.allowanceBytes;
@@ -76,9 +76,9 @@ export class Router implements Replies, PeerListener, Granter {
     this.caller = window;
     this.shard.execute(command);
     this.keepCallersPlace(command);
-  }
+  };
 
-  send(command: Command, result: Result): void {
+  readonly send = (command: Command, result: Result): void => {
     const { caller } = this;
     if (command.origin !== this.index) {
       encodeReply(command, result, this.peerAt(command.origin).replyTo(command.ticket));
@@ -88,7 +88,7 @@ export class Router implements Replies, PeerListener, Granter {
     } else {
       encodeReply(command, result, this.writerFor(command.ticket));
     }
-  }
+  };
 
   askForRoom(command: Command, valueBytes: number): void {
     if (command.origin !== this.index) {

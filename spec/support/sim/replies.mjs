@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { NO_BLOB } from "../../../dist/io/blobs.js";
+import { BlobAddress } from "../../../dist/io/blobs.js";
 import { mapBlock } from "../../../dist/io/memory.js";
 import { ValueLimit } from "../../../dist/io/value.js";
 import { Status } from "../../../dist/shard/result.js";
@@ -10,7 +10,7 @@ const scratch = mapBlock(4 * 2 ** 20);
 export function holds(value, bytes) {
   const { sizeBytes } = value;
   if (sizeBytes !== bytes.length) return false;
-  if (value.blob === NO_BLOB) {
+  if (value.blob === BlobAddress.NONE) {
     return value.block.bytes.compare(bytes, 0, sizeBytes, value.at, value.at + sizeBytes) === 0;
   }
   value.copyTo(scratch, 0, sizeBytes);
@@ -32,7 +32,7 @@ export function checkReply(request, result) {
   if (expected.value === undefined) return;
   if (expected.value.length > request.allowanceBytes) assert.fail(`${request}: over its allowance`);
   const isLarge = expected.value.length > ValueLimit.INLINE_MAX_BYTES;
-  same(request, "being a blob", result.value.blob !== NO_BLOB, isLarge);
+  same(request, "being a blob", result.value.blob !== BlobAddress.NONE, isLarge);
   if (!holds(result.value, expected.value)) assert.fail(`${request}: wrong bytes`);
 }
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { BlobHeap, NO_BLOB } from "../../../dist/io/blobs.js";
+import { BlobAddress, BlobHeap } from "../../../dist/io/blobs.js";
 import { BufferPool } from "../../../dist/io/buffer-pool.js";
 import { mapBlock } from "../../../dist/io/memory.js";
 import { copyBytes } from "../../../dist/io/quick-calls.js";
@@ -107,7 +107,7 @@ export class Rig {
     this.unanswered.set(request.ticket, request);
     (this.#waiting[request.client] ??= []).push(request);
     this.shard.execute(command);
-    if (blob !== NO_BLOB) this.heap.release(blob);
+    if (blob !== BlobAddress.NONE) this.heap.release(blob);
     return request;
   }
 
