@@ -75,6 +75,25 @@ t.test("a second free of a chunk is caught", async (t) => {
   t.throws(() => arena.free(item.ref), /freed twice/);
 });
 
+t.test("an old ref leads to a live record or to nothing, never into a value", async (t) => {
+  const arena = openArena(t);
+  const item = new Item();
+  const allocate = (bytes) => {
+    arena.allocate(bytes, item);
+    item.block.bytes.fill(1, item.at, item.at + bytes);
+    return item.ref;
+  };
+  const areLive = (refs) => refs.map((ref) => arena.loadIfLive(ref, item));
+  const refs = [1000, 1000, 1000].map(allocate);
+  arena.free(refs[1]);
+  t.same(areLive(refs), [true, false, true]);
+  arena.free(refs[0]);
+  arena.free(refs[2]);
+  t.same(areLive(refs), [false, false, false], "its page is empty");
+  t.equal(allocate(40), refs[0]);
+  t.same(areLive(refs), [true, false, false], "its page has smaller chunks, over the old bytes");
+});
+
 t.test("chunks past 4 GiB are distinct", async (t) => {
   const arena = openArena(t);
   const item = new Item();

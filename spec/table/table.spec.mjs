@@ -100,6 +100,27 @@ t.test("it stays right while the size of values swings", async (t) => {
   t.ok(counts[1] * 4 < Math.min(counts[0], counts[2]), `the table follows: ${counts}`);
 });
 
+t.test("a prefetch whose slot has since moved or gone misleads no lookup", async (t) => {
+  const pair = new Pair(t, 64 * MIB, 3);
+  const { cache, random } = pair;
+  const { lookahead } = cache.records;
+  for (let round = 0; round < 300; round++) {
+    const keys = round % 100 < 50 ? 3000 : 300;
+    for (let id = 0; id < 200; id++) {
+      cache.peek(random.below(keys));
+      lookahead.add(cache.key.hashHigh, cache.key.hashLow);
+    }
+    lookahead.fetch();
+    pair.run(200, { keys: 3000, maxValueBytes: 8, deletes: keys === 300 ? 0.9 : 0.1 });
+    for (const id of pair.model.keys()) {
+      const { slot } = cache.peek(id);
+      const count = cache.table.buckets.count(slot >> Geometry.SLOT_SHIFT);
+      assert((slot & Geometry.SLOT_MASK) < count, "a key was found in a slot that is not in use");
+    }
+  }
+  t.doesNotThrow(() => pair.audit());
+});
+
 t.test("a segment is nearly full before it splits", async (t) => {
   const cache = new RamCache(64 * MIB);
   t.teardown(() => cache.close());

@@ -60,6 +60,21 @@ for (const order of ["older", "newer"]) {
   });
 }
 
+scripted(
+  "a write does not vouch for the item that took its item's place",
+  FLASH_ONLY,
+  (t, script) => {
+    script.send(set("old"));
+    script.wait();
+    script.send(remove("old"), set("new"));
+    script.wait();
+    script.complete(script.writes[0]);
+    t.equal(script.placeOf("new").state, "STASHING");
+    script.complete(script.writes[0]);
+    t.equal(script.placeOf("new").state, "OFFLOADED");
+  },
+);
+
 scripted("a set and then a delete: the stash is cancelled", FLASH_ONLY, (t, script) => {
   script.store(set("key"), remove("key"));
   t.match(script.stats, {
