@@ -1,4 +1,5 @@
 import type { BufferPool } from "../io/buffer-pool";
+import { bug } from "../io/bug";
 import { type Linked, LinkedQueue } from "../io/linked-queue";
 import { type Mapped, ReusingMap } from "../io/reusing-map";
 import type { Command } from "./command";
@@ -44,7 +45,9 @@ export class HeldClients {
   /** Drops the command that `peek` has just given. With the last, the client is held no more. */
   shift(hold: Hold, command: Command): void {
     hold.shift(command);
-    if (hold.isEmpty) this.byClient.remove(hold);
+    if (!hold.isEmpty) return;
+    if (hold.isThrottled) bug("a hold was emptied while it stood in line");
+    this.byClient.remove(hold);
   }
 
   throttle(hold: Hold): void {

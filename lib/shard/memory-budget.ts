@@ -15,6 +15,8 @@ const enum Row {
   OVERSIZED_RANK = 4,
   /** Blobs that are the values of its waiting commands. */
   WAITING_BYTES = 5,
+  /** The room that it would have if every value that can leave RAM did. */
+  KEY_ROOM_BYTES = 6,
   DOUBLES = 8,
 }
 
@@ -28,6 +30,9 @@ export const TRANSIT_ALLOWANCE_BYTES = 8 * MIB;
 
 /** Whatever is in transit, a shard keeps this much, or an eighth of its share, for its keys. */
 const KEPT_BYTES = 4 * MIB;
+
+/** While any shard has less room for keys than this, none is lent to idle buffers. */
+const KEY_ROOM_KEPT_BYTES = 8 * MIB;
 
 /** Beyond this share of the limit, the oldest oversized values make way for the newest. */
 const OVERSIZED_MAX_SHARE = 3 / 4;
@@ -46,6 +51,8 @@ export class MemoryBudget {
   limitBytes = 0;
   /** True if memory in transit has taken some of it. */
   isSqueezed = false;
+  /** What a worker's idle buffers may take without costing any shard an item, even once taken. */
+  affordableBytes = 0;
   /** Set when this shard has cut the others' shares. Whoever tells them clears it. */
   hasCutOthers = false;
   private mayOverdraw = false;
@@ -87,6 +94,10 @@ export class MemoryBudget {
     this.rows[this.row + Row.BUFFER_BYTES] = bufferBytes;
   }
 
+  publishKeyRoom(roomBytes: number): void {
+    this.rows[this.row + Row.KEY_ROOM_BYTES] = roomBytes;
+  }
+
   /** Keeps the large value of a command that must wait. */
   retainWaiting({ blob, sizeBytes }: Value): void {
     this.heap.retain(blob);
@@ -104,10 +115,12 @@ export class MemoryBudget {
     let oversized = 0;
     let leavingLessBuffers = 0;
     let waiting = 0;
+    let leastKeyRoom = Infinity;
     for (let row = 0; row < rows.length; row += Row.DOUBLES) {
       inTransit -= rows[row + Row.ITEM_BLOB_BYTES];
       oversized += rows[row + Row.OVERSIZED_BYTES];
       waiting += rows[row + Row.WAITING_BYTES];
+      leastKeyRoom = Math.min(leastKeyRoom, rows[row + Row.KEY_ROOM_BYTES]);
       leavingLessBuffers += rows[row + Row.LEAVING_BYTES] - rows[row + Row.BUFFER_BYTES];
     }
     const shareBytes = (this.totalBytes - this.chargeFor(oversized)) / threads;
@@ -116,6 +129,7 @@ export class MemoryBudget {
     this.isSqueezed = excessBytes > 0;
     this.largeInTransitBytes = inTransit + leavingLessBuffers;
     this.waitingBytes = waiting;
+    this.affordableBytes = Math.max(0, leastKeyRoom - KEY_ROOM_KEPT_BYTES) / 2;
   }
 
   /** Whether a large value may start to arrive from a socket. */

@@ -12,8 +12,6 @@ import type { Store } from "./store";
 const MIB = 2 ** 20;
 /** With flash, keys leave this much RAM, or a sixteenth, for values to pass through. */
 const HEADROOM_MAX_BYTES = 2 * MIB;
-/** With less room for keys than this, none of it is lent to idle buffers. */
-const KEY_ROOM_KEPT_BYTES = 8 * MIB;
 /** Gaps in the arena that may lie beyond the limit before they are closed. */
 const SPARE_MAX_BYTES = MIB;
 /** A limit that falls is followed by this much a turn, to keep each turn short. */
@@ -50,11 +48,6 @@ export class MemoryKeeper {
 
   get roomBytes(): number {
     return this.limitBytes - this.usedBytes;
-  }
-
-  /** What idle buffers may take without costing an item, even once they have taken it. */
-  get affordableBytes(): number {
-    return Math.max(0, this.keyRoomBytes - KEY_ROOM_KEPT_BYTES) / 2;
   }
 
   /** True if writers must wait for the disk to free some RAM. */
@@ -125,6 +118,7 @@ export class MemoryKeeper {
     // The kernel must get the pages back as fast as the limit falls.
     const pages = this.budget.isSqueezed ? SQUEEZE_STEP_BYTES / Page.BYTES : 0;
     for (let left = pages; left > 0 && this.isArenaTooLoose; left--) this.tightenArena();
+    this.budget.publishKeyRoom(this.keyRoomBytes);
     const hasMerges = !this.store.isFrozen && this.mergeSegments();
     return hasMerges || this.limitBytes > this.shareBytes || this.isArenaTooLoose ? 0 : Infinity;
   }

@@ -89,7 +89,7 @@ export class DashTable {
   /** Points `item` at the key's record, expired or not. */
   readonly find = (key: Key, item: Item): boolean => {
     const fingerprint = key.hashLow & HashBits.FINGERPRINT_MASK;
-    const home = firstHome(this.directory.segmentOf(key.hashHigh), key.hashLow);
+    const home = this.homeOf(key.hashHigh, key.hashLow);
     const second = secondHome(home, fingerprint);
     const hint = this.hints[hintFor(home, fingerprint)];
     const hinted = hint >> Geometry.SLOT_SHIFT;
@@ -104,7 +104,7 @@ export class DashTable {
 
   /** Adds a key's buckets to the prefetch batch. */
   readonly prefetchBuckets = (hashHigh: number, hashLow: number): void => {
-    const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
+    const home = this.homeOf(hashHigh, hashLow);
     this.buckets.prefetchFingerprints(home);
     this.buckets.prefetchRefs(home);
     this.buckets.prefetchRefs(secondHome(home, hashLow & HashBits.FINGERPRINT_MASK));
@@ -143,7 +143,7 @@ export class DashTable {
   readonly locateBy = (hashHigh: number, hashLow: number, item: Item): void => {
     const { buckets } = this;
     const fingerprint = hashLow & HashBits.FINGERPRINT_MASK;
-    const home = firstHome(this.directory.segmentOf(hashHigh), hashLow);
+    const home = this.homeOf(hashHigh, hashLow);
     let slot = buckets.slotOf(home, fingerprint, item.ref);
     if (slot === Slot.NONE)
       slot = buckets.slotOf(secondHome(home, fingerprint), fingerprint, item.ref);
@@ -165,7 +165,7 @@ export class DashTable {
 
   /** The emptier of a key's home buckets. */
   homeFor(key: Key): number {
-    const first = firstHome(this.directory.segmentOf(key.hashHigh), key.hashLow);
+    const first = this.homeOf(key.hashHigh, key.hashLow);
     const second = secondHome(first, key.hashLow & HashBits.FINGERPRINT_MASK);
     return this.buckets.count(second) < this.buckets.count(first) ? second : first;
   }

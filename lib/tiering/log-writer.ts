@@ -103,7 +103,10 @@ export class LogWriter {
     return this.open === undefined && this.span === undefined && this.writesInFlight === 0;
   }
 
-  /** Returns the record's extent, or NONE if the disk is busy or full. The key has its hash. */
+  /**
+   * Returns the record's extent, or NONE if the disk is busy or full. `ref` is where the item is in
+   * RAM, and comes back with the write's end. The key of a large value has its hash.
+   */
   readonly append = (key: Key, value: Value, ref: number): number => {
     const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);
     if (recordBytes > this.allocator.geometry.runBytes) return this.beginSpan(key, value);

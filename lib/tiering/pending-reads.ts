@@ -2,6 +2,7 @@ import { BlobAddress, type BlobHeap } from "../io/blobs";
 import type { BufferPool } from "../io/buffer-pool";
 import { type Block, NO_BLOCK, mapBlock } from "../io/memory";
 import { copyBytes } from "../io/quick-calls";
+import { unchain } from "../io/reusing-map";
 import { Counter } from "../io/stats";
 import { Value, ValueLimit } from "../io/value";
 import { Key } from "../table/key";
@@ -162,7 +163,8 @@ export class PendingReads {
   }
 
   onFinished(read: PageRead, ok: boolean): void {
-    this.unchain(read);
+    unchain(this.chains, this.chainOf(read.startExtent), read);
+    this.count--;
     if (!read.isLarge) this.inFlightBytes -= read.bytes;
     let checkedExtent = -1;
     let isGood = false;
@@ -266,15 +268,6 @@ export class PendingReads {
     read.at = slotAt ?? 0;
     this.storage.read(read, read.startExtent, read.bytes, read.block.address + read.at);
     return true;
-  }
-
-  private unchain(read: PageRead): void {
-    const chain = this.chainOf(read.startExtent);
-    let before = this.chains[chain];
-    if (before === read) this.chains[chain] = read.nextInChain;
-    while (before !== undefined && before.nextInChain !== read) before = before.nextInChain;
-    if (before !== undefined) before.nextInChain = read.nextInChain;
-    this.count--;
   }
 
   private chainOf(startExtent: number): number {

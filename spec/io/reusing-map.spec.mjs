@@ -28,3 +28,11 @@ t.test("it agrees with a Map, and makes no more entries than it has held at once
   t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 50 }));
   t.ok(fullest > 256, "it had to grow");
 });
+
+t.test("a burst leaves at most 1,024 entries behind", async (t) => {
+  const map = new ReusingMap(() => ({ id: 0, nextInChain: undefined }));
+  const burst = () => Array.from({ length: 5000 }, (_, id) => map.add(id));
+  const first = new Set(burst());
+  for (const entry of first) map.remove(entry);
+  t.equal(burst().filter((entry) => first.has(entry)).length, 1024);
+});

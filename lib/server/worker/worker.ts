@@ -124,8 +124,7 @@ export class Worker implements Loop, ConnectionOwner {
     if (!this.isHalted) waitMs = Math.min(waitMs, shard.work());
     waitMs = Math.min(waitMs, this.warden.closeIdle(), this.relieveShortage());
     waitMs = Math.min(waitMs, this.observation.endTurn(), connections.waitMs);
-    const { affordableBytes } = shard.store.keeper;
-    waitMs = Math.min(waitMs, this.pool.keepSurplus(affordableBytes, this.clock.nowMs));
+    waitMs = Math.min(waitMs, this.pool.keepSurplus(this.budget.affordableBytes, this.clock.nowMs));
 
     shard.publishGauges();
     this.budget.publishBuffers(this.pool.totalBytes);
