@@ -157,7 +157,7 @@ export class MemoryKeeper {
   private shedValues(): void {
     const { tier } = this.store;
     while (tier !== undefined && this.roomBytes < 0) {
-      if (tier.offloadOldest()) continue;
+      if (tier.offloader.offloadOldest()) continue;
       // With enough on its way out, writers wait rather than take the hot values' RAM.
       if (tier.canWrite && tier.residents.leavingBytes >= this.headroomBytes) return;
       if (!tier.sweep()) return;

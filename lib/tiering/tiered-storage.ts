@@ -1,7 +1,6 @@
 import type { BufferPool } from "../io/buffer-pool";
 import type { Clock, Disk } from "../io/interfaces";
 import { copyBytes } from "../io/quick-calls";
-import { startPrefetch } from "../io/prefetch";
 import { Counter, Gauge, type Stats } from "../io/stats";
 import { Value } from "../io/value";
 import { Item, Mark, Ref } from "../table/item";
@@ -14,6 +13,7 @@ import type { FlashFile } from "./flash-file";
 import { flashRecordBytes } from "./flash-record";
 import { type FlashGeometry, regionsIn } from "./geometry";
 import { LogWriter, type WriteListener } from "./log-writer";
+import { Offloader } from "./offloader";
 import { PendingReads, Purpose, type ReadListener, type Reader } from "./pending-reads";
 import { RecentFetches } from "./recent-fetches";
 import { Reclaimer } from "./reclaimer";
@@ -67,6 +67,7 @@ export class TieredStorage implements ReadListener, WriteListener {
   readonly reads: PendingReads;
   readonly writer: LogWriter;
   readonly residents: Residents;
+  readonly offloader: Offloader;
   readonly reclaimer: Reclaimer;
   /** False while waiting would not get the queued values onto flash. */
   canWrite = true;
@@ -74,9 +75,6 @@ export class TieredStorage implements ReadListener, WriteListener {
   freeListener: { onFreed(extent: number): void } | undefined = undefined;
   private entryCount = 0;
   private entryBytes = 0;
-  /** The hash of what was the oldest cooled item after the last offload. */
-  private nextOffloadHashHigh = 0;
-  private nextOffloadHashLow = 0;
   private readonly maxValueBytes: number;
   private readonly stats: Stats;
   private readonly counters: Float64Array;
@@ -110,6 +108,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.reads = new PendingReads(this.storage, allocator, disk.readArea, pool, heap, this);
     this.writer = new LogWriter(this.storage, allocator, pool, heap, clock, writeDepth, this);
     this.residents = new Residents(records);
+    this.offloader = new Offloader(records, this.residents);
     this.reclaimer = new Reclaimer(this, records, owner, pool, counters, evictions);
   }
 
@@ -218,17 +217,6 @@ export class TieredStorage implements ReadListener, WriteListener {
     if (isCurrent) this.residents.move(item, Trigger.WRITE_FAILED, item.marks | Mark.KEPT);
   }
 
-  /** Frees the RAM of the oldest cooled value, if there is one. It costs no I/O. */
-  readonly offloadOldest = (): boolean => {
-    const { oldest } = this.residents.cooled;
-    if (oldest === Ref.NONE) return false;
-    this.records.arena.load(oldest, this.item);
-    this.records.table.locateBy(this.nextOffloadHashHigh, this.nextOffloadHashLow, this.item);
-    this.offload(this.item);
-    this.prefetchNextOffloads();
-    return true;
-  };
-
   /** One step towards freeing RAM that counts as used. Returns false if there is none to take. */
   sweep(): boolean {
     const { item, residents } = this;
@@ -251,7 +239,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     residents.move(item, Trigger.IDLE, item.marks & ~Mark.SWEPT);
     if (!this.mayCool(item)) {
       this.records.table.locate(item);
-      this.offload(item);
+      this.offloader.offload(item);
     }
     return true;
   }
@@ -350,7 +338,7 @@ export class TieredStorage implements ReadListener, WriteListener {
     this.residents.move(item, Trigger.WRITTEN, item.marks & ~Mark.PASSING_THROUGH);
     this.countEntry(item, 1);
     this.counters[Counter.tiered_total_stashes]++;
-    if (leavesRam) this.offload(item);
+    if (leavesRam) this.offloader.offload(item);
   }
 
   private leavesOnceWritten(item: Item): boolean {
@@ -442,28 +430,6 @@ export class TieredStorage implements ReadListener, WriteListener {
     return (
       this.records.table.find(reader.key, item) && isOnFlash(item) && item.extent === reader.extent
     );
-  }
-
-  /** The oldest values are the coldest memory there is, and each leads to the next. */
-  private prefetchNextOffloads(): void {
-    const { item } = this;
-    const { arena, table } = this.records;
-    const { oldest } = this.residents.cooled;
-    if (oldest === Ref.NONE) return;
-    arena.load(oldest, item);
-    if (item.newer !== Ref.NONE) arena.prefetchHead(item.newer);
-    const { hashHigh, hashLow } = table.hashedKeyOf(item);
-    this.nextOffloadHashHigh = hashHigh;
-    this.nextOffloadHashLow = hashLow;
-    table.prefetchBuckets(hashHigh, hashLow);
-    arena.prefetchForReuse(oldest);
-    startPrefetch();
-  }
-
-  private offload(item: Item): void {
-    this.residents.leave(item);
-    advance(item, Trigger.RAM_WANTED);
-    this.records.dropValue(item);
   }
 
   /** Leaves the item in state RAM and in no list. */
