@@ -1,6 +1,7 @@
 /** The steps that workloads and checks are made of. */
 
 import { startLoad, type Dataset, type Load, type Tally } from "./generator";
+import { SERVER_CORE, stolenSeconds } from "./proc";
 import { log, status } from "./progress";
 import type { Target } from "./server";
 import { formatNumber, MIB } from "./units";
@@ -12,6 +13,8 @@ export interface Measurement extends Tally {
   /** Unset for a server that was not started here. */
   serverCpuUs: number | undefined;
   generatorBusyPercent: number;
+  /** Of the server's core, by the hypervisor. Unset for a server that was not started here. */
+  stolenPercent: number | undefined;
 }
 
 export interface Timing {
@@ -31,6 +34,7 @@ export async function measure(
   { during }: MeasureOptions = {},
 ): Promise<Measurement> {
   const cpuBefore = target.usage?.cpuSeconds() ?? 0;
+  const stolenBefore = stolenSeconds(SERVER_CORE);
   const total = load.requests ?? (load.pattern === "sequential" ? load.keys : undefined);
   let begin: () => void;
   const begun = new Promise<void>((resolve) => (begin = resolve));
@@ -42,12 +46,14 @@ export async function measure(
   const companion = during && begun.then(during).finally(() => running.stop());
   const [tally] = await Promise.all([running.finished, companion]);
   const gets = tally.hits + tally.misses;
+  const stolenShare = (stolenSeconds(SERVER_CORE) - stolenBefore) / tally.seconds;
   return {
     ...tally,
     perSecond: (tally.requests - tally.errors) / tally.seconds,
     hitPercent: gets > 0 ? (100 * tally.hits) / gets : undefined,
     serverCpuUs: target.usage && ((target.usage.cpuSeconds() - cpuBefore) * 1e6) / tally.requests,
     generatorBusyPercent: Math.min(100, (100 * tally.generatorCpuSeconds) / tally.seconds),
+    stolenPercent: target.usage && 100 * stolenShare,
   };
 }
 
@@ -59,9 +65,15 @@ export function announce(step: string, result: Measurement): Measurement {
   return result;
 }
 
+/** Paced runs all have the throughput that was asked for, so their p99 ranks them. */
+export function medianOf(runs: Measurement[], { rate }: Load): Measurement {
+  const figure = rate === undefined ? "perSecond" : "p99Us";
+  return [...runs].sort((a, b) => a[figure] - b[figure])[runs.length >> 1];
+}
+
 let runsSoFar = 0;
 
-/** The run of median throughput. Each has its own seed, so none replays what another cached. */
+/** Each run has its own seed, so none replays what another cached. */
 export async function medianRun(
   target: Target,
   step: string,
@@ -74,7 +86,7 @@ export async function medianRun(
     beforeEach?.();
     runs.push(await measure(target, step, { ...load, seconds, seed: ++runsSoFar % 10_000 }));
   }
-  return announce(step, runs.sort((a, b) => a.perSecond - b.perSecond)[repeats >> 1]);
+  return announce(step, medianOf(runs, load));
 }
 
 /** Pipelines as deep as fits in about 32 KB. */

@@ -1,4 +1,4 @@
-/** What the kernel says of a process, so that no server reports on itself. */
+/** What the kernel says of a process or a core, so that no server reports on itself. */
 
 import { readFileSync, writeFileSync } from "node:fs";
 import { MIB } from "./units";
@@ -6,6 +6,8 @@ import { MIB } from "./units";
 /** USER_HZ, on every architecture that Node supports. */
 const TICKS_PER_SECOND = 100;
 const RESET_PEAK_RSS = "5";
+/** Among the words of a core's line in /proc/stat, its name included. */
+const STEAL_COLUMN = 8;
 
 function field(path: string, name: string): string {
   const match = new RegExp(`^${name}:\\s*(\\S+)`, "m").exec(readFileSync(path, "utf8"));
@@ -38,6 +40,13 @@ export class Usage {
     const [userTicks, systemTicks] = stat.slice(stat.lastIndexOf(")")).split(" ").slice(12);
     return (Number(userTicks) + Number(systemTicks)) / TICKS_PER_SECOND;
   }
+}
+
+/** How long the core has had work while its hypervisor would not run it. */
+export function stolenSeconds(core: number, stat = readFileSync("/proc/stat", "utf8")): number {
+  const line = stat.split("\n").find((text) => text.startsWith(`cpu${core} `));
+  if (line === undefined) throw new Error(`/proc/stat has no core ${core}`);
+  return Number(line.split(" ")[STEAL_COLUMN]) / TICKS_PER_SECOND;
 }
 
 export function allowedCores(): number[] {

@@ -25,7 +25,9 @@ const READ_COLUMNS = {
   zipfHitPercent: { heading: "Hits, %", decimals: 1 },
   zipfRamPercent: { heading: "Zipf hits from RAM, %", decimals: 1 },
   p99Us: { heading: "Uniform p99, µs", chart: "lower is better" },
+  stolenPercent: { heading: "Stolen, %" },
   pacedP99Us: { heading: "p99 at 10k/s, µs" },
+  pacedStolenPercent: { heading: "Stolen, %" },
   peakRssMib: { heading: "Peak RSS, MiB" },
   totalMib: { heading: "RSS + page cache, MiB", chart: "lower is better" },
 } satisfies Record<string, Column>;
@@ -70,7 +72,9 @@ async function read(
     zipfHitPercent: zipf.hitPercent,
     zipfRamPercent: ramHitPercent(before, await readStats(target.address)),
     p99Us: uniform.p99Us,
+    stolenPercent: uniform.stolenPercent,
     pacedP99Us: paced.p99Us,
+    pacedStolenPercent: paced.stolenPercent,
   };
 }
 

@@ -12,6 +12,8 @@ execFileSync(process.execPath, [require.resolve("typescript/bin/tsc"), "-p", pro
   stdio: "inherit",
 });
 const { buildGenerator, startLoad } = require("../../benchmarks/build/harness/generator.js");
+const { medianOf } = require("../../benchmarks/build/harness/measure.js");
+const { stolenSeconds } = require("../../benchmarks/build/harness/proc.js");
 const { publishResults } = require("../../benchmarks/build/report/save.js");
 buildGenerator();
 
@@ -148,6 +150,26 @@ t.test("it finds an item that outlives its expiry", async (t) => {
   const load = { ...pass, ledger: join(t.testdir(), "ledger") };
   await run({ ...load, expiringPercent: 100 });
   await t.rejects(run({ ...load, requests: 6000, rate: 200 }), /found after it expired/);
+});
+
+t.test("runs are ranked by throughput, and paced ones by latency", async (t) => {
+  const runs = [
+    { perSecond: 10_001, p99Us: 900 },
+    { perSecond: 10_000, p99Us: 140_000 },
+    { perSecond: 9_999, p99Us: 700 },
+  ];
+  t.equal(medianOf(runs, pass), runs[1]);
+  t.equal(medianOf(runs, { ...pass, rate: 10_000 }), runs[0]);
+});
+
+t.test("stolen time is that of the core asked for", async (t) => {
+  const stat = [
+    "cpu  3 3 3 3 3 3 3 1000 3 3",
+    "cpu10 1 1 1 1 1 1 1 750 1 1",
+    "cpu1 2 2 2 2 2 2 2 250 2 2",
+  ].join("\n");
+  t.equal(stolenSeconds(1, stat), 2.5);
+  t.throws(() => stolenSeconds(2, stat), { message: "/proc/stat has no core 2" });
 });
 
 t.test("publishing replaces one workload's figures and keeps all else", async (t) => {
