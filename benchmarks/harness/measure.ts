@@ -94,9 +94,9 @@ export function bulk({ valueBytes }: Dataset): Pick<Load, "connections" | "depth
   return { connections: 16, depth: Math.max(1, Math.min(32, Math.floor(32_000 / valueBytes))) };
 }
 
-/** Sets each key once, in order. */
-export async function fill(target: Target, data: Dataset): Promise<Measurement> {
-  const load: Load = { ...data, ...bulk(data), pattern: "sequential", setPercent: 100 };
+/** Sets each key once, in order, at full speed or at `rate` a second. */
+export async function fill(target: Target, data: Dataset, rate?: number): Promise<Measurement> {
+  const load: Load = { ...data, ...bulk(data), pattern: "sequential", setPercent: 100, rate };
   return announce("fill", await measure(target, "fill", load));
 }
 

@@ -11,6 +11,8 @@ import { describeData, describeTiming, inTurn, labelOf, labelOfAddress } from ".
 import { withFlashServer, type Settings, type Workload } from "./settings";
 
 const PACED_GETS_PER_SECOND = 10_000;
+/** Of its full speed, at which a server that lost values is filled again. */
+const GENTLE_FILL_SHARE = 0.25;
 
 const FILL_COLUMNS = {
   sets: { heading: "Sets/s", chart: "higher is better" },
@@ -37,6 +39,12 @@ type ReadRow = RowOf<typeof READ_COLUMNS>;
 interface Outcome {
   fillRow: RowOf<typeof FILL_COLUMNS>;
   readRows: ReadRow[];
+}
+
+interface Filled {
+  server: Server;
+  folder: string;
+  data: Dataset;
 }
 
 function ramHitPercent(before: Stats, after: Stats): number | undefined {
@@ -80,7 +88,7 @@ async function read(
 
 async function readWithCache(
   cache: "warm" | "cold",
-  { server, folder, data }: { server: Server; folder: string; data: Dataset },
+  { server, folder, data }: Filled,
   settings: Settings,
 ): Promise<ReadRow["figures"]> {
   const beforeEachRun = cache === "cold" ? () => emptyPageCache(folder) : undefined;
@@ -89,24 +97,42 @@ async function readWithCache(
   return { ...figures, peakRssMib, totalMib: peakRssMib + pageCacheMib(folder) };
 }
 
-function exercise(contender: Contender, data: Dataset, settings: Settings): Promise<Outcome> {
-  const { dir, flashMemory: memoryMib } = settings;
-  return withFlashServer(contender, { dir, memoryMib, data }, async (server, folder) => {
-    const filled = await fill(server, data);
-    await server.untilQuiet();
-    const writeAmplification = server.usage.writtenBytes() / filled.storedBytes;
-    const keptPercent = (await readBack(server, data)).hitPercent;
-    const readRows: ReadRow[] = [];
-    // Direct I/O has no warm case. For Extstore it comes first, while all that was read is cached.
-    for (const cache of contender.isOurs ? (["cold"] as const) : (["warm", "cold"] as const)) {
-      log(`  ${cache} page cache`);
-      const name = contender.isOurs ? contender.name : `${contender.name}, ${cache}`;
-      const figures = await readWithCache(cache, { server, folder, data }, settings);
-      readRows.push({ ...labelOf(contender), name, figures });
-    }
-    const figures = { sets: filled.perSecond, keptPercent, writeAmplification };
-    return { fillRow: { ...labelOf(contender), figures }, readRows };
+/** The server has just had every key read. */
+async function readRowsOf(contender: Contender, filled: Filled, settings: Settings) {
+  const rows: ReadRow[] = [];
+  // Direct I/O has no warm case. For Extstore it comes first, while all that was read is cached.
+  for (const cache of contender.isOurs ? (["cold"] as const) : (["warm", "cold"] as const)) {
+    log(`  ${cache} page cache`);
+    const name = contender.isOurs ? contender.name : `${contender.name}, ${cache}`;
+    const figures = await readWithCache(cache, filled, settings);
+    rows.push({ ...labelOf(contender), name, figures });
+  }
+  return rows;
+}
+
+async function fillAndCount(server: Server, data: Dataset, rate?: number) {
+  const filled = await fill(server, data, rate);
+  await server.untilQuiet();
+  const writeAmplification = server.usage.writtenBytes() / filled.storedBytes;
+  const { hitPercent: keptPercent } = await readBack(server, data);
+  return { sets: filled.perSecond, keptPercent, writeAmplification };
+}
+
+/** What a server drops at full speed counts against its fill, and should not against its reads. */
+async function exercise(contender: Contender, data: Dataset, settings: Settings): Promise<Outcome> {
+  const setup = { dir: settings.dir, memoryMib: settings.flashMemory, data };
+  const { figures, rows } = await withFlashServer(contender, setup, async (server, folder) => {
+    const figures = await fillAndCount(server, data);
+    if (figures.keptPercent !== 100) return { figures };
+    return { figures, rows: await readRowsOf(contender, { server, folder, data }, settings) };
   });
+  const readRows =
+    rows ??
+    (await withFlashServer(contender, setup, async (server, folder) => {
+      await fillAndCount(server, data, Math.ceil(figures.sets * GENTLE_FILL_SHARE));
+      return readRowsOf(contender, { server, folder, data }, settings);
+    }));
+  return { fillRow: { ...labelOf(contender), figures }, readRows };
 }
 
 async function exerciseForeign(target: Target, data: Dataset, settings: Settings) {
