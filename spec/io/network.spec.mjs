@@ -159,10 +159,34 @@ const CONTRACT = {
   },
 };
 
+async function overtakeStreams(t) {
+  const rig = new Rig(t, "uring");
+  const asker = await rig.connect();
+  const streams = [];
+  while (streams.length < 100) streams.push(await rig.connect());
+  // Takes two receives, and fits in a new socket's window.
+  const sizeBytes = 40_000;
+  const countFinished = () => streams.filter(({ end }) => end.receivedBytes === sizeBytes).length;
+  for (const { client, end } of streams) {
+    await new Promise((written) => client.write(LARGE.bytes.subarray(0, sizeBytes), written));
+    end.receiveOnce();
+  }
+  await until(() => streams.every(({ end }) => end.receivedBytes > 0));
+
+  let finishedWhenHeard;
+  asker.end.afterData = () => (finishedWhenHeard = countFinished());
+  streams[0].end.afterData = () => asker.client.write("?");
+  for (const { end } of [asker, ...streams]) end.receiveAll();
+  await until(() => countFinished() === streams.length && finishedWhenHeard !== undefined);
+  t.ok(finishedWhenHeard < streams.length / 2, `${finishedWhenHeard} streams went first`);
+}
+
 for (const kind of usableKinds(t)) {
   for (const [name, check] of Object.entries(CONTRACT)) {
     await t.test(`${kind}: ${name}`, (t) => check(t, new Rig(t, kind)));
   }
+
+  if (kind === "uring") await t.test("uring: a small request overtakes streams", overtakeStreams);
 
   await t.test(`${kind}: a stopped backend leaves no descriptor behind`, async (t) => {
     const countBefore = countDescriptors();

@@ -15,6 +15,11 @@ import { RingSocket, type SocketOwner } from "./socket";
 
 const enum Buffers {
   COUNT = 128,
+  /**
+   * How many go each turn to sockets that keep filling them. A small request then finds one free,
+   * and waits behind little.
+   */
+  FOR_STREAMS = 16,
   /** A small request touches only a buffer's first cache line. Staggered, those all stay cached. */
   STRIDE_BYTES = SocketLimit.RECEIVE_BYTES + 64,
 }
@@ -87,21 +92,23 @@ export class RingNetwork implements Network, SocketOwner {
   /** Returns how many ms may pass before it is called again. */
   endTurn(): number {
     if (this.clock.nowMs >= this.nextDeadlineMs) this.closeOverdue();
-    if (!this.starved.isEmpty || !this.streaming.isEmpty) this.shareOutBuffers();
-    return this.starved.isEmpty ? this.nextDeadlineMs - this.clock.nowMs : 0;
+    const { starved, streaming } = this;
+    if (!starved.isEmpty || !streaming.isEmpty) this.shareOutBuffers();
+    return starved.isEmpty && streaming.isEmpty ? this.nextDeadlineMs - this.clock.nowMs : 0;
   }
 
   abandon(): void {
     for (const socket of this.sockets) socket?.abandon();
   }
 
-  /** Those who had a buffer this turn go behind those who had none, so nobody starves for long. */
+  /** A stream that finds no buffer left joins the starved, so nobody waits for long. */
   private shareOutBuffers(): void {
-    for (let next = this.streaming.shift(); next !== undefined; next = this.streaming.shift()) {
-      this.starved.push(next);
+    const { starved, streaming } = this;
+    for (let count = 0; count < Buffers.COUNT && !starved.isEmpty; count++) {
+      starved.shift()?.receiveNow();
     }
-    for (let count = 0; count < Buffers.COUNT && !this.starved.isEmpty; count++) {
-      this.starved.shift()?.receiveNow();
+    for (let count = 0; count < Buffers.FOR_STREAMS && !streaming.isEmpty; count++) {
+      streaming.shift()?.receiveNow();
     }
   }
 
