@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import t from "tap";
+import { memory } from "../../dist/io/memory.js";
 import { ValueLimit } from "../../dist/io/value.js";
 import { Arena } from "../../dist/table/arena.js";
 import { Item, Shape, recordBytes } from "../../dist/table/item.js";
@@ -98,7 +99,10 @@ t.test("chunks past 4 GiB are distinct", async (t) => {
   const arena = openArena(t);
   const item = new Item();
   const marked = [];
-  // Only what is written to takes RAM.
+  // The arena asks for each page's RAM in advance. Without that, only what is written takes any.
+  const { populate } = memory;
+  memory.populate = () => {};
+  t.teardown(() => (memory.populate = populate));
   for (let n = 0; arena.liveBytes < 9 * 2 ** 30; n++) {
     arena.allocate(Page.CHUNK_MAX_BYTES, item);
     if (n % 4096 !== 0) continue;
