@@ -16,6 +16,10 @@ clang-format --dry-run -Werror $sources
 # node-gyp has found or fetched Node's headers, and noted where.
 npm run --silent build addon
 node_dir=$(sed -n 's/^ *"nodedir": "\(.*\)",$/\1/p' build/config.gypi)
-printf '%s\n' addon/*.cc | xargs -n 1 -P "$(nproc)" "${CXX:-c++}" -std=c++17 -fsyntax-only \
-  -Wall -Wextra -Wshadow -Werror -DNAPI_VERSION=8 -DNAPI_CPP_EXCEPTIONS \
-  -isystem node_modules/node-addon-api -isystem "$node_dir/include/node"
+set -- "${CXX:-c++}" -std=c++17 -Wall -Wextra -Wshadow -Werror -DNAPI_VERSION=8 \
+  -DNAPI_CPP_EXCEPTIONS -isystem node_modules/node-addon-api -isystem "$node_dir/include/node"
+
+# Nearly all of a file's compile time goes to napi.h, so that is compiled once.
+echo '#include <napi.h>' >build/lint.h
+"$@" -x c++-header build/lint.h -o build/lint.h.gch
+printf '%s\n' addon/*.cc | xargs -n 1 -P "$(nproc)" "$@" -fsyntax-only -include build/lint.h

@@ -17,6 +17,12 @@ const JOBS = 2;
 const TIMEOUT_SECONDS = Number(process.env.TAP_TIMEOUT ?? 300);
 /** Time for a spec that tap has timed out to report it and clean up. */
 const GRACE_SECONDS = 10;
+const SPEC_ENV = {
+  ...process.env,
+  TAP_TIMEOUT: String(TIMEOUT_SECONDS),
+  // Specs stay on loopback, and each of their hundreds of Node processes would parse this bundle.
+  NODE_EXTRA_CA_CERTS: undefined,
+};
 const isCi = process.env.CI === "true";
 
 function specsIn(path) {
@@ -34,7 +40,7 @@ async function runSpec(path) {
     parser.on(event, (point) => (isCi ? result.failures : result.skips).push(point));
   }
   const child = spawn(process.execPath, [path], {
-    env: { ...process.env, TAP_TIMEOUT: String(TIMEOUT_SECONDS) },
+    env: SPEC_ENV,
     stdio: ["ignore", "pipe", "pipe"],
     timeout: (TIMEOUT_SECONDS + GRACE_SECONDS) * 1000,
     killSignal: "SIGKILL",
