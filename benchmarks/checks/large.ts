@@ -1,7 +1,7 @@
 /** Sizes that take offsets past 2^32, and what a request costs there. */
 
 import type { Dataset, Load } from "../harness/generator";
-import { dataBytes, datasetOf, fill, medianRun, readBack } from "../harness/measure";
+import { dataBytes, datasetOf, fill, measure, readBack } from "../harness/measure";
 import { log } from "../harness/progress";
 import { Server } from "../harness/server";
 import { formatBytes, formatNumber, MIB } from "../harness/units";
@@ -9,46 +9,74 @@ import { withFlash, type Check } from "./context";
 import { expect, expectAllHits } from "./verdict";
 
 const MAX_COST_RATIO = 1.5;
+const GET_ROUNDS = 9;
 
-/** Server CPU per request, in µs. */
-type Costs = Record<"set" | "get", number>;
+/** A server that holds its data, with its CPU per request in µs. */
+interface Loaded {
+  server: Server;
+  data: Dataset;
+  setUs: number;
+  getUsByRound: number[];
+}
 
-async function loadAndRead(server: Server, data: Dataset, memoryMib: number): Promise<Costs> {
+/** Runs a loaded server, of the full size over `divisor`, for the length of `use`. */
+type WithLoaded = (divisor: number, use: (loaded: Loaded) => Promise<void>) => Promise<void>;
+
+async function loadAndRead(server: Server, data: Dataset, memoryMib: number): Promise<Loaded> {
   const what = `${formatBytes(dataBytes(data))} behind -m ${memoryMib}`;
   log(what);
   const sets = await fill(server, data);
   expectAllHits(await readBack(server, data), what);
-  // Pipelined, so that the cost of the sockets does not hide that of the table.
-  const random: Load = { ...data, pattern: "uniform", connections: 16, depth: 16 };
-  const gets = await medianRun(server, "random gets", random, { seconds: 2, repeats: 3 });
   log(`  peak RSS: ${formatNumber(server.usage.peakRssMib())} MiB`);
-  return { set: Number(sets.serverCpuUs), get: Number(gets.serverCpuUs) };
+  return { server, data, setUs: Number(sets.serverCpuUs), getUsByRound: [] };
 }
 
-async function compareWithTenth(run: (divisor: number) => Promise<Costs>): Promise<void> {
-  const small = await run(10);
-  const large = await run(1);
-  for (const verb of ["set", "get"] as const) {
-    const claim = `CPU per ${verb} must be within ${MAX_COST_RATIO} times that at a tenth the size`;
-    const found = `${large[verb].toFixed(2)} µs against ${small[verb].toFixed(2)} µs`;
-    expect(large[verb] <= MAX_COST_RATIO * small[verb], `${claim}: ${found}`);
-  }
+async function timeGets({ server, data, getUsByRound }: Loaded, seed: number): Promise<void> {
+  // Pipelined, so that the cost of the sockets does not hide that of the table.
+  const load: Load = { ...data, pattern: "uniform", connections: 16, depth: 16, seconds: 1, seed };
+  getUsByRound.push(Number((await measure(server, "random gets", load)).serverCpuUs));
+}
+
+function medianGetUs({ getUsByRound }: Loaded): number {
+  return [...getUsByRound].sort((a, b) => a - b)[GET_ROUNDS >> 1];
+}
+
+function expectSimilarCost(verb: string, largeUs: number, smallUs: number): void {
+  const claim = `CPU per ${verb} must be within ${MAX_COST_RATIO} times that at a tenth the size`;
+  const found = `${largeUs.toFixed(2)} µs against ${smallUs.toFixed(2)} µs`;
+  expect(largeUs <= MAX_COST_RATIO * smallUs, `${claim}: ${found}`);
+}
+
+function compareWithTenth(withLoaded: WithLoaded): Promise<void> {
+  return withLoaded(10, (small) =>
+    withLoaded(1, async (large) => {
+      // In turns, since a shared host's speed can halve in the time that the large load takes.
+      for (let round = 1; round <= GET_ROUNDS; round++) {
+        await timeGets(small, round);
+        await timeGets(large, round);
+      }
+      expectSimilarCost("set", large.setUs, small.setUs);
+      expectSimilarCost("get", medianGetUs(large), medianGetUs(small));
+    }),
+  );
 }
 
 export const largeFlash: Check = (context) =>
-  compareWithTenth((divisor) => {
+  compareWithTenth((divisor, use) => {
     const data = datasetOf(20e9 / divisor / context.shrink, 4000);
     const memoryMib = Math.ceil(2048 / divisor / context.shrink);
     const sizeMib = Math.ceil((1.3 * dataBytes(data)) / MIB);
-    return withFlash(context, { memoryMib, sizeMib }, (server) =>
-      loadAndRead(server, data, memoryMib),
+    return withFlash(context, { memoryMib, sizeMib }, async (server) =>
+      use(await loadAndRead(server, data, memoryMib)),
     );
   });
 
 /** Values take 85% of -m. Keys, records and the table take most of the rest. */
 export const largeRam: Check = ({ ours, shrink }) =>
-  compareWithTenth((divisor) => {
+  compareWithTenth((divisor, use) => {
     const memoryMib = Math.ceil(6000 / divisor / shrink);
     const data = datasetOf(0.85 * memoryMib * MIB, 1000);
-    return Server.with(ours, { memoryMib }, (server) => loadAndRead(server, data, memoryMib));
+    return Server.with(ours, { memoryMib }, async (server) =>
+      use(await loadAndRead(server, data, memoryMib)),
+    );
   });
