@@ -4,7 +4,7 @@ import type { Dataset, Load } from "../harness/generator";
 import { dataBytes, datasetOf, fill, measure, readBack } from "../harness/measure";
 import { log } from "../harness/progress";
 import { Server } from "../harness/server";
-import { formatBytes, formatNumber, MIB } from "../harness/units";
+import { formatBytes, formatNumber, median, MIB } from "../harness/units";
 import { withFlash, type Check } from "./context";
 import { expect, expectAllHits } from "./verdict";
 
@@ -37,10 +37,6 @@ async function timeGets({ server, data, getUsByRound }: Loaded, seed: number): P
   getUsByRound.push(Number((await measure(server, "random gets", load)).serverCpuUs));
 }
 
-function medianGetUs({ getUsByRound }: Loaded): number {
-  return [...getUsByRound].sort((a, b) => a - b)[GET_ROUNDS >> 1];
-}
-
 function expectSimilarCost(verb: string, largeUs: number, smallUs: number): void {
   const claim = `CPU per ${verb} must be within ${MAX_COST_RATIO} times that at a tenth the size`;
   const found = `${largeUs.toFixed(2)} µs against ${smallUs.toFixed(2)} µs`;
@@ -56,7 +52,7 @@ function compareWithTenth(withLoaded: WithLoaded): Promise<void> {
         await timeGets(large, round);
       }
       expectSimilarCost("set", large.setUs, small.setUs);
-      expectSimilarCost("get", medianGetUs(large), medianGetUs(small));
+      expectSimilarCost("get", median(large.getUsByRound), median(small.getUsByRound));
     }),
   );
 }
