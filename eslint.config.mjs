@@ -5,12 +5,19 @@ import typescript from "typescript-eslint";
 /** From the top down. A folder of lib/ may import only from the rows below its own. */
 const LAYERS = [
   ["cli"],
+  ["admin"],
   ["server"],
-  ["protocol", "snapshot"],
+  ["connection"],
+  ["mesh"],
+  ["protocol"],
+  ["snapshot"],
   ["shard"],
   ["tiering"],
+  ["flash"],
   ["table"],
+  ["memory"],
   ["io"],
+  ["base"],
 ];
 
 const importsPointOneWay = LAYERS.flatMap((row, depth) =>

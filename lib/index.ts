@@ -2,8 +2,8 @@
 
 import { configure, readSettings } from "./cli/configure";
 import { describeFailure } from "./cli/log";
-import { OperatorError } from "./io/operator-error";
-import { startServer } from "./server/server";
+import { OperatorError } from "./base/operator-error";
+import { startServer } from "./cli/start-server";
 
 /** A number of bytes, or text such as `"512m"` or `"2GiB"`. */
 export type Size = number | string;

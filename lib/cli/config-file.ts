@@ -1,7 +1,7 @@
 /** Debian's memcached.conf: flags as a shell would split them, comments, and `logfile PATH`. */
 
-import { OperatorError } from "../io/operator-error";
-import { lineError, readTextLines } from "../io/text-file";
+import { OperatorError } from "../base/operator-error";
+import { lineError, readTextLines } from "../base/text-file";
 import { applyWords } from "./parse";
 import { applySwitch, sets, type Settings } from "./settings";
 import { readPath } from "./values";

@@ -2,9 +2,9 @@
 
 import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
-import { ExitCode, OperatorError } from "../io/operator-error";
+import { ExitCode, OperatorError } from "../base/operator-error";
 import type { Config, FlashConfig, ListenerConfig, TlsConfig } from "../server/config";
-import { formatBytes } from "../server/host/format-bytes";
+import { formatBytes } from "../base/format-bytes";
 import { readConfigFile } from "./config-file";
 import { LOOPBACK, planListeners } from "./listeners";
 import { applyWords } from "./parse";

@@ -6,7 +6,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { openSync } from "node:fs";
-import { ExitCode, OperatorError } from "../io/operator-error";
+import { ExitCode, OperatorError } from "../base/operator-error";
 import type { Config } from "../server/config";
 import { describeFailure, log } from "./log";
 import { serve } from "./serve";

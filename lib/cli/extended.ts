@@ -1,6 +1,6 @@
 /** Memcached's `-o` options. */
 
-import { OperatorError } from "../io/operator-error";
+import { OperatorError } from "../base/operator-error";
 import type { FlashConfig, TlsConfig } from "../server/config";
 import { MIN_FLASH_VALUE_BYTES } from "./limits";
 import { NO_PROXY } from "./listeners";

@@ -1,7 +1,7 @@
 /** Every flag, in the groups and the order of `--help`. */
 
-import { ExitCode } from "../io/operator-error";
-import { formatBytes } from "../server/host/format-bytes";
+import { ExitCode } from "../base/operator-error";
+import { formatBytes } from "../base/format-bytes";
 import { applyExtended } from "./extended";
 import { MAX_THREADS, MAX_TIMER_SECONDS, MIN_FLASH_VALUE_BYTES, MIN_MEMORY_BYTES } from "./limits";
 import { readListenEntries } from "./listeners";

@@ -1,10 +1,10 @@
 /** `dashcached inspect FILE`. */
 
 import { closeSync } from "node:fs";
-import { causeOf } from "../io/errno";
-import { OperatorError } from "../io/operator-error";
-import { formatBytes } from "../server/host/format-bytes";
-import { percentLogger } from "../server/host/shard-jobs";
+import { causeOf } from "../base/errno";
+import { OperatorError } from "../base/operator-error";
+import { formatBytes } from "../base/format-bytes";
+import { percentLogger } from "../server/saving/shard-jobs";
 import { FORMAT_VERSION, FileKind } from "../snapshot/header";
 import { type SavedFile, openSavedFile } from "../snapshot/saved-file";
 import { pendingFlushOf } from "../snapshot/summary";

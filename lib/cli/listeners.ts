@@ -1,7 +1,7 @@
 /** From `-l`, `-p`, `-s` and the flags that restrict them, to the sockets to bind. */
 
 import type { TlsMode } from "../io/interfaces";
-import { ExitCode, OperatorError } from "../io/operator-error";
+import { ExitCode, OperatorError } from "../base/operator-error";
 import type { ProtocolChoice } from "../protocol/codec";
 import type { ListenerConfig } from "../server/config";
 import type { Settings } from "./settings";

@@ -1,5 +1,5 @@
 import { writeSync } from "node:fs";
-import { ExitCode, OperatorError } from "../io/operator-error";
+import { ExitCode, OperatorError } from "../base/operator-error";
 
 const STDERR = 2;
 

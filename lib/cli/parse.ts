@@ -1,7 +1,7 @@
 /** From words to Settings. Commander splits the words; the switches read the values. */
 
 import { Command, CommanderError, Option } from "commander";
-import { OperatorError } from "../io/operator-error";
+import { OperatorError } from "../base/operator-error";
 import { EXTENDED_NAMES } from "./extended";
 import { FLAG_GROUPS } from "./flags";
 import { applySwitch, type Settings } from "./settings";

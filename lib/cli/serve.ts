@@ -1,10 +1,10 @@
 /** A server as a process: from its start, through signals, to its end. */
 
 import type { Config } from "../server/config";
-import { makeV8Lean } from "../server/host/lean-v8";
-import { startServer } from "../server/server";
+import { makeV8Lean } from "../server/process/lean-v8";
 import { removePidFile, writePidFile, writePortFile } from "./process-files";
 import type { Signals } from "./signals";
+import { startServer } from "./start-server";
 
 export interface Supervisor {
   log: (line: string) => void;

@@ -1,4 +1,4 @@
-import { OperatorError } from "../io/operator-error";
+import { OperatorError } from "../base/operator-error";
 import type { ProtocolChoice } from "../protocol/codec";
 import type { Config, FlashConfig, TlsConfig } from "../server/config";
 import type { ListenEntry } from "./listeners";

@@ -1,7 +1,7 @@
-import { ExitCode, OperatorError } from "../io/operator-error";
+import { ExitCode, OperatorError } from "../base/operator-error";
 import type { FlashConfig } from "../server/config";
-import { formatBytes } from "../server/host/format-bytes";
-import { FlashLayout } from "../tiering/flash-file";
+import { formatBytes } from "../base/format-bytes";
+import { FlashLayout } from "../flash/flash-file";
 import { COMFORTABLE_SHARD_BYTES, MAX_SHARD_MEMORY_BYTES, MAX_THREADS } from "./limits";
 
 export interface ThreadNeeds {

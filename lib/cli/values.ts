@@ -1,8 +1,8 @@
 /** Readers of a flag's text. Each throws a BadValue, which the caller words into a whole line. */
 
 import { resolve } from "node:path";
-import { ExitCode } from "../io/operator-error";
-import { formatBytes } from "../server/host/format-bytes";
+import { ExitCode } from "../base/operator-error";
+import { formatBytes } from "../base/format-bytes";
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;

@@ -1,4 +1,4 @@
-import type { Block } from "./memory";
+import type { Block } from "./block";
 
 export interface Clock {
   /** Unix time that never steps, as of the start of this turn of the loop. */

@@ -1,5 +1,5 @@
 import { createRequire } from "node:module";
-import { OperatorError } from "./operator-error";
+import { OperatorError } from "../base/operator-error";
 
 const path = process.env.DASHCACHED_ADDON ?? "../../build/Release/dashcached.node";
 

@@ -3,7 +3,7 @@
  * request's instructions, but many misses together cost little more than one.
  */
 
-import { type Block, mapBlock } from "./memory";
+import { type Block, mapBlock } from "./block";
 import { prefetchAll } from "./quick-calls";
 
 export const enum CacheLine {

@@ -1,4 +1,4 @@
-import type { Block } from "../io/memory";
+import type { Block } from "../io/block";
 import type { Command } from "../shard/command";
 
 /** A command for the whole server. It runs after all earlier commands of its connection. */

@@ -1,4 +1,4 @@
-import type { Block } from "../io/memory";
+import type { Block } from "../io/block";
 import type { Command } from "../shard/command";
 import { decodeBinary } from "./binary/decode";
 import { Magic } from "./binary/packet";

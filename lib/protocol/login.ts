@@ -1,5 +1,5 @@
 import { createHash, timingSafeEqual } from "node:crypto";
-import { Counter } from "../io/stats";
+import { Counter } from "../base/stats";
 import type { Credential, ProtocolSettings } from "./codec";
 
 const digestsOf = new WeakMap<readonly Credential[], Buffer[]>();

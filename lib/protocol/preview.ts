@@ -3,7 +3,7 @@
  * checks nothing and changes nothing: a wrong guess costs only time.
  */
 
-import type { Block } from "../io/memory";
+import type { Block } from "../io/block";
 import { Header, Magic } from "./binary/packet";
 import { Ascii, findLineFeed, packChars, skipPrintable } from "./text/ascii";
 import { Verb, recogniseVerb } from "./text/verbs";

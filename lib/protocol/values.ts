@@ -1,9 +1,9 @@
 /** The value that follows a storage command, in any protocol. */
 
-import { BlobAddress } from "../io/blobs";
-import { type Block, NO_BLOCK } from "../io/memory";
-import { Counter } from "../io/stats";
-import { ValueLimit } from "../io/value";
+import { BlobAddress } from "../memory/blobs";
+import { type Block, NO_BLOCK } from "../io/block";
+import { Counter } from "../base/stats";
+import { ValueLimit } from "../memory/value";
 import { type Command, Dialect, Option } from "../shard/command";
 import { nominalItemBytes } from "../shard/commands/item-size";
 import type { DecoderState } from "./state";

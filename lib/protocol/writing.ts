@@ -1,8 +1,8 @@
 /** What the encoders share. */
 
-import { BlobAddress } from "../io/blobs";
-import { copy } from "../io/memory";
-import type { Value } from "../io/value";
+import { BlobAddress } from "../memory/blobs";
+import { copy } from "../io/block";
+import type { Value } from "../memory/value";
 import type { ReplyWriter } from "./codec";
 
 /** Fixed text, written four bytes at a time. */

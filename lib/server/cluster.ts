@@ -1,6 +1,7 @@
-import type { Stats } from "../io/stats";
+import type { Stats } from "../base/stats";
+import type { Accepted } from "../connection/reports";
 import type { Config } from "./config";
-import type { RemoteWorker } from "./control";
+import type { RemoteWorker, WorkerEvent } from "./control";
 
 /** Counted on the main thread, which accepts connections. */
 export interface ConnectionCounts {
@@ -47,4 +48,27 @@ export interface Cluster {
   snapshot(): Promise<void>;
   /** Begins the same stop as a signal does. */
   shutdown(): void;
+}
+
+/** Answers the commands that concern the whole server. */
+export interface AdminDesk {
+  /** To be called once the workers are ready, and before any connection is accepted. */
+  start(): Promise<void>;
+  stop(): void;
+  onAccepted(accepted: Accepted): void;
+  onEvent(workerIndex: number, event: WorkerEvent): void;
+}
+
+export interface MetricsServer {
+  port: number;
+  close(): Promise<void>;
+}
+
+/**
+ * The parts that look into a running server. They lie above it, so it is handed them. Each is a
+ * function that loads their code, which the server calls when it has time to spare.
+ */
+export interface Attendants {
+  loadAdmin(): (cluster: Cluster) => AdminDesk;
+  loadMetrics(): (cluster: Cluster) => Promise<MetricsServer>;
 }

@@ -1,3 +1,4 @@
+import type { DeviceConfig } from "../flash/files/flash-files";
 import type { TlsMaterial, TlsMode } from "../io/interfaces";
 import type { ProtocolChoice } from "../protocol/codec";
 
@@ -8,8 +9,7 @@ export type ListenerConfig = { protocol: ProtocolChoice; tls: TlsMode } & (
 );
 
 export interface FlashConfig {
-  /** Each shard has a file at each prefix. `maxBytes` is their total; unset, the free disk decides. */
-  devices: { prefix: string; maxBytes: number | undefined }[];
+  devices: DeviceConfig[];
   offloadThreshold: number;
   uploadThreshold: number;
   /** Writes in flight per shard, each of up to 128 KiB. */

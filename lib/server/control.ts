@@ -1,36 +1,13 @@
 /** What the main thread and the workers say to each other. No request for a key comes this way. */
 
+import type { Accepted, ConnectionEvent, ConnectionSummary } from "../connection/reports";
 import type { TlsMaterial } from "../io/interfaces";
-import type { AdminRequest, Credential } from "../protocol/codec";
+import type { Credential } from "../protocol/codec";
 import type { ItemSummary } from "../shard/item-summary";
 import type { SaveTarget } from "../snapshot/frame-writer";
 import type { Outcome } from "../snapshot/job";
 import type { LoadResult, LoadSource } from "../snapshot/loader";
 import type { ShardSummary } from "../snapshot/summary";
-
-/** A connection that the main thread has accepted. */
-export interface Accepted {
-  fd: number;
-  /** Index into `WorkerSetup.listeners`. */
-  listener: number;
-  /** As `stats conns` prints it: `tcp:ip:port`, `tcp6:[ip]:port` or `unix:path`. */
-  address: string;
-}
-
-export interface ConnectionSummary extends Accepted {
-  client: number;
-  state:
-    | "conn_waiting"
-    | "conn_parse_cmd"
-    | "conn_nread"
-    | "conn_swallow"
-    | "conn_mwrite"
-    | "conn_io_queue";
-  repliesWaiting: number;
-  idleSeconds: number;
-}
-
-export type CloseReason = "normal" | "error" | "idle_timeout" | "shutdown";
 
 export interface Observing {
   fetchers: boolean;
@@ -103,10 +80,7 @@ export interface WorkerCalls extends PersistenceCalls {
 /** What a worker says unasked. */
 export type WorkerEvent =
   | { kind: "ready"; hasRegisteredBuffers: boolean }
-  /** `pipelined` is true if earlier replies were unsent when the command was read. */
-  | { kind: "admin"; client: number; request: AdminRequest; pipelined: boolean }
-  /** The descriptor is closed already, so its number may be in use again. */
-  | { kind: "closed"; client: number; connection: Accepted; reason: CloseReason }
+  | ConnectionEvent
   /** Lines for watchers, each without its `ts` and `gid`, and how many were dropped after them. */
   | {
       kind: "watched";

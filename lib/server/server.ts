@@ -1,5 +1,6 @@
+import type { Attendants } from "./cluster";
 import type { Config } from "./config";
-import { Host } from "./host/host";
+import { Host } from "./host";
 
 export interface RunningServer {
   /** The port of each TCP listener in the configuration, as it was really bound. */
@@ -13,11 +14,12 @@ export interface RunningServer {
 }
 
 /** Resolves once clients are served. A failure leaves nothing open, and no new file behind. */
-export async function startServer(
+export async function runServer(
   config: Config,
-  options: { log(line: string): void },
+  log: (line: string) => void,
+  attendants: Attendants,
 ): Promise<RunningServer> {
-  const host = new Host(config, (line) => options.log(line));
+  const host = new Host(config, log, attendants);
   await host.start();
   const stopped = host.runUntilStopped();
   return {

@@ -1,10 +1,10 @@
 import type { MessagePort } from "node:worker_threads";
 import type { TlsMaterial, TlsMode } from "../io/interfaces";
 import type { Credential, ProtocolChoice } from "../protocol/codec";
-import type { FlashFile } from "../tiering/flash-file";
-import type { FlashGeometry } from "../tiering/geometry";
+import type { FlashFile } from "../flash/flash-file";
+import type { FlashGeometry } from "../flash/geometry";
 import type { Config } from "./config";
-import type { MeshSetup } from "./mesh";
+import type { MeshSetup } from "../mesh/mesh";
 
 /** A worker thread's `workerData`. */
 export interface WorkerSetup {

@@ -1,8 +1,8 @@
-import type { BufferPool } from "../io/buffer-pool";
-import { type Mapped, ReusingMap } from "../io/reusing-map";
+import type { BufferPool } from "../memory/buffer-pool";
+import { type Mapped, ReusingMap } from "../base/reusing-map";
 import type { Command } from "./command";
 import { CommandQueue } from "./command-queue";
-import type { MemoryBudget } from "./memory-budget";
+import type { MemoryBudget } from "../memory/memory-budget";
 
 /** The digits of the largest number that incr can leave. */
 const NUMBER_MAX_BYTES = 20;

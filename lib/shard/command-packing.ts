@@ -4,8 +4,8 @@
  * address. Nothing is aligned, and a blob is neither retained nor released.
  */
 
-import { type Block, NO_BLOCK, copy } from "../io/memory";
-import { ValueLimit } from "../io/value";
+import { type Block, NO_BLOCK, copy } from "../io/block";
+import { ValueLimit } from "../memory/value";
 import type { Lookahead } from "../table/lookahead";
 import { type Command, Dialect, Op, Option } from "./command";
 import type { Uint64 } from "./uint64";

@@ -1,9 +1,9 @@
-import { BlobAddress } from "../io/blobs";
-import type { BufferPool } from "../io/buffer-pool";
-import { ByteQueue } from "../io/byte-queue";
+import { BlobAddress } from "../memory/blobs";
+import type { BufferPool } from "../memory/buffer-pool";
+import { ByteQueue } from "../memory/byte-queue";
 import type { Command } from "./command";
 import { packCommand, packedBytes, unpackCommand } from "./command-packing";
-import type { MemoryBudget } from "./memory-budget";
+import type { MemoryBudget } from "../memory/memory-budget";
 
 /** Commands that wait their turn, with their own copies of key and value. */
 export class CommandQueue {

@@ -1,6 +1,6 @@
-import { BlobAddress } from "../io/blobs";
-import { type Block, NO_BLOCK } from "../io/memory";
-import { Value } from "../io/value";
+import { BlobAddress } from "../memory/blobs";
+import { type Block, NO_BLOCK } from "../io/block";
+import { Value } from "../memory/value";
 import { Key } from "../table/key";
 import { Uint64 } from "./uint64";
 

@@ -1,8 +1,8 @@
-import type { BlobHeap } from "../io/blobs";
+import type { BlobHeap } from "../memory/blobs";
 import type { KeyHasher } from "../table/key-hasher";
 import { Records } from "../table/records";
 import { type TierEnvironment, type TierOptions, TieredStorage } from "../tiering/tiered-storage";
-import type { MemoryBudget } from "./memory-budget";
+import type { MemoryBudget } from "../memory/memory-budget";
 import { type Replies, Shard } from "./shard";
 import { Store, type StoreOptions } from "./store";
 

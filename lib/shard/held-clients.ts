@@ -1,10 +1,10 @@
-import type { BufferPool } from "../io/buffer-pool";
-import { bug } from "../io/bug";
-import { type Linked, LinkedQueue } from "../io/linked-queue";
-import { type Mapped, ReusingMap } from "../io/reusing-map";
+import type { BufferPool } from "../memory/buffer-pool";
+import { bug } from "../base/bug";
+import { type Linked, LinkedQueue } from "../base/linked-queue";
+import { type Mapped, ReusingMap } from "../base/reusing-map";
 import type { Command } from "./command";
 import { CommandQueue } from "./command-queue";
-import type { MemoryBudget } from "./memory-budget";
+import type { MemoryBudget } from "../memory/memory-budget";
 
 /** One client's waiting commands. */
 export class Hold extends CommandQueue implements Mapped<Hold>, Linked<Hold> {

@@ -1,4 +1,4 @@
-import type { Value } from "../io/value";
+import type { Value } from "../memory/value";
 import { ARENA_MAX_BYTES } from "../table/arena";
 import { Geometry } from "../table/buckets";
 import { Cursor } from "../table/directory";
@@ -6,7 +6,7 @@ import { type Item, Layout, Ref } from "../table/item";
 import type { Key } from "../table/key";
 import { Page } from "../table/size-classes";
 import { Pressure } from "../table/two-queue";
-import type { MemoryBudget } from "./memory-budget";
+import type { MemoryBudget } from "../memory/memory-budget";
 import type { Store } from "./store";
 
 const MIB = 2 ** 20;

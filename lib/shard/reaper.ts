@@ -1,5 +1,5 @@
 import type { Clock } from "../io/interfaces";
-import { Counter } from "../io/stats";
+import { Counter } from "../base/stats";
 import type { DashTable } from "../table/dash-table";
 import { Cursor, Expiry } from "../table/directory";
 import { Item } from "../table/item";

@@ -1,4 +1,4 @@
-import { Value } from "../io/value";
+import { Value } from "../memory/value";
 import { Uint64 } from "./uint64";
 
 export const enum Status {

@@ -1,5 +1,5 @@
-import { type Block, copy, mapBlock } from "../io/memory";
-import type { Value } from "../io/value";
+import { type Block, copy, mapBlock } from "../io/block";
+import type { Value } from "../memory/value";
 import type { Key } from "../table/key";
 import { type Purpose, Reader } from "../tiering/pending-reads";
 import { Result } from "./result";

@@ -1,8 +1,8 @@
-import { BlobAddress } from "../io/blobs";
-import type { BufferPool } from "../io/buffer-pool";
+import { BlobAddress } from "../memory/blobs";
+import type { BufferPool } from "../memory/buffer-pool";
 import type { Clock } from "../io/interfaces";
-import { Counter, Gauge, type Stats } from "../io/stats";
-import type { Value } from "../io/value";
+import { Counter, Gauge, type Stats } from "../base/stats";
+import type { Value } from "../memory/value";
 import type { Item } from "../table/item";
 import { Purpose } from "../tiering/pending-reads";
 import { BlockedKeys } from "./blocked-keys";

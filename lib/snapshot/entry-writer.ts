@@ -1,6 +1,6 @@
-import { BlobAddress } from "../io/blobs";
-import { copy } from "../io/memory";
-import { Value } from "../io/value";
+import { BlobAddress } from "../memory/blobs";
+import { copy } from "../io/block";
+import { Value } from "../memory/value";
 import type { Store } from "../shard/store";
 import { ExtentUnit, type Item, Layout, Mark } from "../table/item";
 import type { Key } from "../table/key";

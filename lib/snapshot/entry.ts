@@ -1,4 +1,4 @@
-import { type Block, NO_BLOCK } from "../io/memory";
+import { type Block, NO_BLOCK } from "../io/block";
 import { ExtentUnit } from "../table/item";
 import type { Key } from "../table/key";
 

@@ -1,7 +1,7 @@
-import type { BufferPool } from "../io/buffer-pool";
+import type { BufferPool } from "../memory/buffer-pool";
 import type { Clock } from "../io/interfaces";
-import { type Block, copy } from "../io/memory";
-import type { Value } from "../io/value";
+import { type Block, copy } from "../io/block";
+import type { Value } from "../memory/value";
 import type { DashTable } from "../table/dash-table";
 import { Item, Layout } from "../table/item";
 import { isOnFlash } from "../tiering/entry-state";

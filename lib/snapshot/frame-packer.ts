@@ -1,4 +1,4 @@
-import type { Block } from "../io/memory";
+import type { Block } from "../io/block";
 import { Frame, type FrameKind } from "./frame";
 import type { FrameWriter } from "./frame-writer";
 

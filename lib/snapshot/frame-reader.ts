@@ -1,6 +1,6 @@
 import { readSync } from "node:fs";
-import { causeOf } from "../io/errno";
-import { Block, memory } from "../io/memory";
+import { causeOf } from "../base/errno";
+import { Block, memory } from "../io/block";
 import { copyBytes, crc32c } from "../io/quick-calls";
 import { KeyLimit } from "../table/key";
 import { Entry, EntryField, Form } from "./entry";

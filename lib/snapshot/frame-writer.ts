@@ -1,9 +1,9 @@
-import type { BlobHeap } from "../io/blobs";
-import type { BufferPool } from "../io/buffer-pool";
-import { describeErrno } from "../io/errno";
+import type { BlobHeap } from "../memory/blobs";
+import type { BufferPool } from "../memory/buffer-pool";
+import { describeErrno } from "../base/errno";
 import type { Clock, Disk, DiskRequest } from "../io/interfaces";
-import type { Block } from "../io/memory";
-import { roundDown } from "../tiering/geometry";
+import type { Block } from "../io/block";
+import { roundDown } from "../flash/geometry";
 import { Frame, FrameEncoder, FrameKind, frameBytesFor, seedFor } from "./frame";
 import { Progress } from "./job";
 

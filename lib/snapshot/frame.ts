@@ -1,6 +1,6 @@
-import type { Block } from "../io/memory";
+import type { Block } from "../io/block";
 import { copyBytes, crc32c } from "../io/quick-calls";
-import { roundUp } from "../tiering/geometry";
+import { roundUp } from "../flash/geometry";
 
 /**
  * After its header, a saved file is frames, each of whole pages. A frame is a head, a payload,

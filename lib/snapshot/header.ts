@@ -1,4 +1,4 @@
-import type { Block } from "../io/memory";
+import type { Block } from "../io/block";
 import { crc32c } from "../io/quick-calls";
 import { Frame } from "./frame";
 

@@ -1,6 +1,6 @@
-import { BlobAddress } from "../io/blobs";
+import { BlobAddress } from "../memory/blobs";
 import { copyBytes } from "../io/quick-calls";
-import { Value, ValueLimit } from "../io/value";
+import { Value, ValueLimit } from "../memory/value";
 import { nominalItemBytes } from "../shard/commands/item-size";
 import type { Store } from "../shard/store";
 import { type Item, Mark } from "../table/item";

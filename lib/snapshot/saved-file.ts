@@ -1,7 +1,7 @@
 /** The two ends of a saved file, which are the main thread's to write and to read. */
 
 import { closeSync, constants, fstatSync, openSync, writeSync } from "node:fs";
-import { withBlock } from "../io/memory";
+import { withBlock } from "../io/block";
 import { FileError, damageAt } from "./file-error";
 import { Frame, FrameEncoder, FrameKind, frameBytesFor, seedFor } from "./frame";
 import { FrameReader, readFully } from "./frame-reader";

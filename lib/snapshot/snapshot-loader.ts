@@ -1,4 +1,4 @@
-import { equal } from "../io/memory";
+import { equal } from "../io/block";
 import type { Store } from "../shard/store";
 import { Cursor } from "../table/directory";
 import { Item, Mark } from "../table/item";

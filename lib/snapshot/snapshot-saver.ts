@@ -1,4 +1,4 @@
-import { Counter } from "../io/stats";
+import { Counter } from "../base/stats";
 import type { Store } from "../shard/store";
 import { type BucketSaver, Geometry } from "../table/buckets";
 import { segmentOfSlot } from "../table/dash-table";

@@ -1,4 +1,4 @@
-import { BlobAddress } from "../io/blobs";
+import { BlobAddress } from "../memory/blobs";
 import type { Store } from "../shard/store";
 import { Geometry } from "../table/buckets";
 import { tableLayout } from "../table/dash-table";

@@ -1,4 +1,4 @@
-import type { FlashGeometry } from "../tiering/geometry";
+import type { FlashGeometry } from "../flash/geometry";
 
 /** The last frame of a saved file, as JSON. */
 export interface Summary {

@@ -1,5 +1,5 @@
-import { bug } from "../io/bug";
-import { type Block, mapBlock, memory } from "../io/memory";
+import { bug } from "../base/bug";
+import { type Block, mapBlock, memory } from "../io/block";
 import { CacheLine, addPrefetch } from "../io/prefetch";
 import { type Item, Layout } from "./item";
 import {

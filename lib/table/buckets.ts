@@ -1,4 +1,4 @@
-import { type Block, mapBlock, memory } from "../io/memory";
+import { type Block, mapBlock, memory } from "../io/block";
 import { addPrefetch } from "../io/prefetch";
 
 /**

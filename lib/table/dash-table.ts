@@ -1,5 +1,5 @@
-import { bug } from "../io/bug";
-import { equal } from "../io/memory";
+import { bug } from "../base/bug";
+import { equal } from "../io/block";
 import { startPrefetch } from "../io/prefetch";
 import type { Arena } from "./arena";
 import { Buckets, Geometry, Slot, slotOfMatch } from "./buckets";

@@ -1,4 +1,4 @@
-import { mapBlock, memory } from "../io/memory";
+import { mapBlock, memory } from "../io/block";
 import type { Key } from "./key";
 
 /** What an item has shown so far. */

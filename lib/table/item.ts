@@ -1,5 +1,5 @@
-import { type Block, NO_BLOCK } from "../io/memory";
-import { type Value, ValueLimit } from "../io/value";
+import { type Block, NO_BLOCK } from "../io/block";
+import { type Value, ValueLimit } from "../memory/value";
 import type { Key } from "./key";
 
 /**

@@ -1,4 +1,4 @@
-import { type Block, NO_BLOCK } from "../io/memory";
+import { type Block, NO_BLOCK } from "../io/block";
 
 export const enum KeyLimit {
   MAX_BYTES = 250,

@@ -1,6 +1,6 @@
-import type { BlobHeap } from "../io/blobs";
-import { copy } from "../io/memory";
-import { type Value, ValueLimit } from "../io/value";
+import type { BlobHeap } from "../memory/blobs";
+import { copy } from "../io/block";
+import { type Value, ValueLimit } from "../memory/value";
 import { Arena } from "./arena";
 import { Geometry } from "./buckets";
 import { DashTable } from "./dash-table";

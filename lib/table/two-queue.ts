@@ -1,4 +1,4 @@
-import { Counter } from "../io/stats";
+import { Counter } from "../base/stats";
 import { Appraiser } from "./appraiser";
 import { type Buckets, Geometry, Slot } from "./buckets";
 import { Bucket, type DashTable, isProbation, probationFor } from "./dash-table";

@@ -1,10 +1,10 @@
 import type { Clock, Disk, DiskRequest } from "../io/interfaces";
-import { Counter, type Stats } from "../io/stats";
+import { Counter, type Stats } from "../base/stats";
 import type { ExternalAllocator } from "./external-allocator";
 import { FaultLog } from "./fault-log";
 import { FileGrowth } from "./file-growth";
 import { FileHealth } from "./file-health";
-import { type FlashFile, FlashLayout } from "./flash-file";
+import { type FlashFile, FlashLayout } from "../flash/flash-file";
 
 /** A transfer is given up on when its file has answered nothing for this long... */
 const SILENCE_MAX_MS = 3000;

@@ -1,4 +1,4 @@
-import { bug } from "../io/bug";
+import { bug } from "../base/bug";
 import { type Item, Shape } from "../table/item";
 
 /** Where a tiered item's value is. */

@@ -1,6 +1,6 @@
-import { bug } from "../io/bug";
-import { Counter } from "../io/stats";
-import { type FlashGeometry, roundUp } from "./geometry";
+import { bug } from "../base/bug";
+import { Counter } from "../base/stats";
+import { type FlashGeometry, roundUp } from "../flash/geometry";
 import { Region, RegionList, RegionState, Regions } from "./regions";
 
 /** An extent is `region * regionBytes + offset`: a record's address in all of a shard's files. */

@@ -1,7 +1,7 @@
 import type { Clock, Disk, DiskRequest } from "../io/interfaces";
 import type { ExternalAllocator } from "./external-allocator";
-import type { FlashFile } from "./flash-file";
-import { regionsIn } from "./geometry";
+import type { FlashFile } from "../flash/flash-file";
+import { regionsIn } from "../flash/geometry";
 
 const RETRY_MS = 10_000;
 /** After this long, writers no longer wait for a growth that has not been answered. */

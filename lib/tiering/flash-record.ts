@@ -1,6 +1,6 @@
-import { type Block, copy, equal } from "../io/memory";
+import { type Block, copy, equal } from "../io/block";
 import { appendChecked, crc32c } from "../io/quick-calls";
-import type { Value } from "../io/value";
+import type { Value } from "../memory/value";
 import { ExtentUnit } from "../table/item";
 import type { Key } from "../table/key";
 

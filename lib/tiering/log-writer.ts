@@ -1,10 +1,10 @@
-import type { BlobHeap } from "../io/blobs";
-import type { BufferPool } from "../io/buffer-pool";
+import type { BlobHeap } from "../memory/blobs";
+import type { BufferPool } from "../memory/buffer-pool";
 import type { Clock } from "../io/interfaces";
-import { type Block, NO_BLOCK } from "../io/memory";
+import { type Block, NO_BLOCK } from "../io/block";
 import { copyBytes } from "../io/quick-calls";
 import { startPrefetch } from "../io/prefetch";
-import type { Value } from "../io/value";
+import type { Value } from "../memory/value";
 import { Key } from "../table/key";
 import { LookaheadLimit } from "../table/lookahead";
 import { type DiskStorage, Transfer } from "./disk-storage";
@@ -17,7 +17,7 @@ import {
   writeHead,
   writeRecord,
 } from "./flash-record";
-import { roundUp } from "./geometry";
+import { roundUp } from "../flash/geometry";
 
 /** A part-filled run is written when nothing has joined it for this long... */
 const IDLE_FLUSH_MS = 10;

@@ -1,15 +1,15 @@
-import { BlobAddress, type BlobHeap } from "../io/blobs";
-import type { BufferPool } from "../io/buffer-pool";
-import { type Block, NO_BLOCK, mapBlock } from "../io/memory";
+import { BlobAddress, type BlobHeap } from "../memory/blobs";
+import type { BufferPool } from "../memory/buffer-pool";
+import { type Block, NO_BLOCK, mapBlock } from "../io/block";
 import { copyBytes } from "../io/quick-calls";
-import { unchain } from "../io/reusing-map";
-import { Counter } from "../io/stats";
-import { Value, ValueLimit } from "../io/value";
+import { unchain } from "../base/reusing-map";
+import { Counter } from "../base/stats";
+import { Value, ValueLimit } from "../memory/value";
 import { Key } from "../table/key";
 import { type DiskStorage, Transfer } from "./disk-storage";
 import type { ExternalAllocator } from "./external-allocator";
 import { FlashRecord, flashRecordBytes, headMatches, isIntact } from "./flash-record";
-import { roundDown, roundUp } from "./geometry";
+import { roundDown, roundUp } from "../flash/geometry";
 
 const enum Limits {
   /** Further reads wait their turn. That is a thousand one-page reads. */

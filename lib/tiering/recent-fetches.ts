@@ -1,4 +1,4 @@
-import { mapBlock } from "../io/memory";
+import { mapBlock } from "../io/block";
 import type { Key } from "../table/key";
 
 const enum Slots {

@@ -1,8 +1,8 @@
-import type { BufferPool } from "../io/buffer-pool";
-import { bug } from "../io/bug";
-import { copy } from "../io/memory";
-import { Counter } from "../io/stats";
-import type { Value } from "../io/value";
+import type { BufferPool } from "../memory/buffer-pool";
+import { bug } from "../base/bug";
+import { copy } from "../io/block";
+import { Counter } from "../base/stats";
+import type { Value } from "../memory/value";
 import type { DashTable } from "../table/dash-table";
 import { Cursor } from "../table/directory";
 import { Item, Mark } from "../table/item";

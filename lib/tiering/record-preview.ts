@@ -1,9 +1,9 @@
-import type { Block } from "../io/memory";
+import type { Block } from "../io/block";
 import { Key, KeyLimit } from "../table/key";
 import { LookaheadLimit } from "../table/lookahead";
 import type { Records } from "../table/records";
 import { FlashRecord, flashRecordBytes, keyBytesAt, valueBytesAt } from "./flash-record";
-import { roundUp } from "./geometry";
+import { roundUp } from "../flash/geometry";
 
 /** Prefetches the owners of flash records that are about to be looked up one by one. */
 export class RecordPreview {

@@ -1,11 +1,11 @@
-import type { BufferPool } from "../io/buffer-pool";
-import { type Block, NO_BLOCK } from "../io/memory";
-import { Value } from "../io/value";
+import type { BufferPool } from "../memory/buffer-pool";
+import { type Block, NO_BLOCK } from "../io/block";
+import { Value } from "../memory/value";
 import { Key, KeyLimit } from "../table/key";
 import { type DiskStorage, Transfer } from "./disk-storage";
 import type { ExternalAllocator } from "./external-allocator";
 import { FlashRecord, flashRecordBytes, isIntact, keyBytesAt, valueBytesAt } from "./flash-record";
-import { roundUp } from "./geometry";
+import { roundUp } from "../flash/geometry";
 import type { RecordPreview } from "./record-preview";
 
 /**

@@ -5,7 +5,7 @@ import { constants } from "node:os";
 import { join } from "node:path";
 import t from "tap";
 import { extendIfUnsupported } from "../../dist/io/file-space.js";
-import { mapBlock } from "../../dist/io/memory.js";
+import { mapBlock } from "../../dist/io/block.js";
 import { needs } from "../support/needs.mjs";
 import { issue } from "./certificates.mjs";
 import { Rig, usableKinds } from "./rig.mjs";

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import t from "tap";
-import { posix } from "../../dist/server/host/posix.js";
+import { posix } from "../../dist/io/posix.js";
 import { until } from "../support/until.mjs";
 import { Rig, blockOf, countDescriptors, readToEnd, usableKinds } from "./rig.mjs";
 

@@ -5,9 +5,9 @@ import { connect } from "node:net";
 import { createBackend } from "../../dist/io/backend.js";
 import { probeUring } from "../../dist/io/uring/probe.js";
 import { clearDoorbell, createDoorbell, ringDoorbell } from "../../dist/io/doorbell.js";
-import { mapBlock } from "../../dist/io/memory.js";
+import { mapBlock } from "../../dist/io/block.js";
 import { watchReadable } from "../../dist/io/readiness.js";
-import { posix } from "../../dist/server/host/posix.js";
+import { posix } from "../../dist/io/posix.js";
 import { until } from "../support/until.mjs";
 
 /** The backends that can run here. A missing one is a visible skip, or a failure when CI=true. */

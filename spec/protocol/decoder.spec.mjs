@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import t from "tap";
-import { Counter } from "../../dist/io/stats.js";
+import { Counter } from "../../dist/base/stats.js";
 import { bytes, Op, packet, Status } from "../support/binary.mjs";
 import { Dice } from "./dice.mjs";
 import { damagedRequests, oddBinaryRequest, oddTextRequest } from "./odd-requests.mjs";

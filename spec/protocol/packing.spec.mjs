@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import t from "tap";
-import { mapBlock } from "../../dist/io/memory.js";
+import { mapBlock } from "../../dist/io/block.js";
 import { packCommand, packedBytes, unpackCommand } from "../../dist/shard/command-packing.js";
 import { Command } from "../../dist/shard/command.js";
 import { Dice } from "./dice.mjs";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import t from "tap";
-import { mapBlock } from "../../dist/io/memory.js";
+import { mapBlock } from "../../dist/io/block.js";
 import { previewKeys } from "../../dist/protocol/preview.js";
 
 const block = mapBlock(4096);

@@ -1,7 +1,7 @@
 /** Runs a decoder without a server, and writes down what it asks of its sink. */
 import { createHash } from "node:crypto";
-import { mapBlock } from "../../dist/io/memory.js";
-import { Counter } from "../../dist/io/stats.js";
+import { mapBlock } from "../../dist/io/block.js";
+import { Counter } from "../../dist/base/stats.js";
 import { createDecoder } from "../../dist/protocol/decoder.js";
 import { packCommand, unpackCommand } from "../../dist/shard/command-packing.js";
 import { Command, Dialect, Op, Option } from "../../dist/shard/command.js";

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import t from "tap";
 import { configure, readSettings } from "../../dist/cli/configure.js";
-import { startServer } from "../../dist/server/server.js";
+import { startServer } from "../../dist/cli/start-server.js";
 import * as harness from "../support/server.mjs";
 
 const { Client, MiB, needs, scratch, until, valueOf } = harness;

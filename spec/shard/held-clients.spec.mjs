@@ -1,6 +1,6 @@
 import t from "tap";
-import { BlobHeap } from "../../dist/io/blobs.js";
-import { BufferPool } from "../../dist/io/buffer-pool.js";
+import { BlobHeap } from "../../dist/memory/blobs.js";
+import { BufferPool } from "../../dist/memory/buffer-pool.js";
 import { Command } from "../../dist/shard/command.js";
 import { HeldClients } from "../../dist/shard/held-clients.js";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Counter } from "../../dist/io/stats.js";
+import { Counter } from "../../dist/base/stats.js";
 import { FileKind } from "../../dist/snapshot/header.js";
 import { StateLoader } from "../../dist/snapshot/state-loader.js";
 import { auditItems } from "../support/sim/audit.mjs";

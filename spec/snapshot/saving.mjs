@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { closeSync, mkdtempSync, openSync, readFileSync, rmSync, writeSync } from "node:fs";
 import { constants, tmpdir } from "node:os";
 import { join } from "node:path";
-import { Block } from "../../dist/io/memory.js";
+import { Block } from "../../dist/io/block.js";
 import { Report } from "../../dist/shard/result.js";
 import { FileKind } from "../../dist/snapshot/header.js";
 import { Progress } from "../../dist/snapshot/job.js";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import t from "tap";
-import { memory } from "../../dist/io/memory.js";
-import { ValueLimit } from "../../dist/io/value.js";
+import { memory } from "../../dist/io/block.js";
+import { ValueLimit } from "../../dist/memory/value.js";
 import { Arena } from "../../dist/table/arena.js";
 import { Item, Shape, recordBytes } from "../../dist/table/item.js";
 import { KeyLimit } from "../../dist/table/key.js";

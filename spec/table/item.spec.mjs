@@ -1,6 +1,6 @@
 import t from "tap";
-import { mapBlock } from "../../dist/io/memory.js";
-import { Value, ValueLimit } from "../../dist/io/value.js";
+import { mapBlock } from "../../dist/io/block.js";
+import { Value, ValueLimit } from "../../dist/memory/value.js";
 import { Item, Layout, Shape, recordBytes } from "../../dist/table/item.js";
 
 const block = mapBlock(32 * 1024);

@@ -1,5 +1,5 @@
 import t from "tap";
-import { mapBlock } from "../../dist/io/memory.js";
+import { mapBlock } from "../../dist/io/block.js";
 import { KeyHasher, shardOf } from "../../dist/table/key-hasher.js";
 import { Key, KeyLimit } from "../../dist/table/key.js";
 import { Random } from "../support/sim/random.mjs";

@@ -1,11 +1,11 @@
-import { BlobAddress, BlobHeap } from "../../dist/io/blobs.js";
-import { BufferPool } from "../../dist/io/buffer-pool.js";
-import { mapBlock } from "../../dist/io/memory.js";
+import { BlobAddress, BlobHeap } from "../../dist/memory/blobs.js";
+import { BufferPool } from "../../dist/memory/buffer-pool.js";
+import { mapBlock } from "../../dist/io/block.js";
 import { copyBytes } from "../../dist/io/quick-calls.js";
-import { Stats } from "../../dist/io/stats.js";
-import { Value, ValueLimit } from "../../dist/io/value.js";
+import { Stats } from "../../dist/base/stats.js";
+import { Value, ValueLimit } from "../../dist/memory/value.js";
 import { createShard } from "../../dist/shard/create-shard.js";
-import { MemoryBudget } from "../../dist/shard/memory-budget.js";
+import { MemoryBudget } from "../../dist/memory/memory-budget.js";
 import { Layout } from "../../dist/table/item.js";
 import { KeyHasher } from "../../dist/table/key-hasher.js";
 import { Key } from "../../dist/table/key.js";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import t from "tap";
-import { Counter } from "../../dist/io/stats.js";
+import { Counter } from "../../dist/base/stats.js";
 import { Geometry } from "../../dist/table/buckets.js";
 import { Cursor } from "../../dist/table/directory.js";
 import { Item } from "../../dist/table/item.js";

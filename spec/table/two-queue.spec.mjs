@@ -1,5 +1,5 @@
 import t from "tap";
-import { Counter } from "../../dist/io/stats.js";
+import { Counter } from "../../dist/base/stats.js";
 import { Geometry } from "../../dist/table/buckets.js";
 import { isProbation } from "../../dist/table/dash-table.js";
 import { Random } from "../support/sim/random.mjs";

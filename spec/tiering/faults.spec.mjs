@@ -1,5 +1,5 @@
 /** Each thing that a disk does wrong gives a miss at worst, a counter and one line in the log. */
-import { FlashLayout } from "../../dist/tiering/flash-file.js";
+import { FlashLayout } from "../../dist/flash/flash-file.js";
 import { GEOMETRY, KIB, MIB, fileOf } from "../support/sim/config.mjs";
 import {
   FLASH_ONLY,

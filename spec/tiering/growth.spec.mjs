@@ -1,5 +1,5 @@
 /** Flash files grow ahead of need, and their addresses are right at any size. */
-import { FlashLayout } from "../../dist/tiering/flash-file.js";
+import { FlashLayout } from "../../dist/flash/flash-file.js";
 import { GEOMETRY, KIB, MIB, fileOf } from "../support/sim/config.mjs";
 import { FLASH_ONLY, keysOf, scripted, set } from "../support/sim/script.mjs";
 

@@ -1,6 +1,6 @@
 /** Fixed seeds of the simulator. A failure says how to replay it; `npm run simulate` tries more. */
 import t from "tap";
-import { Counter } from "../../dist/io/stats.js";
+import { Counter } from "../../dist/base/stats.js";
 import { Simulation } from "../support/sim/simulation.mjs";
 
 const SEEDS = 50;

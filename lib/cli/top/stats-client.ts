@@ -1,6 +1,6 @@
 import { existsSync, statSync } from "node:fs";
 import { type NetConnectOpts, type Socket, connect } from "node:net";
-import { ExitCode, OperatorError } from "../../io/operator-error";
+import { ExitCode, OperatorError } from "../../base/operator-error";
 
 const DEFAULT_PORT = 11211;
 const ANSWER_WITHIN_MS = 5000;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { OperatorError } from "../../io/operator-error";
+import { OperatorError } from "../../base/operator-error";
 import { type Display, openPlain, openScreen } from "./display";
 import { type Sample, ratesBetween } from "./reading";
 import type { View } from "./render";

@@ -1,7 +1,7 @@
 import { read, write } from "node:fs";
 import { errnoOf, extendIfUnsupported } from "../file-space";
 import type { DiskRequest } from "../interfaces";
-import { type Block, mapBlock, memory } from "../memory";
+import { type Block, mapBlock, memory } from "../block";
 import { addon } from "../native";
 import type { EventedDisk } from "./backend";
 import type { Turns } from "./turns";

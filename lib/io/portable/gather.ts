@@ -1,4 +1,4 @@
-import { mapBlock } from "../memory";
+import { mapBlock } from "../block";
 import { copyBytes } from "../quick-calls";
 
 const CAPACITY_BYTES = 256 * 1024;

@@ -8,7 +8,7 @@ import {
   type TlsMode,
 } from "../interfaces";
 import { Linger } from "../linger";
-import { mapBlock } from "../memory";
+import { mapBlock } from "../block";
 import { Gather } from "./gather";
 import { PlainSocket } from "./plain-socket";
 import type { NodeSocket, SocketOwner } from "./socket";

@@ -1,7 +1,7 @@
 import type { Socket as Stream } from "node:net";
 import { NO_HANDLER } from "../inert";
 import type { Socket, SocketHandler } from "../interfaces";
-import type { Block } from "../memory";
+import type { Block } from "../block";
 import type { Gather } from "./gather";
 import type { Turns } from "./turns";
 

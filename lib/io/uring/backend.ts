@@ -2,7 +2,7 @@ import { getSystemErrorName } from "node:util";
 import { SystemClock } from "../clock";
 import { NO_LOOP } from "../inert";
 import type { Backend, BackendOptions, Loop } from "../interfaces";
-import { mapBlock } from "../memory";
+import { mapBlock } from "../block";
 import { EVENT_LOOP_FD } from "../readiness";
 import { RingDisk } from "./disk";
 import { RingNetwork } from "./network";

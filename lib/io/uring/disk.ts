@@ -1,6 +1,6 @@
 import { extendIfUnsupported } from "../file-space";
 import type { Disk, DiskRequest } from "../interfaces";
-import { type Block, mapBlock } from "../memory";
+import { type Block, mapBlock } from "../block";
 import { Operation, Purpose, type Ring, isTransient, tokenFor } from "./ring";
 
 /** An operation in flight, kept whole in case it has to be submitted again. */

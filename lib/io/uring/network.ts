@@ -8,8 +8,8 @@ import {
   type TlsMode,
 } from "../interfaces";
 import { Linger } from "../linger";
-import { LinkedQueue } from "../linked-queue";
-import { mapBlock } from "../memory";
+import { LinkedQueue } from "../../base/linked-queue";
+import { mapBlock } from "../block";
 import type { Ring } from "./ring";
 import { RingSocket, type SocketOwner } from "./socket";
 

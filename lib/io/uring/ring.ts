@@ -1,5 +1,5 @@
 import { constants } from "node:os";
-import { type Block, mapBlock } from "../memory";
+import { type Block, mapBlock } from "../block";
 import { addon } from "../native";
 
 interface RingAddon {

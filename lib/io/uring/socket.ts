@@ -1,8 +1,8 @@
 import { constants } from "node:os";
 import { NO_HANDLER } from "../inert";
 import { type Socket, type SocketHandler, SocketLimit } from "../interfaces";
-import type { Linked, LinkedQueue } from "../linked-queue";
-import type { Block } from "../memory";
+import type { Linked, LinkedQueue } from "../../base/linked-queue";
+import type { Block } from "../block";
 import { addon } from "../native";
 import { Operation, Purpose, type Ring, isTransient, tokenFor } from "./ring";
 

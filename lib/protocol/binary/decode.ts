@@ -1,4 +1,4 @@
-import type { Block } from "../../io/memory";
+import type { Block } from "../../io/block";
 import { KeyLimit } from "../../table/key";
 import { ProtocolLimit } from "../limits";
 import { type DecoderState, Expecting } from "../state";

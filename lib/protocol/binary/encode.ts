@@ -1,4 +1,4 @@
-import { copy } from "../../io/memory";
+import { copy } from "../../io/block";
 import { type Command, Op, Option } from "../../shard/command";
 import { Report, type Result, Status } from "../../shard/result";
 import type { Uint64 } from "../../shard/uint64";

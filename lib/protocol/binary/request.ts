@@ -1,4 +1,4 @@
-import { type Block, NO_BLOCK } from "../../io/memory";
+import { type Block, NO_BLOCK } from "../../io/block";
 import type { DecoderState } from "../state";
 import { BinaryStatus, Header, Opcode, type PacketContents, buildPacket } from "./packet";
 

@@ -1,4 +1,4 @@
-import { type Block, copy } from "../../io/memory";
+import { type Block, copy } from "../../io/block";
 import { CodeList, type Command, Op, Option } from "../../shard/command";
 import { nominalItemBytes } from "../../shard/commands/item-size";
 import { writeCount, writeUint64 } from "../../shard/decimal";

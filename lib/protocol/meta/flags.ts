@@ -1,6 +1,6 @@
 /** The one alphabet of flags that all meta commands share. */
 
-import { mapBlock } from "../../io/memory";
+import { mapBlock } from "../../io/block";
 import { CodeList, type Command, ExpiryStep, Option } from "../../shard/command";
 import { KeyLimit } from "../../table/key";
 import { Ascii } from "../text/ascii";

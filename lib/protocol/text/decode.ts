@@ -1,6 +1,6 @@
 /** Finds a text or meta command's line, and hands it to the decoder for its verb. */
 
-import type { Block } from "../../io/memory";
+import type { Block } from "../../io/block";
 import { ProtocolLimit } from "../limits";
 import { decodeMeta, decodeMetaSet } from "../meta/decode";
 import type { DecoderState } from "../state";

@@ -1,4 +1,4 @@
-import { copy } from "../../io/memory";
+import { copy } from "../../io/block";
 import { type Command, Op, Option } from "../../shard/command";
 import { DecimalLimit, writeCount, writeUint64 } from "../../shard/decimal";
 import { type Result, Status } from "../../shard/result";

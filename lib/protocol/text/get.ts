@@ -1,6 +1,6 @@
 /** get, gets, gat and gats. A line is checked whole, then given out a key at a time. */
 
-import type { Block } from "../../io/memory";
+import type { Block } from "../../io/block";
 import { Dialect, Op, Option } from "../../shard/command";
 import { KeyLimit } from "../../table/key";
 import { type DecoderState, Expecting, scratchCommand } from "../state";

@@ -1,4 +1,4 @@
-import { type Block, NO_BLOCK } from "../../io/memory";
+import { type Block, NO_BLOCK } from "../../io/block";
 import { Sign, parseDecimal, parseUint64 } from "../../shard/decimal";
 import { Uint64 } from "../../shard/uint64";
 import { type Key, KeyLimit } from "../../table/key";

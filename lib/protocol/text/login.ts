@@ -1,6 +1,6 @@
 /** Before a text login there is one command: `set <any> <any> <any> <bytes>`, `user password`. */
 
-import type { Block } from "../../io/memory";
+import type { Block } from "../../io/block";
 import { ProtocolLimit } from "../limits";
 import { countLogin, isKnown } from "../login";
 import { type DecoderState, Expecting } from "../state";

@@ -3,7 +3,7 @@
  * printable key, short unsigned numbers and CRLF. Whatever they decline takes the general route.
  */
 
-import type { Block } from "../../io/memory";
+import type { Block } from "../../io/block";
 import { Dialect, Op, Option } from "../../shard/command";
 import { KeyLimit } from "../../table/key";
 import { type DecoderState, scratchCommand } from "../state";

@@ -1,6 +1,6 @@
 import { type MessagePort, receiveMessageOnPort } from "node:worker_threads";
 import type { CallMessage, WorkerCalls, WorkerMessage } from "../control";
-import { type MeshSetup, WorkerFlags } from "../mesh";
+import { type MeshSetup, WorkerFlags } from "../../mesh/mesh";
 
 /** An answer that comes later. It is no promise, since those settle only between slices of turns. */
 export type Later<Value> = (answer: (value: Value) => void) => void;

@@ -1,7 +1,7 @@
 /** Where a worker thread starts. */
 
 import { workerData } from "node:worker_threads";
-import { allowHugePages, unmapAll } from "../../io/memory";
+import { allowHugePages, unmapAll } from "../../io/block";
 import type { WorkerSetup } from "../worker-setup";
 import { callHandlers } from "./calls";
 import { Mailbox } from "./mailbox";

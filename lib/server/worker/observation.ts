@@ -1,8 +1,8 @@
 import type { Clock } from "../../io/interfaces";
 import type { Observer } from "../../shard/observer";
 import type { Key } from "../../table/key";
-import { percentEncode } from "../admin/escape";
-import { SlabClass } from "../admin/slab-class";
+import { percentEncode } from "../../base/escape";
+import { SlabClass } from "../../protocol/slab-class";
 import type { Observing, PrefixCounts, WorkerEvent } from "../control";
 
 type WatchedLine = (WorkerEvent & { kind: "watched" })["lines"][number];

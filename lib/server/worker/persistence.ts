@@ -1,4 +1,4 @@
-import { bug } from "../../io/bug";
+import { bug } from "../../base/bug";
 import type { SaveEnvironment } from "../../snapshot/frame-writer";
 import type { Job, Outcome } from "../../snapshot/job";
 import { SnapshotLoader } from "../../snapshot/snapshot-loader";

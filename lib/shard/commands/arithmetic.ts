@@ -1,8 +1,8 @@
 /** incr, decr and ma. */
 
-import { Block, mapBlock } from "../../io/memory";
-import { Counter } from "../../io/stats";
-import { Value, ValueLimit } from "../../io/value";
+import { Block, mapBlock } from "../../io/block";
+import { Counter } from "../../base/stats";
+import { Value, ValueLimit } from "../../memory/value";
 import { type Item, Mark } from "../../table/item";
 import { type Command, Op, Option } from "../command";
 import { parseUint64, writeUint64 } from "../decimal";

@@ -1,4 +1,4 @@
-import { Counter } from "../../io/stats";
+import { Counter } from "../../base/stats";
 import type { Item } from "../../table/item";
 import { type Command, Dialect, Op, Option } from "../command";
 import { Report, type Result, Status } from "../result";

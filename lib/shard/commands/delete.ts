@@ -1,6 +1,6 @@
 /** delete and md. */
 
-import { Counter } from "../../io/stats";
+import { Counter } from "../../base/stats";
 import { type Item, Mark } from "../../table/item";
 import { type Command, Dialect, Option } from "../command";
 import { Status } from "../result";

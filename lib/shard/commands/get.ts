@@ -1,6 +1,6 @@
 /** get, gets, gat, gats, touch, mg and me. */
 
-import { Counter } from "../../io/stats";
+import { Counter } from "../../base/stats";
 import { type Item, Mark } from "../../table/item";
 import { type Command, Dialect, Option } from "../command";
 import { Report, type Result, Status } from "../result";

@@ -1,7 +1,7 @@
 /** What the commands that compare, create and change items share. */
 
-import { Counter } from "../../io/stats";
-import { Value } from "../../io/value";
+import { Counter } from "../../base/stats";
+import { Value } from "../../memory/value";
 import { type Item, Mark } from "../../table/item";
 import { type Command, Option } from "../command";
 import type { Store } from "../store";

@@ -1,8 +1,8 @@
 /** set, add, replace, append, prepend, cas and ms. */
 
 import { copyBytes } from "../../io/quick-calls";
-import { Counter } from "../../io/stats";
-import { Value } from "../../io/value";
+import { Counter } from "../../base/stats";
+import { Value } from "../../memory/value";
 import { type Item, Mark } from "../../table/item";
 import { type Command, Dialect, Op, Option } from "../command";
 import type { Observer } from "../observer";

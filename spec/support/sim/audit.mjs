@@ -1,7 +1,7 @@
 /** Checks of a shard's own books, made between turns. */
 import assert from "node:assert/strict";
-import { Counter, Gauge } from "../../../dist/io/stats.js";
-import { Value } from "../../../dist/io/value.js";
+import { Counter, Gauge } from "../../../dist/base/stats.js";
+import { Value } from "../../../dist/memory/value.js";
 import { segmentOfSlot } from "../../../dist/table/dash-table.js";
 import { Item, Mark, Ref } from "../../../dist/table/item.js";
 import { Key } from "../../../dist/table/key.js";

@@ -1,4 +1,4 @@
-import { FlashLayout } from "../../../dist/tiering/flash-file.js";
+import { FlashLayout } from "../../../dist/flash/flash-file.js";
 
 export const KIB = 2 ** 10;
 export const MIB = 2 ** 20;

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { constants } from "node:os";
-import { Block, NO_BLOCK, mapBlock, memory } from "../../../dist/io/memory.js";
+import { Block, NO_BLOCK, mapBlock, memory } from "../../../dist/io/block.js";
 import { copyBytes } from "../../../dist/io/quick-calls.js";
-import { FlashLayout } from "../../../dist/tiering/flash-file.js";
+import { FlashLayout } from "../../../dist/flash/flash-file.js";
 
 const { EIO, ENOSPC } = constants.errno;
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { Counter } from "../../../dist/io/stats.js";
-import { TRANSIT_ALLOWANCE_BYTES } from "../../../dist/shard/memory-budget.js";
+import { Counter } from "../../../dist/base/stats.js";
+import { TRANSIT_ALLOWANCE_BYTES } from "../../../dist/memory/memory-budget.js";
 
 const CAUSES = [
   Counter.evictions_ram_full,

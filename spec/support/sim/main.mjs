@@ -1,7 +1,7 @@
 /** `npm run simulate`: runs one seed after another, until a limit is reached or one fails. */
 import { randomInt } from "node:crypto";
 import { Command, InvalidArgumentError } from "commander";
-import { Counter } from "../../../dist/io/stats.js";
+import { Counter } from "../../../dist/base/stats.js";
 import { Simulation } from "./simulation.mjs";
 
 const PROGRESS_EVERY_MS = 10_000;

@@ -1,4 +1,4 @@
-import { memory } from "../../../dist/io/memory.js";
+import { memory } from "../../../dist/io/block.js";
 
 /**
  * Mappings from this size up are kept for the next shard, with their views. V8 answers each new

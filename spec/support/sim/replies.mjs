@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { BlobAddress } from "../../../dist/io/blobs.js";
-import { mapBlock } from "../../../dist/io/memory.js";
-import { ValueLimit } from "../../../dist/io/value.js";
+import { BlobAddress } from "../../../dist/memory/blobs.js";
+import { mapBlock } from "../../../dist/io/block.js";
+import { ValueLimit } from "../../../dist/memory/value.js";
 import { Status } from "../../../dist/shard/result.js";
 
 const scratch = mapBlock(4 * 2 ** 20);

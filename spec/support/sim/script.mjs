@@ -11,12 +11,12 @@
  */
 import assert from "node:assert/strict";
 import tap from "tap";
-import { Counter, Gauge } from "../../../dist/io/stats.js";
+import { Counter, Gauge } from "../../../dist/base/stats.js";
 import { Op, Option } from "../../../dist/shard/command.js";
 import { Status } from "../../../dist/shard/result.js";
 import { Item } from "../../../dist/table/item.js";
 import { Key } from "../../../dist/table/key.js";
-import { mapBlock } from "../../../dist/io/memory.js";
+import { mapBlock } from "../../../dist/io/block.js";
 import { State, stateOf } from "../../../dist/tiering/entry-state.js";
 import { auditEmpty, auditItems, auditRest } from "./audit.mjs";
 import { DEFAULTS } from "./config.mjs";

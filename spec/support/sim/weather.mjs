@@ -1,4 +1,4 @@
-import { FlashLayout } from "../../../dist/tiering/flash-file.js";
+import { FlashLayout } from "../../../dist/flash/flash-file.js";
 import { FAULTS } from "./fake-disk.mjs";
 
 /** Under the silence after which a shard gives up, so that slowness alone is no fault. */

@@ -1,4 +1,4 @@
-import { ValueLimit } from "../../../dist/io/value.js";
+import { ValueLimit } from "../../../dist/memory/value.js";
 import { Op, Option } from "../../../dist/shard/command.js";
 import { noise } from "./noise.mjs";
 import { Request } from "./request.mjs";

@@ -1,0 +1,116 @@
+/** The metrics that Memcached has no name for. */
+
+import { READ_LATENCY_BUCKETS } from "../../base/stats";
+import type { Figures } from "../figures";
+import type { Cluster, SnapshotStatus } from "../../server/cluster";
+import { type Metric, type Sample, byLabel, counter, gauge, histogram } from "./exposition";
+
+export function ownMetrics(cluster: Cluster, figures: Figures): Metric[] {
+  const metrics = [
+    ...serverMetrics(cluster, figures),
+    ...(cluster.config.flash ? tieredMetrics(cluster, figures) : []),
+    ...(cluster.config.snapshotFile ? snapshotMetrics(cluster.snapshots) : []),
+  ];
+  return metrics.map((metric) => ({ ...metric, name: `dashcached_${metric.name}` }));
+}
+
+function serverMetrics({ version, io, workers }: Cluster, { totals, gauges }: Figures): Metric[] {
+  const labels = {
+    version,
+    io_backend: io.backend,
+    registered_buffers: String(io.registeredBuffers),
+    direct_io: String(io.directIo),
+  };
+  const losses = {
+    ram_full: totals.evictions_ram_full,
+    index_full: totals.evictions_index_full,
+    flash_full: totals.evictions_flash_full,
+    read_error: totals.lost_read_error,
+    corrupt: totals.lost_corrupt,
+  };
+  const kicks = { idle: totals.idle_kicks, stalled: totals.stall_kicks };
+  return [
+    gauge("build_info", "The version, and the I/O in use.", [{ value: 1, labels }]),
+    gauge("threads", "Shards, each with a thread.", workers.length),
+    gauge("resident_memory_bytes", "RAM of the whole process.", process.memoryUsage.rss()),
+    gauge("table_bytes", "RAM held by the hash table.", gauges.hash_bytes),
+    counter("items_lost_total", "Live items lost, by cause.", byLabel("cause", losses)),
+    counter("connections_kicked_total", "Clients closed, by cause.", byLabel("cause", kicks)),
+    counter("auth_errors_total", "Failed logins.", totals.auth_errors),
+    counter("tls_handshake_errors_total", "Failed TLS handshakes.", totals.ssl_handshake_errors),
+  ];
+}
+
+function tieredMetrics(cluster: Cluster, { totals, gauges }: Figures): Metric[] {
+  const errors = {
+    read: totals.tiered_read_errors,
+    write: totals.tiered_write_errors,
+    grow: totals.tiered_grow_errors,
+    checksum: totals.tiered_checksum_errors,
+    timeout: totals.tiered_timeouts,
+  };
+  const latencies = readLatencySamples(cluster, totals.tiered_read_us);
+  return [
+    gauge("entries", "Items with their value on flash.", gauges.tiered_entries),
+    gauge("entries_bytes", "Live bytes on flash.", gauges.tiered_entries_bytes),
+    gauge("allocated_bytes", "Flash in regions that are in use.", gauges.tiered_allocated_bytes),
+    gauge("capacity_bytes", "The present size of the files.", gauges.tiered_capacity_bytes),
+    gauge("limit_bytes", "The size that the files may grow to.", cluster.flashLimitBytes),
+    gauge("cold_storage_bytes", "RAM held by cooled values.", gauges.tiered_cold_storage_bytes),
+    gauge("warm_bytes", "RAM held by warm values.", gauges.tiered_warm_bytes),
+    gauge("pending_reads", "Flash reads in flight.", gauges.tiered_pending_read_cnt),
+    gauge("pending_stashes", "Values on their way to flash.", gauges.tiered_pending_stash_cnt),
+    gauge("files_down", "Files that are failing or not answering.", gauges.tiered_files_down),
+    counter("ram_hits_total", "Values found in RAM.", totals.tiered_ram_hits),
+    counter("ram_cool_hits_total", "Cooled values found in RAM.", totals.tiered_ram_cool_hits),
+    counter("ram_misses_total", "Values found only on flash.", totals.tiered_ram_misses),
+    counter("stashes_total", "Values written to flash.", totals.tiered_total_stashes),
+    counter("cancels_total", "Stashes overtaken by a change.", totals.tiered_total_cancels),
+    counter("fetches_total", "Values asked of flash.", totals.tiered_total_fetches),
+    counter("deletes_total", "Flash copies freed.", totals.tiered_total_deletes),
+    counter("uploads_total", "Values brought back into RAM.", totals.tiered_total_uploads),
+    counter("defrags_total", "Values rewritten on flash.", totals.tiered_total_defrags),
+    counter("disk_reads_total", "Reads sent to the disk.", totals.tiered_disk_reads),
+    counter("disk_writes_total", "Writes sent to the disk.", totals.tiered_disk_writes),
+    counter("read_bytes_total", "Bytes read from the disk.", totals.tiered_bytes_read),
+    counter("written_bytes_total", "Bytes written to the disk.", totals.tiered_bytes_written),
+    counter("errors_total", "Disk faults, by kind.", byLabel("kind", errors)),
+    counter(
+      "throttled_seconds_total",
+      "Time that shards held writers back.",
+      totals.tiered_throttled_us / 1e6,
+    ),
+    histogram("read_duration_seconds", "Latency of flash reads.", latencies),
+  ].map((metric) => ({ ...metric, name: `tiered_${metric.name}` }));
+}
+
+function readLatencySamples({ stats }: Cluster, sumUs: number): Sample[] {
+  const samples: Sample[] = [];
+  let count = 0;
+  for (let bucket = 0; bucket < READ_LATENCY_BUCKETS; bucket++) {
+    for (const worker of stats) count += worker.readLatencies[bucket];
+    const le = bucket === READ_LATENCY_BUCKETS - 1 ? "+Inf" : String(2 ** (bucket + 4) / 1e6);
+    samples.push({ suffix: "_bucket", labels: { le }, value: count });
+  }
+  return [...samples, { suffix: "_sum", value: sumUs / 1e6 }, { suffix: "_count", value: count }];
+}
+
+function snapshotMetrics({ running, completed, failed, last }: SnapshotStatus): Metric[] {
+  const metrics = [
+    gauge("snapshot_running", "1 while a snapshot is written.", Number(running)),
+    counter(
+      "snapshots_total",
+      "Snapshots, by outcome.",
+      byLabel("status", { ok: completed, failed }),
+    ),
+  ];
+  if (last === undefined) return metrics;
+  return [
+    ...metrics,
+    gauge("snapshot_last_success", "1 if the last snapshot succeeded.", Number(last.ok)),
+    gauge("snapshot_last_timestamp_seconds", "When it was taken.", last.atSeconds),
+    gauge("snapshot_last_duration_seconds", "How long it took.", last.durationMs / 1000),
+    gauge("snapshot_last_bytes", "Its size.", last.bytes),
+    gauge("snapshot_last_items", "The items in it.", last.items),
+  ];
+}

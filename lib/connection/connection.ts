@@ -1,0 +1,314 @@
+import type { Clock, Network, Socket, SocketHandler } from "../io/interfaces";
+import type { Block } from "../io/block";
+import { Counter } from "../base/stats";
+import { Intake, type IntakeParts, Phase } from "./intake";
+import type { MemoryGate, Waiter } from "./memory-gate";
+import type { ReplyQueue } from "./reply-queue";
+import type { ReplySpace } from "./reply-space";
+import { ReplyWindow } from "./reply-window";
+import type {
+  Accepted,
+  CloseReason,
+  ConnectionEvent,
+  ConnectionSummary,
+  ListenerTerms,
+} from "./reports";
+
+/** A few replies wait so long for the ones still on their way: one send costs less than two. */
+const BATCH_WAIT_MS = 1;
+const BATCH_BYTES = 16 * 1024;
+/** A connection that waits for an admin reply is read this far, to notice if its client leaves. */
+const LOOK_AHEAD_BYTES = 4096;
+/** More than any queue holds. */
+const ALL_BYTES = 2 ** 31 - 1;
+
+/** The worker, as its connections need it. */
+export interface ConnectionOwner extends IntakeParts {
+  readonly space: ReplySpace;
+  readonly gate: MemoryGate;
+  readonly clock: Clock;
+  readonly network: Network;
+  emit(event: ConnectionEvent): void;
+  /** Has `advance` called at the end of this turn, or of the next if this one's is under way. */
+  schedule(connection: Connection): void;
+  /** It is closed, and no shard owes it anything. */
+  onGone(connection: Connection): void;
+}
+
+/** What `advance` leaves to do. */
+export const enum Outlook {
+  /** Nothing, until it wakes. */
+  RESTING,
+  /** The same, and a send is on its way. */
+  SENDING,
+  /** It holds replies back, and is to be advanced each turn. */
+  BATCHING,
+}
+
+const enum Link {
+  OPEN,
+  CLOSING,
+  CLOSED,
+}
+
+/** One client. Events only note what happened. `advance` acts on them, once in a turn. */
+export class Connection implements SocketHandler, Waiter {
+  readonly intake: Intake;
+  /** When bytes last moved in either direction. */
+  activeAtMs: number;
+  /** Bytes received and sent since someone last set this to 0. */
+  movedBytes = 0;
+  isScheduled = false;
+  private readonly window: ReplyWindow;
+  private readonly queue: ReplyQueue;
+  private readonly socket: Socket;
+  private readonly counters: Float64Array;
+  private link = Link.OPEN;
+  private closeReason: CloseReason = "normal";
+  private isReceiving = false;
+  private isSending = false;
+  private hasInputEnded = false;
+  private isAtGate = false;
+  private isAdminRunning = false;
+  private isWatching = false;
+  private onDrained: ((isOpen: boolean) => void) | undefined = undefined;
+  private batchEndsAtMs = Infinity;
+
+  constructor(
+    readonly client: number,
+    private readonly accepted: Accepted,
+    { protocol, tls }: ListenerTerms,
+    private readonly owner: ConnectionOwner,
+  ) {
+    this.activeAtMs = owner.clock.nowMs;
+    this.counters = owner.settings.counters;
+    this.window = new ReplyWindow(owner.space, this);
+    this.queue = this.window.queue;
+    this.intake = new Intake(client, accepted.fd, protocol, this.window, owner);
+    this.socket = owner.network.open(accepted.fd, tls, this);
+    this.wake();
+  }
+
+  get isOpen(): boolean {
+    return this.link === Link.OPEN;
+  }
+
+  /** True if the next move is the client's, and the server owes it nothing. */
+  get isIdle(): boolean {
+    return this.isReceiving && this.queue.isEmpty && this.intake.takesInput;
+  }
+
+  /** True if it holds memory that only its client's reading or writing can free. */
+  get holdsMemoryForClient(): boolean {
+    const { phase, backlog } = this.intake;
+    if (this.isSending) return true;
+    return this.isReceiving && (phase === Phase.GATHERING || backlog.sizeBytes > LOOK_AHEAD_BYTES);
+  }
+
+  /** True if it holds part of a long line, and may not receive the rest yet. */
+  get awaitsLineMemory(): boolean {
+    return this.isAtGate && this.intake.phase === Phase.COMMANDS;
+  }
+
+  summarize(): ConnectionSummary {
+    return {
+      ...this.accepted,
+      client: this.client,
+      state: this.stateName,
+      repliesWaiting: this.queue.placeCount,
+      idleSeconds: Math.floor((this.owner.clock.nowMs - this.activeAtMs) / 1000),
+    };
+  }
+
+  wake(): void {
+    if (!this.isScheduled) this.owner.schedule(this);
+  }
+
+  onData(block: Block, start: number, end: number): void {
+    this.isReceiving = false;
+    this.noteMoved(Counter.bytes_read, end - start);
+    this.intake.take(block, start, end);
+    this.queue.report();
+  }
+
+  onEnd(): void {
+    this.isReceiving = false;
+    this.hasInputEnded = true;
+    this.wake();
+  }
+
+  onSent(bytes: number): void {
+    this.isSending = false;
+    this.noteMoved(Counter.bytes_written, bytes);
+    this.queue.consume(bytes);
+  }
+
+  onError(): void {
+    this.close("error");
+  }
+
+  onClosed(): void {
+    const { client, accepted: connection, closeReason: reason } = this;
+    this.link = Link.CLOSED;
+    this.owner.emit({ kind: "closed", client, connection, reason });
+    this.wake();
+  }
+
+  onAdmitted(): void {
+    this.isAtGate = false;
+    if (this.isOpen && this.intake.phase === Phase.COMMANDS) this.receive();
+    this.wake();
+  }
+
+  /** Sends part of an admin reply, and says when the socket has taken it. */
+  write(bytes: Uint8Array, onDrained: (isOpen: boolean) => void): void {
+    if (!this.isOpen) return onDrained(false);
+    const request = this.intake.adminCall?.request;
+    this.isWatching = request?.protocol === "text" && request.words[0] === "watch";
+    this.queue.append(bytes);
+    this.onDrained = onDrained;
+    this.wake();
+  }
+
+  /** Sends the end of an admin reply, and goes on to the next command. */
+  finish(bytes: Uint8Array): void {
+    if (!this.isOpen) return;
+    this.queue.append(bytes);
+    this.isAdminRunning = false;
+    this.intake.endAdmin();
+    this.wake();
+  }
+
+  /** Reads no more, and closes once the replies owed have been sent. */
+  end(reason: CloseReason): void {
+    if (!this.isOpen) return;
+    this.closeReason = reason;
+    this.intake.abandon();
+    this.wake();
+  }
+
+  /** Commands already read still take effect, but their replies are dropped. */
+  close(reason: CloseReason): void {
+    if (!this.isOpen) return;
+    this.end(reason);
+    this.link = Link.CLOSING;
+    this.isReceiving = this.isSending = false;
+    this.socket.close();
+    this.settleWrite();
+  }
+
+  advance(): Outlook {
+    const { queue, window } = this;
+    if (this.link !== Link.OPEN) return this.drainToNowhere();
+    if (queue.readyBytes === 0 || window.isWanted) queue.consume(0);
+    if (window.isWanted) window.grantWhatFits(this.owner.router);
+    this.advanceIntake();
+    queue.report();
+
+    if (queue.isEmpty) {
+      this.settleWrite();
+      if (this.hasNothingToCome) {
+        this.close(this.intake.hasFaulted ? "error" : this.closeReason);
+        return Outlook.RESTING;
+      }
+    }
+    const outlook = this.send();
+    if (this.wantsInput) {
+      if (this.owner.gate.admitsInput(this)) this.receive();
+      else this.isAtGate = true;
+    }
+    return outlook;
+  }
+
+  private advanceIntake(): void {
+    const { intake, window } = this;
+    if (intake.phase === Phase.AWAITING_MEMORY && !this.isAtGate) {
+      this.isAtGate = !this.owner.gate.admitsValue(this);
+    }
+    if (this.canDecode) {
+      intake.resume();
+      const needsGate = intake.phase === Phase.AWAITING_MEMORY;
+      if (needsGate || this.canDecode) this.wake();
+    }
+    const isDue = intake.phase === Phase.ADMIN && !this.isAdminRunning;
+    if (isDue && intake.adminCall && this.queue.placeCount === 0 && window.isOpen) {
+      this.isAdminRunning = true;
+      this.owner.emit({ kind: "admin", client: this.client, ...intake.adminCall });
+    }
+  }
+
+  private get canDecode(): boolean {
+    const { intake } = this;
+    if (intake.isHungry || !intake.takesInput || this.owner.router.isPaused) return false;
+    return intake.phase !== Phase.COMMANDS || this.window.isOpen;
+  }
+
+  private get wantsInput(): boolean {
+    const { intake } = this;
+    if (this.isReceiving || this.hasInputEnded || this.isAtGate) return false;
+    if (intake.phase === Phase.ADMIN) return intake.backlog.sizeBytes < LOOK_AHEAD_BYTES;
+    if (!intake.isHungry || !intake.takesInput) return false;
+    return intake.phase !== Phase.COMMANDS || this.window.isOpen;
+  }
+
+  private get hasNothingToCome(): boolean {
+    const { intake } = this;
+    if (intake.phase === Phase.ENDED) return true;
+    return this.hasInputEnded && (this.isWatching || (intake.isHungry && intake.takesInput));
+  }
+
+  private send(): Outlook {
+    const { queue } = this;
+    if (this.isSending || queue.readyBytes === 0) return Outlook.RESTING;
+    if (queue.placeCount > 0 && queue.readyBytes < BATCH_BYTES && !this.window.isWanted) {
+      const { nowMs } = this.owner.clock;
+      this.batchEndsAtMs = Math.min(this.batchEndsAtMs, nowMs + BATCH_WAIT_MS);
+      if (nowMs < this.batchEndsAtMs) return Outlook.BATCHING;
+    }
+    if (!queue.offerTo(this.socket)) return Outlook.RESTING;
+    this.batchEndsAtMs = Infinity;
+    this.isSending = true;
+    this.socket.send();
+    return Outlook.SENDING;
+  }
+
+  private receive(): void {
+    this.isReceiving = true;
+    this.socket.receive();
+  }
+
+  /** The shards still answer, and one may be holding this client's commands for a grant. */
+  private drainToNowhere(): Outlook {
+    const { queue } = this;
+    // Until then the kernel may be reading from the queue.
+    if (this.link !== Link.CLOSED) return Outlook.RESTING;
+    queue.consume(ALL_BYTES);
+    this.window.grantAllUnread(this.owner.router);
+    queue.report();
+    if (queue.isEmpty) this.owner.onGone(this);
+    return Outlook.RESTING;
+  }
+
+  private settleWrite(): void {
+    const { onDrained } = this;
+    if (onDrained === undefined) return;
+    this.onDrained = undefined;
+    onDrained(this.isOpen);
+  }
+
+  private noteMoved(counter: Counter, bytes: number): void {
+    this.counters[counter] += bytes;
+    this.movedBytes += bytes;
+    this.activeAtMs = this.owner.clock.nowMs;
+    this.wake();
+  }
+
+  private get stateName(): ConnectionSummary["state"] {
+    const { phase, backlog } = this.intake;
+    if (this.isSending) return "conn_mwrite";
+    if (this.queue.placeCount > 0) return "conn_io_queue";
+    if (phase === Phase.SKIPPING) return "conn_swallow";
+    if (this.intake.awaitsValue) return "conn_nread";
+    return phase === Phase.ADMIN || backlog.sizeBytes > 0 ? "conn_parse_cmd" : "conn_waiting";
+  }
+}

@@ -1,0 +1,61 @@
+import { Block } from "../io/block";
+import { addon } from "../io/native";
+
+interface BlobAddon {
+  createBlobHeap(): number;
+  destroyBlobHeap(heap: number): void;
+  /** Address of a double that holds the summed capacity of the heap's live blobs. */
+  blobTotalAddress(heap: number): number;
+  blobCapacity(sizeBytes: number): number;
+  allocateBlob(heap: number, sizeBytes: number): number;
+  retainBlob(heap: number, blob: number): void;
+  releaseBlob(heap: number, blob: number): void;
+}
+
+const native = addon as BlobAddon;
+
+export const enum BlobAddress {
+  NONE = 0,
+}
+
+/**
+ * Page-aligned, reference-counted allocations, named by their address, that any thread of one
+ * server may hold. A large value is one blob from socket to table to socket: it is never copied,
+ * and a reply in progress keeps its bytes whatever happens to the key.
+ */
+export class BlobHeap {
+  private readonly total: DataView;
+
+  /** `handle` comes from the heap that another thread created. */
+  constructor(readonly handle: number = native.createBlobHeap()) {
+    this.total = new Block(native.blobTotalAddress(handle), 8).view;
+  }
+
+  /** The capacity of all live blobs, whichever thread holds them. */
+  get totalBytes(): number {
+    return this.total.getFloat64(0, true);
+  }
+
+  /** What a blob of this size really takes: whole pages, in eight classes per doubling. */
+  capacityFor(sizeBytes: number): number {
+    return native.blobCapacity(sizeBytes);
+  }
+
+  /** The caller holds the one reference. The contents are undefined. */
+  allocate(sizeBytes: number): number {
+    return native.allocateBlob(this.handle, sizeBytes);
+  }
+
+  retain(blob: number): void {
+    native.retainBlob(this.handle, blob);
+  }
+
+  release(blob: number): void {
+    native.releaseBlob(this.handle, blob);
+  }
+
+  /** Frees every blob. No thread may touch one afterwards. */
+  destroy(): void {
+    native.destroyBlobHeap(this.handle);
+  }
+}

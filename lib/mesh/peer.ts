@@ -1,0 +1,218 @@
+import { BlobAddress, type BlobHeap } from "../memory/blobs";
+import type { BufferPool } from "../memory/buffer-pool";
+import { ringDoorbell } from "../io/doorbell";
+import { type Block, copy } from "../io/block";
+import type { ReplyWriter } from "../protocol/codec";
+import { Command } from "../shard/command";
+import { packCommand, packedBytes, previewPacked, unpackCommand } from "../shard/command-packing";
+import type { Lookahead } from "../table/lookahead";
+import { type MeshSetup, WorkerFlags } from "./mesh";
+import { type FrameHandler, RingReader, RingWriter } from "./ring";
+
+/** What a frame's body is. A frame that names a blob holds a reference to it. */
+const enum Message {
+  /** A packed command. */
+  COMMAND,
+  /** A ticket, then the reply's bytes. */
+  REPLY,
+  /** The same, then a BlobTail. */
+  BLOB_REPLY,
+  /** A Pair: a ticket and a value's size. */
+  ROOM_WANTED,
+  /** A Pair: a client, and 1 if it is gone. */
+  GRANT,
+  /** A Pair: how many sweeps the sender has been short of memory for, and nothing. */
+  SHORTAGE,
+  /** A Pair of nothing: the receiver's share of memory has fallen. */
+  SHARE_CUT,
+}
+
+const TICKET_BYTES = 4;
+
+const enum Pair {
+  FIRST = 0, // i32
+  SECOND = 4, // i32
+  SIZE_BYTES = 8,
+}
+
+const enum BlobTail {
+  BLOB = 0, // f64
+  BLOB_BYTES = 8, // i32
+  /** i32: how many of the reply's bytes come before the blob. */
+  OFFSET_BYTES = 12,
+  SIZE_BYTES = 16,
+}
+
+/** What a worker does with the others' messages. */
+export interface PeerListener {
+  readonly lookahead: Lookahead;
+  /** The command is borrowed for the call. */
+  onCommand(command: Command): void;
+  /** Where the reply for a kept place is to be written. */
+  writerFor(ticket: number): ReplyWriter;
+  onRoomWanted(ticket: number, valueBytes: number): void;
+  onGrant(origin: number, client: number, isGone: boolean): void;
+  onShortage(sweeps: number): void;
+  onShareCut(): void;
+}
+
+/** Another worker. A shard encodes its replies itself, straight into the ring that takes them. */
+export class Peer implements ReplyWriter, FrameHandler {
+  private readonly outgoing: RingWriter;
+  private readonly incoming: RingReader;
+  private readonly flags: Int32Array;
+  private readonly doorbellFd: number;
+  private readonly command = new Command();
+  private ticket = 0;
+  private replyAt = 0;
+  private isOwedWakeUp = false;
+
+  constructor(
+    mesh: MeshSetup,
+    ownIndex: number,
+    private readonly index: number,
+    pool: BufferPool,
+    private readonly heap: BlobHeap,
+    private readonly listener: PeerListener,
+  ) {
+    this.outgoing = new RingWriter(mesh, ownIndex, index, pool);
+    this.incoming = new RingReader(mesh, index, ownIndex);
+    this.flags = new Int32Array(mesh.flags, 4 * WorkerFlags.WORDS * index, WorkerFlags.WORDS);
+    this.doorbellFd = mesh.doorbellFds[index];
+  }
+
+  get block(): Block {
+    return this.outgoing.block;
+  }
+
+  /** True if another turn would find something to do. */
+  get hasNews(): boolean {
+    return this.incoming.hasFrames || this.outgoing.hasNewRoom;
+  }
+
+  get hasOverflow(): boolean {
+    return this.outgoing.hasOverflow;
+  }
+
+  receive(): void {
+    if (this.incoming.read(this)) this.isOwedWakeUp = true;
+  }
+
+  /** Lets the peer see this turn's messages, and wakes it if it sleeps. */
+  flush(): void {
+    if (!this.outgoing.publish() && !this.isOwedWakeUp) return;
+    this.isOwedWakeUp = false;
+    if (Atomics.exchange(this.flags, WorkerFlags.ASLEEP, 0) === 1) ringDoorbell(this.doorbellFd);
+  }
+
+  sendCommand(command: Command): void {
+    const { outgoing } = this;
+    const at = outgoing.begin(packedBytes(command));
+    outgoing.end(Message.COMMAND, packCommand(command, outgoing.block, at));
+    if (command.value.blob !== BlobAddress.NONE) this.heap.retain(command.value.blob);
+  }
+
+  askForRoom(ticket: number, valueBytes: number): void {
+    this.sendPair(Message.ROOM_WANTED, ticket, valueBytes);
+  }
+
+  grant(client: number, isGone: boolean): void {
+    this.sendPair(Message.GRANT, client, Number(isGone));
+  }
+
+  announceShortage(sweeps: number): void {
+    this.sendPair(Message.SHORTAGE, sweeps, 0);
+  }
+
+  announceShareCut(): void {
+    this.sendPair(Message.SHARE_CUT, 0, 0);
+  }
+
+  /** The next reply written is for this ticket. */
+  replyTo(ticket: number): this {
+    this.ticket = ticket;
+    return this;
+  }
+
+  reserve(maxBytes: number): number {
+    const at = this.outgoing.begin(TICKET_BYTES + maxBytes + BlobTail.SIZE_BYTES);
+    this.outgoing.block.view.setInt32(at, this.ticket, true);
+    return (this.replyAt = at + TICKET_BYTES);
+  }
+
+  commit(end: number): void {
+    this.outgoing.end(Message.REPLY, end);
+  }
+
+  commitWithBlob(end: number, blobAt: number, blob: number, blobBytes: number): void {
+    const { view } = this.outgoing.block;
+    this.heap.retain(blob);
+    view.setFloat64(end + BlobTail.BLOB, blob, true);
+    view.setInt32(end + BlobTail.BLOB_BYTES, blobBytes, true);
+    view.setInt32(end + BlobTail.OFFSET_BYTES, blobAt - this.replyAt, true);
+    this.outgoing.end(Message.BLOB_REPLY, end + BlobTail.SIZE_BYTES);
+  }
+
+  commitNothing(): void {
+    this.commit(this.reserve(0));
+  }
+
+  previewFrame(kind: Message, block: Block, start: number): void {
+    if (kind === Message.COMMAND) previewPacked(block, start, this.listener.lookahead);
+  }
+
+  finishPreview(): void {
+    this.listener.lookahead.fetch();
+  }
+
+  onFrame(kind: Message, block: Block, start: number, end: number): void {
+    const { listener } = this;
+    if (kind === Message.COMMAND) return this.takeCommand(block, start);
+    if (kind === Message.REPLY) return this.takeReply(block, start, end);
+    if (kind === Message.BLOB_REPLY) return this.takeBlobReply(block, start, end);
+    const first = block.view.getInt32(start + Pair.FIRST, true);
+    const second = block.view.getInt32(start + Pair.SECOND, true);
+    if (kind === Message.GRANT) listener.onGrant(this.index, first, second === 1);
+    else if (kind === Message.SHORTAGE) listener.onShortage(first);
+    else if (kind === Message.SHARE_CUT) listener.onShareCut();
+    else listener.onRoomWanted(first, second);
+  }
+
+  private sendPair(kind: Message, first: number, second: number): void {
+    const at = this.outgoing.begin(Pair.SIZE_BYTES);
+    const { view } = this.outgoing.block;
+    view.setInt32(at + Pair.FIRST, first, true);
+    view.setInt32(at + Pair.SECOND, second, true);
+    this.outgoing.end(kind, at + Pair.SIZE_BYTES);
+  }
+
+  private takeCommand(block: Block, start: number): void {
+    const { command } = this;
+    unpackCommand(block, start, command);
+    this.listener.onCommand(command);
+    if (command.value.blob !== BlobAddress.NONE) this.heap.release(command.value.blob);
+  }
+
+  private takeReply(block: Block, start: number, end: number): void {
+    const writer = this.listener.writerFor(block.view.getInt32(start, true));
+    const bytes = end - start - TICKET_BYTES;
+    if (bytes === 0) return writer.commitNothing();
+    const at = writer.reserve(bytes);
+    copy(writer.block, at, block, start + TICKET_BYTES, bytes);
+    writer.commit(at + bytes);
+  }
+
+  private takeBlobReply(block: Block, start: number, end: number): void {
+    const { view } = block;
+    const writer = this.listener.writerFor(view.getInt32(start, true));
+    const tailAt = end - BlobTail.SIZE_BYTES;
+    const bytes = tailAt - start - TICKET_BYTES;
+    const at = writer.reserve(bytes);
+    copy(writer.block, at, block, start + TICKET_BYTES, bytes);
+    const blob = view.getFloat64(tailAt + BlobTail.BLOB, true);
+    const blobAt = at + view.getInt32(tailAt + BlobTail.OFFSET_BYTES, true);
+    const blobBytes = view.getInt32(tailAt + BlobTail.BLOB_BYTES, true);
+    writer.commitWithBlob(at + bytes, blobAt, blob, blobBytes);
+    this.heap.release(blob);
+  }
+}

@@ -1,0 +1,301 @@
+import { getRandomValues } from "node:crypto";
+import { createRequire } from "node:module";
+import { clockOffsetMs, SystemClock } from "../io/clock";
+import { memory } from "../io/block";
+import { OperatorError } from "../base/operator-error";
+import type { Stats } from "../base/stats";
+import type { AdminDesk, Attendants, Cluster, ConnectionCounts, MetricsServer } from "./cluster";
+import type { Config } from "./config";
+import type { Accepted } from "../connection/reports";
+import type { RemoteWorker, WorkerEvent } from "./control";
+import { readCredentials } from "./listening/credentials";
+import { Acceptor } from "./listening/acceptor";
+import { chooseBackend } from "./process/choose-backend";
+import { FlashFiles } from "../flash/files/flash-files";
+import { type Listener, openListeners } from "./listening/listeners";
+import { Privileges } from "./process/privileges";
+import { lockMemory, raiseLimits } from "./process/process-limits";
+import { Restore } from "./saving/restore";
+import { Snapshots } from "./saving/snapshots";
+import { startUpLines } from "./start-up-lines";
+import { StateFile } from "./saving/state-file";
+import { WarmStart } from "./saving/warm-start";
+import { type CommonSetup, type ShardSetup, WorkerPool } from "./worker-pool";
+
+interface LazyModules {
+  "../../package.json": { version: string };
+  "./listening/tls-material": typeof import("./listening/tls-material");
+}
+
+/** For what is seldom needed. */
+const load: <Path extends keyof LazyModules>(path: Path) => LazyModules[Path] =
+  createRequire(__filename);
+
+type Secrets = Pick<CommonSetup, "credentials" | "tls">;
+
+function newHashSeed(): [number, number] {
+  const [low, high] = getRandomValues(new Int32Array(2));
+  return [low, high];
+}
+
+/** The main thread's part of one server: it starts the other parts in order, and stops them. */
+export class Host implements Cluster {
+  readonly version = load("../../package.json").version;
+  readonly io: Cluster["io"] = { backend: "portable", registeredBuffers: false, directIo: false };
+  readonly snapshots = new Snapshots(this);
+  readonly startedAtMs: number;
+  listeners: Listener[] = [];
+  workers: readonly RemoteWorker[] = [];
+  stats: readonly Stats[] = [];
+  flashLimitBytes = 0;
+  tlsLoadedAtMs = 0;
+
+  private readonly clockOffsetMs = clockOffsetMs();
+  private readonly clock = new SystemClock(this.clockOffsetMs);
+  private readonly acceptor: Acceptor;
+  private readonly stopAsked: Promise<void>;
+  private askToStop: () => void = () => undefined;
+  private failure: Error | undefined;
+  private hashSeed = newHashSeed();
+  /** True once the shards hold something that a stop should save. */
+  private hasState = false;
+  private flash: FlashFiles;
+
+  // Each is undefined until start-up has come that far.
+  private restore: Restore | undefined;
+  private stateFile: StateFile | undefined;
+  private pool: WorkerPool | undefined;
+  private admin: AdminDesk | undefined;
+  private metrics: MetricsServer | undefined;
+
+  constructor(
+    readonly config: Config,
+    readonly log: (line: string) => void,
+    private readonly attendants: Attendants,
+  ) {
+    this.startedAtMs = this.nowMs();
+    this.flash = new FlashFiles([], 0, log);
+    this.acceptor = new Acceptor(config, { log, serve: (accepted) => this.serve(accepted) });
+    this.stopAsked = new Promise((resolve) => (this.askToStop = resolve));
+  }
+
+  get connections(): Readonly<ConnectionCounts> {
+    return this.acceptor.counts;
+  }
+
+  get ports(): number[] {
+    return this.config.listeners.flatMap(
+      (wanted) => this.listeners.find(({ config }) => config === wanted)?.port ?? [],
+    );
+  }
+
+  nowMs(): number {
+    this.clock.tick();
+    return this.clock.nowMs;
+  }
+
+  async start(): Promise<void> {
+    try {
+      await this.startParts();
+    } catch (error) {
+      this.flash.removeNew();
+      await this.stopParts();
+      throw this.failure ?? error;
+    }
+  }
+
+  async runUntilStopped(): Promise<void> {
+    await this.stopAsked;
+    await this.stopParts();
+    if (this.failure) throw this.failure;
+  }
+
+  shutdown(): void {
+    this.askToStop();
+  }
+
+  async reload(): Promise<void> {
+    const keepOld = (what: string) => (error: unknown) =>
+      this.log(`Keeping the old ${what}. ${(error as Error).message}`);
+    await this.reloadCredentials().catch(keepOld("passwords"));
+    if (this.config.tls) await this.reloadTls().catch(keepOld("certificates"));
+  }
+
+  async reloadTls(): Promise<void> {
+    if (!this.config.tls) throw new OperatorError("TLS is not enabled. Start with -Z.");
+    const tls = load("./listening/tls-material").loadTlsMaterial(this.config.tls);
+    await Promise.all(this.workers.map((worker) => worker.setTls(tls)));
+    this.tlsLoadedAtMs = this.nowMs();
+    this.log(`Reloaded the certificate ${this.config.tls.chainCertPath}.`);
+  }
+
+  snapshot(): Promise<void> {
+    return this.snapshots.take();
+  }
+
+  private async reloadCredentials(): Promise<void> {
+    if (!this.config.auth) return;
+    const credentials = readCredentials(this.config.auth.path);
+    await Promise.all(this.workers.map((worker) => worker.setCredentials(credentials)));
+    this.log(`Reloaded the password file ${this.config.auth.path}.`);
+  }
+
+  /** What can be wrong with the configuration is found before any flash file is changed. */
+  private async startParts(): Promise<void> {
+    const { config, log } = this;
+    const credentials = config.auth ? readCredentials(config.auth.path) : [];
+    const tls = config.tls && load("./listening/tls-material").loadTlsMaterial(config.tls);
+    this.tlsLoadedAtMs = this.nowMs();
+    raiseLimits(config, log);
+
+    const privileges = new Privileges(config.user);
+    const warm = await privileges.asUser(async () => {
+      if (config.lockMemory) lockMemory();
+      this.listeners = await openListeners(config);
+      return this.openSavedFiles();
+    });
+    const secrets = { credentials, tls };
+    if (!(warm && (await this.startWarm(warm, secrets, privileges)))) {
+      await this.startEmpty(secrets, privileges);
+    }
+    this.stateFile?.release();
+    privileges.dropForGood();
+
+    this.admin = this.attendants.loadAdmin()(this);
+    await this.admin.start();
+    const metrics = (this.metrics = config.metrics && (await this.attendants.loadMetrics()(this)));
+    if (this.failure) throw this.failure;
+
+    this.hasState = true;
+    this.acceptor.start(this.listeners);
+    this.snapshots.repeat();
+    for (const line of startUpLines(this, this.listeners, this.flash)) log(line);
+    if (metrics) log(`Metrics: port ${metrics.port} of ${config.metrics?.host}, at /metrics.`);
+  }
+
+  /** It changes none of them. Returns the warm start that there is to try, if any. */
+  private async openSavedFiles(): Promise<WarmStart | undefined> {
+    const { config, log } = this;
+    await this.snapshots.checkPlace();
+    if (config.restoreFile !== undefined) this.restore = new Restore(config.restoreFile, log);
+    if (config.stateFile === undefined) return undefined;
+    const { path, saved, problem } = (this.stateFile = await StateFile.open(config.stateFile, log));
+    if (this.restore === undefined) {
+      if (saved) return new WarmStart(saved, path, log);
+      log(`Starting empty: ${problem}.`);
+    } else if (saved) {
+      // A damaged snapshot must not cost the saved state too.
+      this.restore.verify();
+      log(`Discarding the saved state ${path}, since --restore is given.`);
+    }
+    return undefined;
+  }
+
+  /** Returns false, having said why and left no worker running, if the state is of no use. */
+  private async startWarm(warm: WarmStart, secrets: Secrets, as: Privileges): Promise<boolean> {
+    const { config, log } = this;
+    const askedThreads = config.threads;
+    const shards = await as.asUser(async () => {
+      this.flash = new FlashFiles(config.flash?.devices ?? [], warm.shardCount, log);
+      if (!warm.matches(this.flash)) return undefined;
+      config.threads = warm.shardCount;
+      if (config.threads > askedThreads) raiseLimits(config, log);
+      this.io.backend = chooseBackend(config, log);
+      await this.stateFile?.useUp();
+      return warm.adopt(this.flash);
+    });
+    if (shards !== undefined) {
+      this.hashSeed = warm.hashSeed;
+      await this.startWorkers(secrets, shards);
+      this.hasState = await warm.load(this.workers, askedThreads);
+      if (this.hasState) return true;
+      await this.pool?.stop();
+      this.pool = undefined;
+      this.hashSeed = newHashSeed();
+    }
+    config.threads = askedThreads;
+    this.flash.removeNew();
+    this.flash.close();
+    return false;
+  }
+
+  private async startEmpty(secrets: Secrets, as: Privileges): Promise<void> {
+    const { config, log } = this;
+    const files = await as.asUser(async () => {
+      this.io.backend = chooseBackend(config, log);
+      this.flash = new FlashFiles(config.flash?.devices ?? [], config.threads, log);
+      await this.stateFile?.useUp();
+      return this.flash.reset();
+    });
+    const shards = files.map((flashFiles) => ({ flashFiles, flashGeometry: undefined }));
+    await this.startWorkers(secrets, shards);
+    await this.restore?.load(this.workers);
+  }
+
+  private async startWorkers(secrets: Secrets, shards: ShardSetup[]): Promise<void> {
+    const { flash } = this;
+    this.flashLimitBytes = flash.limitBytes;
+    this.io.directIo = flash.hasDirectIo;
+    const common: CommonSetup = {
+      ...secrets,
+      config: this.config,
+      backend: this.io.backend,
+      clockOffsetMs: this.clockOffsetMs,
+      hashSeed: this.hashSeed,
+      listeners: this.listeners.map(({ config: { protocol, tls } }) => ({ protocol, tls })),
+    };
+    const pool = (this.pool = new WorkerPool(common, {
+      onEvent: (index, event) => this.onEvent(index, event),
+      onDeath: (error) => {
+        this.failure = error;
+        this.shutdown();
+      },
+    }));
+    this.workers = pool.workers;
+    this.stats = pool.stats;
+
+    // The disk's flush and the rest of our own code take their time while the workers boot.
+    const steps = [pool.start(shards), flash.sync()];
+    const settled = Promise.allSettled(steps);
+    this.attendants.loadAdmin();
+    if (this.config.metrics) this.attendants.loadMetrics();
+    // Both must end before the failure of either closes what the other uses.
+    await settled;
+    await Promise.all(steps);
+    this.io.registeredBuffers = pool.hasRegisteredBuffers;
+  }
+
+  private async stopParts(): Promise<void> {
+    this.acceptor.stop();
+    for (const listener of this.listeners) listener.close();
+    this.admin?.stop();
+    await Promise.all([
+      this.metrics?.close(),
+      this.pool?.closeConnections(),
+      this.snapshots.stop(),
+    ]);
+    if (this.hasState && !this.failure) {
+      await this.stateFile
+        ?.save(this, this.flash, this.hashSeed)
+        .catch((error: Error) => (this.failure ??= error));
+    }
+    await this.pool?.stop();
+    this.acceptor.closeAbandoned();
+    this.restore?.close();
+    await this.stateFile?.close();
+    this.flash.close();
+  }
+
+  private serve(accepted: Accepted): void {
+    this.admin?.onAccepted(accepted);
+    this.pool?.adopt(accepted);
+  }
+
+  private onEvent(index: number, event: WorkerEvent): void {
+    if (event.kind === "log") return this.log(event.line);
+    // V8's compiler leaves 10 MiB and more free but resident. Trimming is too slow for a shard.
+    if (event.kind === "busy") return memory.trimMalloc();
+    this.admin?.onEvent(index, event);
+    if (event.kind === "closed") this.acceptor.onClosed(event.connection);
+  }
+}

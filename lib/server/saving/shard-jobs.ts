@@ -1,0 +1,91 @@
+/** Waiting for all shards to save or load one file. */
+
+import { Frame } from "../../snapshot/frame";
+import { type Outcome, Progress } from "../../snapshot/job";
+import type { LoadResult, LoadSource } from "../../snapshot/loader";
+import type { SavedFile } from "../../snapshot/saved-file";
+import { totalOf } from "../../snapshot/summary";
+import type { RemoteWorker } from "../control";
+import { formatBytes } from "../../base/format-bytes";
+
+const PROGRESS_EVERY_MS = 2000;
+
+type Log = (line: string) => void;
+
+/** A shard gave up. The message is the cause, as a clause. */
+export class JobFailure extends Error {}
+
+/** Each shard's result. `doing` is as in "Saving FILE". */
+export function awaitSave<Result>(
+  jobs: Promise<Outcome<Result>>[],
+  progress: SharedArrayBuffer,
+  doing: string,
+  log: Log,
+): Promise<Result[]> {
+  const writtenBytes = () => new Progress(progress).pages * Frame.PAGE_BYTES;
+  return awaitAll(jobs, () => log(`${doing}: ${formatBytes(writtenBytes())} so far.`));
+}
+
+/** Has every worker go through the file `passes` times. Says what came of it, as a clause. */
+export async function load(
+  file: SavedFile,
+  workers: readonly RemoteWorker[],
+  { doing, passes, log }: { doing: string; passes: number; log: Log },
+  start: (worker: RemoteWorker, source: LoadSource, shard: number) => Promise<Outcome<LoadResult>>,
+): Promise<string> {
+  const startMs = performance.now();
+  const progress = new Progress();
+  const source = { ...file, progress: progress.buffer };
+  const pages = (passes * workers.length * file.header.fileBytes) / Frame.PAGE_BYTES;
+  const results = await awaitAll(
+    workers.map((worker, shard) => start(worker, source, shard)),
+    () => log(percentLine(doing, progress.pages / pages)),
+  );
+  const items = results.reduce((sum, result) => sum + result.items, 0);
+  const expired = results.reduce((sum, result) => sum + result.expired, 0);
+  const lost = totalOf(file.summary.shards, "items") - items - expired;
+  const rest = [
+    ...(expired > 0 ? [`${expired} had expired or were flushed`] : []),
+    ...(lost > 0 ? [`${lost} did not fit or had no value`] : []),
+  ];
+  const took = `${countOf(items)} in ${secondsSince(startMs)}`;
+  return rest.length === 0 ? took : `${took}; ${rest.join(", and ")}`;
+}
+
+/** For work that blocks the thread, and so must say itself how far it is. */
+export function percentLogger(doing: string, log: Log): (share: number) => void {
+  let loggedAtMs = performance.now();
+  return (share) => {
+    if (performance.now() - loggedAtMs < PROGRESS_EVERY_MS) return;
+    loggedAtMs = performance.now();
+    log(percentLine(doing, share));
+  };
+}
+
+function percentLine(doing: string, share: number): string {
+  return `${doing}: ${Math.floor(100 * share)}%.`;
+}
+
+export function countOf(items: number): string {
+  return `${items} ${items === 1 ? "item" : "items"}`;
+}
+
+export function secondsSince(startMs: number): string {
+  return `${((performance.now() - startMs) / 1000).toFixed(2)} s`;
+}
+
+/** It waits for all even if one fails, since the others still use the descriptor. */
+async function awaitAll<Result>(
+  jobs: Promise<Outcome<Result>>[],
+  showProgress: () => void,
+): Promise<Result[]> {
+  const timer = setInterval(showProgress, PROGRESS_EVERY_MS);
+  await Promise.allSettled(jobs);
+  clearInterval(timer);
+  const outcomes = await Promise.all(jobs);
+  const failures = outcomes.flatMap((outcome) => ("failure" in outcome ? [outcome.failure] : []));
+  if (failures.length > 0) {
+    throw new JobFailure(failures.find((cause) => cause !== "") ?? "the server is stopping");
+  }
+  return outcomes.flatMap((outcome) => ("result" in outcome ? [outcome.result] : []));
+}
