@@ -239,7 +239,7 @@ export class Connection implements SocketHandler, Waiter {
 
   private get canDecode(): boolean {
     const { intake } = this;
-    if (intake.isHungry || !intake.takesInput || this.owner.router.isPaused) return false;
+    if (intake.isHungry || !intake.takesInput || !this.owner.router.mode.takesInput) return false;
     return intake.phase !== Phase.COMMANDS || this.window.isOpen;
   }
 

@@ -160,7 +160,7 @@ export class Intake implements RequestSink {
     let previewedEnd = at + 1;
     this.previewer.forget();
     this.isHungry = false;
-    if (this.router.isPaused) return at;
+    if (!this.router.mode.takesInput) return at;
     while (at < end) {
       if (this.phase === Phase.COMMANDS) {
         if (queue.heldBytes >= windowBytes || at >= sliceEnd) return at;

@@ -6,6 +6,7 @@ import { encodeReply } from "../protocol/encoder";
 import type { Command } from "../shard/command";
 import type { Result } from "../shard/result";
 import type { Replies, Shard } from "../shard/shard";
+import type { ShardMode } from "../shard/shard-mode";
 import { shardOf } from "../table/key-hasher";
 import type { Lookahead } from "../table/lookahead";
 import { type MeshSetup, WorkerFlags } from "../mesh/mesh";
@@ -29,8 +30,7 @@ export class Router implements Replies, PeerListener, Granter {
   readonly shard: Shard;
   readonly lookahead: Lookahead;
   readonly onShortage: (sweeps: number) => void;
-  /** While this is set, connections leave their input undecoded. */
-  isPaused = false;
+  readonly mode: ShardMode;
   private readonly index: number;
   private readonly shardCount: number;
   private readonly space: ReplySpace;
@@ -54,6 +54,7 @@ export class Router implements Replies, PeerListener, Granter {
       if (other !== index) this.peers.push(new Peer(mesh, index, other, pool, heap, this));
     }
     this.shard = parts.createShard(this);
+    this.mode = this.shard.store.mode;
     this.lookahead = this.shard.store.records.lookahead;
   }
 

@@ -2,7 +2,7 @@ import type { BufferPool } from "../memory/buffer-pool";
 import { type Mapped, ReusingMap } from "../base/reusing-map";
 import type { Command } from "./command";
 import { CommandQueue } from "./command-queue";
-import type { MemoryBudget } from "../memory/memory-budget";
+import type { ShardBudget } from "./shard-budget";
 
 /** The digits of the largest number that incr can leave. */
 const NUMBER_MAX_BYTES = 20;
@@ -23,7 +23,7 @@ export class BlockedKeys {
 
   constructor(
     pool: BufferPool,
-    budget: MemoryBudget,
+    budget: ShardBudget,
     private readonly maxItemBytes: number,
   ) {
     this.byHash = new ReusingMap(() => new BlockedKey(pool, budget));

@@ -3,7 +3,7 @@ import type { BufferPool } from "../memory/buffer-pool";
 import { ByteQueue } from "../memory/byte-queue";
 import type { Command } from "./command";
 import { packCommand, packedBytes, unpackCommand } from "./command-packing";
-import type { MemoryBudget } from "../memory/memory-budget";
+import type { ShardBudget } from "./shard-budget";
 
 /** Commands that wait their turn, with their own copies of key and value. */
 export class CommandQueue {
@@ -12,7 +12,7 @@ export class CommandQueue {
 
   constructor(
     pool: BufferPool,
-    private readonly budget: MemoryBudget,
+    private readonly budget: ShardBudget,
   ) {
     this.bytes = new ByteQueue(pool);
   }

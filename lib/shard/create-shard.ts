@@ -2,14 +2,14 @@ import type { BlobHeap } from "../memory/blobs";
 import type { KeyHasher } from "../table/key-hasher";
 import { Records } from "../table/records";
 import { type TierEnvironment, type TierOptions, TieredStorage } from "../tiering/tiered-storage";
-import type { MemoryBudget } from "../memory/memory-budget";
+import type { ShardBudget } from "./shard-budget";
 import { type Replies, Shard } from "./shard";
 import { Store, type StoreOptions } from "./store";
 
 export interface ShardEnvironment extends TierEnvironment {
   hasher: KeyHasher;
   heap: BlobHeap;
-  budget: MemoryBudget;
+  budget: ShardBudget;
   replies: Replies;
 }
 

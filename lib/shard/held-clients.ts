@@ -4,7 +4,7 @@ import { type Linked, LinkedQueue } from "../base/linked-queue";
 import { type Mapped, ReusingMap } from "../base/reusing-map";
 import type { Command } from "./command";
 import { CommandQueue } from "./command-queue";
-import type { MemoryBudget } from "../memory/memory-budget";
+import type { ShardBudget } from "./shard-budget";
 
 /** One client's waiting commands. */
 export class Hold extends CommandQueue implements Mapped<Hold>, Linked<Hold> {
@@ -19,7 +19,7 @@ export class HeldClients {
   private readonly byClient: ReusingMap<Hold>;
   private readonly throttled = new LinkedQueue<Hold>();
 
-  constructor(pool: BufferPool, budget: MemoryBudget) {
+  constructor(pool: BufferPool, budget: ShardBudget) {
     this.byClient = new ReusingMap(() => new Hold(pool, budget));
   }
 

@@ -6,7 +6,7 @@ import { type Item, Layout, Ref } from "../table/item";
 import type { Key } from "../table/key";
 import { Page } from "../table/size-classes";
 import { Pressure } from "../table/two-queue";
-import type { MemoryBudget } from "../memory/memory-budget";
+import type { ShardBudget } from "./shard-budget";
 import type { Store } from "./store";
 
 const MIB = 2 ** 20;
@@ -38,7 +38,7 @@ export class MemoryKeeper {
 
   constructor(
     private readonly store: Store,
-    private readonly budget: MemoryBudget,
+    private readonly budget: ShardBudget,
   ) {}
 
   get usedBytes(): number {
@@ -107,7 +107,7 @@ export class MemoryKeeper {
     const { store } = this;
     if (store.records.blobBytes !== this.publishedBlobBytes) this.refreshLimit();
     else this.easeSqueeze();
-    if (store.options.evictions && !store.isFrozen) this.evictKeys(sparedRef);
+    if (store.options.evictions && store.mode.allowsChanges) this.evictKeys(sparedRef);
     if (store.tier !== undefined) this.shedValues();
     if (this.isArenaTooLoose) this.tightenArena();
   };
@@ -119,7 +119,7 @@ export class MemoryKeeper {
     const pages = this.budget.isSqueezed ? SQUEEZE_STEP_BYTES / Page.BYTES : 0;
     for (let left = pages; left > 0 && this.isArenaTooLoose; left--) this.tightenArena();
     this.budget.publishKeyRoom(this.keyRoomBytes);
-    const hasMerges = !this.store.isFrozen && this.mergeSegments();
+    const hasMerges = this.store.mode.allowsChanges && this.mergeSegments();
     return hasMerges || this.limitBytes > this.shareBytes || this.isArenaTooLoose ? 0 : Infinity;
   }
 

@@ -76,6 +76,16 @@ export class Shard {
     return this.held.hasThrottled || this.blocked.count > 0;
   }
 
+  /** True while a value is being read from flash. The end of such a read may move items. */
+  get isReadingFlash(): boolean {
+    return (this.store.tier?.reads.count ?? 0) > 0;
+  }
+
+  /** True if the budget has refused a large read from flash, which is waiting to ask again. */
+  get waitsForMemory(): boolean {
+    return this.store.tier?.reads.isShortOfMemory === true;
+  }
+
   /** The key has its hash. The command is borrowed for the call. */
   readonly execute = (command: Command): void => {
     const { held } = this;
@@ -96,9 +106,11 @@ export class Shard {
   /** A slice of background work, at the end of each turn. Returns how long the next can wait. */
   work(): number {
     const { store } = this;
+    const { mode } = store;
+    if (!mode.allowsBackgroundWork) return Infinity;
     this.releaseThrottled();
-    const reaperWaitMs = store.isFrozen ? Infinity : store.reaper.work();
-    const tierWaitMs = store.tier?.work() ?? Infinity;
+    const reaperWaitMs = mode.allowsChanges ? store.reaper.work() : Infinity;
+    const tierWaitMs = store.tier?.work(mode.allowsChanges) ?? Infinity;
     const keeperWaitMs = store.keeper.work();
     if (this.held.hasThrottled && this.takesWrites) return 0;
     return Math.min(reaperWaitMs, tierWaitMs, keeperWaitMs);
@@ -115,7 +127,7 @@ export class Shard {
 
   private get takesWrites(): boolean {
     const { store } = this;
-    if (store.isFrozen || store.keeper.isCongested) return false;
+    if (!store.mode.allowsChanges || store.keeper.isCongested) return false;
     const { incomingBytes } = this.blocked;
     return (
       incomingBytes === 0 || incomingBytes < Math.min(INCOMING_MAX_BYTES, store.limitBytes / 16)
@@ -124,7 +136,7 @@ export class Shard {
 
   private readonly admit = (command: Command, isBehindOthers: boolean): Admission => {
     const { store } = this;
-    if (store.isFrozen && (command.isWrite || store.wouldFree(command.key))) {
+    if (!store.mode.allowsChanges && (command.isWrite || store.wouldFree(command.key))) {
       return Admission.THROTTLED;
     }
     if (command.storesValue && (isBehindOthers || !this.takesWrites)) return Admission.THROTTLED;

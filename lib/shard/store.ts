@@ -9,10 +9,11 @@ import { Key } from "../table/key";
 import type { Records } from "../table/records";
 import { type Evictor, TwoQueue } from "../table/two-queue";
 import type { ItemOwner, TieredStorage } from "../tiering/tiered-storage";
-import type { MemoryBudget } from "../memory/memory-budget";
+import type { ShardBudget } from "./shard-budget";
 import { MemoryKeeper } from "./memory-keeper";
 import type { Observer } from "./observer";
 import { Reaper } from "./reaper";
+import { ShardMode } from "./shard-mode";
 
 export interface StoreOptions {
   shardIndex: number;
@@ -32,8 +33,7 @@ export class Store implements Evictor, ItemOwner {
   observer: Observer | undefined = undefined;
   /** Every CAS token that this shard has made is at most this. */
   lastCas: number;
-  /** Set while a snapshot's file is behind: what can wait then leaves the table as it is. */
-  isFrozen = false;
+  readonly mode = new ShardMode();
   readonly tier: TieredStorage | undefined;
   readonly policy: TwoQueue;
   readonly reaper: Reaper;
@@ -49,7 +49,7 @@ export class Store implements Evictor, ItemOwner {
   constructor(
     readonly options: StoreOptions,
     readonly records: Records,
-    readonly budget: MemoryBudget,
+    readonly budget: ShardBudget,
     readonly counters: Float64Array,
     private readonly clock: Clock,
     createTier: ((owner: ItemOwner) => TieredStorage) | undefined,
@@ -106,7 +106,7 @@ export class Store implements Evictor, ItemOwner {
 
   /** Records a use: the time, that it was fetched, and its standing against eviction. */
   readonly access = (key: Key, item: Item): void => {
-    if (!this.isFrozen) this.policy.promote(key, item);
+    if (this.mode.allowsChanges) this.policy.promote(key, item);
     item.marks |= Mark.FETCHED;
     item.setAccessedAt(this.nowSeconds);
   };

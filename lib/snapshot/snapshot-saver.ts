@@ -139,7 +139,9 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
 
   /** Once the walk has ended, no change adds to the backlog. */
   private judgeBacklog(): void {
-    this.store.isFrozen = this.cursor < Cursor.END && this.backlogBytes >= FREEZE_AT_BYTES;
+    this.store.mode.setSnapshotBehind(
+      this.cursor < Cursor.END && this.backlogBytes >= FREEZE_AT_BYTES,
+    );
   }
 
   /** A slice of the dump and one of the walk. Returns how long the next can wait. */

@@ -24,7 +24,6 @@ export interface ItemOwner {
   /** The shard's RAM that is not in use. It is negative while the disk is behind. */
   readonly roomBytes: number;
   readonly limitBytes: number;
-  readonly isFrozen: boolean;
   admitsLargeRead(sizeBytes: number): boolean;
   /** Removes an item that nobody asked to remove, and counts why. */
   lose(item: Item, cause: Counter): void;
@@ -279,13 +278,13 @@ export class TieredStorage implements ReadListener, WriteListener {
   }
 
   /** A slice of background work. Returns how long the next can wait. */
-  work(): number {
+  work(mayMoveItems: boolean): number {
     const { residents, reclaimer, storage, writer, owner } = this;
     const wantedRegions = this.wantedRegions();
     storage.work(wantedRegions);
     this.reads.work();
     let hasMore = this.sweepWhileShort();
-    if (!owner.isFrozen && reclaimer.work(wantedRegions, this.hasBacklog)) hasMore = true;
+    if (mayMoveItems && reclaimer.work(wantedRegions, this.hasBacklog)) hasMore = true;
     const writerWaitMs = writer.work();
     if (this.stashQueued()) hasMore = true;
     // Writers are waiting for this very run, so it will not fill.

@@ -84,7 +84,7 @@ export class SavingSimulation extends Simulation {
     if (this.#save === undefined && random.chance(this.#startRate)) this.#beginSnapshot();
     const save = this.#save;
     if (save === undefined || rig.clock.nowMs < this.#saveTurnAtMs) return 0;
-    if (rig.store.isFrozen) this.#count("frozenTurns");
+    if (!rig.store.mode.allowsChanges) this.#count("frozenTurns");
     this.#saveTurnAtMs = rig.clock.nowMs + random.fraction() * this.#dawdleMs;
     const dueMs = save.work();
     if (save.outcome !== undefined) this.#endSnapshot(save);
@@ -109,7 +109,7 @@ export class SavingSimulation extends Simulation {
     this.#save = undefined;
     // Each check takes as long as a thousand commands.
     this.#startRate /= 4;
-    assert(!store.isFrozen, "writers still wait after a snapshot");
+    assert(store.mode.allowsChanges, "writers still wait after a snapshot");
     assert(peakBytes <= IN_FLIGHT_MAX_BYTES, `${peakBytes} B waited for the file`);
     if (outcome.failure !== undefined) {
       const isExplained = /ENOSPC/.test(outcome.failure)
@@ -158,8 +158,8 @@ export class SavingSimulation extends Simulation {
   #restart() {
     const { rig: old, random } = this;
     this.weather.clear();
-    old.store.isFrozen = true;
-    while (old.store.tier?.reads.count > 0) this.#step();
+    old.store.mode.stop();
+    while (old.shard.isReadingFlash) this.#step();
     const save = new Save(old, FileKind.STATE, random, { latencyMs: 0 });
     while (save.outcome === undefined) {
       if (old.disk.pending.length > 0) old.disk.complete(random.pick(old.disk.pending));

@@ -26,7 +26,7 @@ export function persistenceHandlers(worker: Worker): Pick<CallHandlers, keyof Pe
 
   return {
     pauseCommands: () => (answer) => {
-      router.isPaused = true;
+      store.mode.pause();
       when(worker, () => !router.hasOverflow, answer, PAUSE_STEP_MAX_MS);
     },
     finishCommands: () => (answer) => {
@@ -36,7 +36,7 @@ export function persistenceHandlers(worker: Worker): Pick<CallHandlers, keyof Pe
       when(worker, isDone, answer, PAUSE_STEP_MAX_MS);
     },
     resumeCommands: () => {
-      router.isPaused = false;
+      store.mode.resume();
       for (const connection of connections.byClient.values()) connection.wake();
     },
     beginSnapshot: (target) => {
@@ -48,12 +48,12 @@ export function persistenceHandlers(worker: Worker): Pick<CallHandlers, keyof Pe
     },
     saveState: (target) => (answer) => {
       // This stops the reclaimer, whose reads end in moving a value from one place to another.
-      store.isFrozen = true;
+      store.mode.stop();
       const save = () => {
-        worker.isHalted = true;
+        store.mode.halt();
         run(worker, new StateSaver(store, target, environment), answer);
       };
-      when(worker, () => (store.tier?.reads.count ?? 0) === 0, save);
+      when(worker, () => !shard.isReadingFlash, save);
     },
     loadState: (source, fileIndices) => (answer) =>
       run(worker, new StateLoader(store, source, fileIndices), answer),

@@ -51,8 +51,6 @@ export class Worker implements Loop, ConnectionOwner {
   readonly connections: Connections;
   readonly observation: Observation;
   readonly tasks = new Set<Task>();
-  /** Set once the shard must stay as it is, because its state is being saved. */
-  isHalted = false;
   private readonly warden: Warden;
   private nextBusyMs = 0;
 
@@ -121,7 +119,7 @@ export class Worker implements Loop, ConnectionOwner {
     connections.advance();
 
     let waitMs = this.tasks.size === 0 ? Infinity : this.runTasks();
-    if (!this.isHalted) waitMs = Math.min(waitMs, shard.work());
+    waitMs = Math.min(waitMs, shard.work());
     waitMs = Math.min(waitMs, this.warden.closeIdle(), this.relieveShortage());
     waitMs = Math.min(waitMs, this.observation.endTurn(), connections.waitMs);
     waitMs = Math.min(waitMs, this.pool.keepSurplus(this.budget.affordableBytes, this.clock.nowMs));
@@ -156,7 +154,7 @@ export class Worker implements Loop, ConnectionOwner {
 
   /** The memory may be held by any worker's stalled clients, so all are told. */
   private relieveShortage(): number {
-    const waitsForFlashMemory = this.shard.store.tier?.reads.isShortOfMemory === true;
+    const waitsForFlashMemory = this.shard.waitsForMemory;
     const isShort = this.gate.hasWaiters || waitsForFlashMemory || this.isOverfull;
     const sweeps = this.warden.timeShortage(isShort);
     if (sweeps > 0) {
