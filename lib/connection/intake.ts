@@ -1,6 +1,6 @@
 import type { BlobHeap } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
-import { ByteQueue } from "../memory/byte-queue";
+import { ByteQueue } from "../io/byte-queue";
 import type { Block } from "../io/block";
 import type {
   AdminRequest,

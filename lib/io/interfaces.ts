@@ -5,6 +5,12 @@ export interface Clock {
   readonly nowMs: number;
 }
 
+/** Lends buffers to the layers that lie below the pool. */
+export interface BufferSource {
+  take(minBytes: number): Block;
+  give(block: Block): void;
+}
+
 export interface DiskRequest {
   /** Bytes transferred, which may be too few, or a negative errno. Never called re-entrantly. */
   onDiskDone(result: number): void;

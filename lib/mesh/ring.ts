@@ -4,7 +4,7 @@
  */
 
 import type { BufferPool } from "../memory/buffer-pool";
-import { ByteQueue } from "../memory/byte-queue";
+import { ByteQueue } from "../io/byte-queue";
 import { Block, copy } from "../io/block";
 import { LookaheadLimit } from "../table/lookahead";
 import { type MeshSetup, RingLayout, ringAddress } from "./mesh";

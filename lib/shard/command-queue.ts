@@ -1,6 +1,6 @@
 import { BlobAddress } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
-import { ByteQueue } from "../memory/byte-queue";
+import { ByteQueue } from "../io/byte-queue";
 import type { Command } from "./command";
 import { packCommand, packedBytes, unpackCommand } from "./command-packing";
 import type { ShardBudget } from "./shard-budget";

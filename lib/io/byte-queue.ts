@@ -1,5 +1,5 @@
-import type { BufferPool } from "./buffer-pool";
-import { type Block, NO_BLOCK, copy } from "../io/block";
+import { type Block, NO_BLOCK, copy } from "./block";
+import type { BufferSource } from "./interfaces";
 
 const SMALL_BYTES = 64 * 1024;
 
@@ -9,7 +9,7 @@ export class ByteQueue {
   start = 0;
   end = 0;
 
-  constructor(private readonly pool: BufferPool) {}
+  constructor(private readonly pool: BufferSource) {}
 
   get sizeBytes(): number {
     return this.end - this.start;
