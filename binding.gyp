@@ -11,6 +11,7 @@
         "addon/doorbell.cc",
         "addon/errors.cc",
         "addon/file_space.cc",
+        "addon/filesystem.cc",
         "addon/hang_up.cc",
         "addon/mapping.cc",
         "addon/memlock.cc",

@@ -7,6 +7,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   dashcached::ExportClock(env, exports);
   dashcached::ExportDoorbell(env, exports);
   dashcached::ExportFileSpace(env, exports);
+  dashcached::ExportFilesystem(env, exports);
   dashcached::ExportHangUp(env, exports);
   dashcached::ExportMemory(env, exports);
   dashcached::ExportPosixProcess(env, exports);

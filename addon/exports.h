@@ -10,6 +10,7 @@ void ExportBlobs(Napi::Env env, Napi::Object exports);
 void ExportClock(Napi::Env env, Napi::Object exports);
 void ExportDoorbell(Napi::Env env, Napi::Object exports);
 void ExportFileSpace(Napi::Env env, Napi::Object exports);
+void ExportFilesystem(Napi::Env env, Napi::Object exports);
 void ExportHangUp(Napi::Env env, Napi::Object exports);
 void ExportMemory(Napi::Env env, Napi::Object exports);
 void ExportPosixProcess(Napi::Env env, Napi::Object exports);

@@ -1,0 +1,13 @@
+import { addon } from "./native";
+
+export const UNKNOWN_SPACE = -1;
+
+/** Failures are thrown with a `code`, as by `node:fs`. */
+interface FilesystemAddon {
+  /** What a user other than root may still take where that file lies, or UNKNOWN_SPACE. */
+  freeSpaceBytes(fd: number): number;
+  /** True if another process holds a lock of `fcntl`'s kind on the file. */
+  hasRecordLock(fd: number): boolean;
+}
+
+export const filesystem = addon as FilesystemAddon;
