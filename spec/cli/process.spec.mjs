@@ -55,11 +55,11 @@ t.test("a failed start is one line and an exit code, with -d too", async (t) => 
   }
 });
 
-t.test("an addon that was never compiled is one line too", async (t) => {
+t.test("an addon that cannot be loaded is one line too", async (t) => {
   const result = await run(ANY_PORT, {
     env: { ...process.env, DASHCACHED_ADDON: "/no/such.node" },
   });
-  t.match(result, { code: 1, stderr: /^dashcached: Cannot load the addon.*npm rebuild.*\n$/ });
+  t.match(result, { code: 1, stderr: /^dashcached: Cannot load the addon.*unset DASHCACHED.*\n$/ });
 });
 
 for (const signal of ["SIGTERM", "SIGINT", "SIGUSR1"]) {
