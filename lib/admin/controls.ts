@@ -1,5 +1,6 @@
 import { Counter } from "../base/stats";
 import type { Cluster } from "../server/cluster";
+import { roomForCacheBytes } from "../server/process/footprint";
 import { hasNoreply, signed, unsigned } from "./arguments";
 import { BAD_FORMAT, ERROR, NOTHING, OK, asWireText, messageOf, serverError } from "./reply";
 
@@ -14,7 +15,11 @@ export class Controls {
   /** When the last flush took effect, or will, in seconds since the start. */
   flushedAtUptimeSeconds = 0;
 
-  constructor(private readonly cluster: Cluster) {}
+  private readonly startMemoryBytes: number;
+
+  constructor(private readonly cluster: Cluster) {
+    this.startMemoryBytes = cluster.config.memoryBytes;
+  }
 
   async flushAll(args: string[]): Promise<string> {
     const hasDelay = args.length > (hasNoreply(args) ? 1 : 0);
@@ -58,6 +63,10 @@ export class Controls {
     // The same rule as at the start: the largest item may take half of the memory.
     if (limitMib * MIB < 2 * config.maxItemBytes) {
       return "MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust\r\n";
+    }
+    const mostBytes = Math.max(roomForCacheBytes(config), this.startMemoryBytes);
+    if (limitMib * MIB > mostBytes) {
+      return `MEMLIMIT_ADJUST_FAILED the process's memory limit leaves room for ${Math.floor(mostBytes / MIB)}m\r\n`;
     }
     config.memoryBytes = limitMib * MIB;
     await Promise.all(workers.map((worker) => worker.setMemoryLimit(config.memoryBytes)));

@@ -1,13 +1,14 @@
+import { asPlainWord } from "../base/escape";
 import { asWireText } from "./reply";
 
 /** Part of a `stats` reply, in order. No name is a bare number, which an object would reorder. */
 export type Fields = Record<string, string | number | boolean>;
 
-/** Names and values as they go on the wire, one character per byte. */
+/** Names and values as they go on the wire: one character per byte, and each of them one word. */
 export function wireFields(fields: Fields): [name: string, value: string][] {
   return Object.entries(fields).map(([name, value]) => {
     if (typeof value === "boolean") return [name, value ? "yes" : "no"];
-    return [name, typeof value === "string" ? asWireText(value) : String(value)];
+    return [name, typeof value === "string" ? asPlainWord(asWireText(value)) : String(value)];
   });
 }
 

@@ -6,6 +6,7 @@ import { type Fields, statLines } from "./fields";
 import { type Figures, type Totals, readFigures, subtract } from "./figures";
 import { generalStats, tieredStats } from "./general-stats";
 import { listConnections, listRegions } from "./listings";
+import { memcachedsPart, ownPart } from "./memcached-names";
 import type { Observers } from "./observers";
 import { END, ERROR, type Reply } from "./reply";
 import { settingsStats } from "./settings-stats";
@@ -55,7 +56,9 @@ export class Reports {
   group(name: string): Fields | undefined {
     switch (name) {
       case "":
-        return generalStats(this.cluster, this.figures(), this.adminFigures());
+        return this.cluster.config.asMemcached ? memcachedsPart(this.general()) : this.general();
+      case "dashcached":
+        return ownPart(this.general());
       case "tiered":
         return tieredStats(this.cluster, this.figures());
       case "settings":
@@ -75,6 +78,10 @@ export class Reports {
     this.baseline = readFigures(this.cluster).totals;
     this.watchBaseline = { ...this.sources.watchers.totals };
     await this.sources.observers.resetPrefixes();
+  }
+
+  private general(): Fields {
+    return generalStats(this.cluster, this.figures(), this.adminFigures());
   }
 
   private figures(): Figures {

@@ -72,6 +72,8 @@ export function settingsStats(cluster: Cluster, admin: Fields): Fields {
     dump_enabled: config.dumpEnabled,
     watch_enabled: config.watchEnabled,
     idle_timeout: config.idleTimeoutSeconds,
+    as_memcached: config.asMemcached,
+    process_memory: Number.isFinite(config.processMemoryBytes) ? config.processMemoryBytes : 0,
     lock_memory: config.lockMemory,
     memory_file: config.stateFile ?? "NULL",
     snapshot_file: config.snapshotFile ?? "NULL",

@@ -2,7 +2,7 @@
 
 import { OperatorError } from "../base/operator-error";
 import { lineError, readTextLines } from "../base/text-file";
-import { applyWords } from "./parse";
+import { applyWords, endsInBareFlag } from "./parse";
 import { applySwitch, sets, type Settings } from "./settings";
 import { readPath } from "./values";
 
@@ -11,20 +11,38 @@ const LOGFILE = { usage: "logfile", apply: sets("logFile", readPath) };
 /** Quoted text, an escaped character, a comment, blanks, or any one character. */
 const PIECE = /"([^"]*)"|'([^']*)'|\\(.)|(#.*|\s+)|(.)/gs;
 
-export function readConfigFile(path: string): Settings {
-  const settings: Settings = {};
-  for (const line of readTextLines(path, WHAT)) {
+/** A line that begins a setting of its own, and so is nobody's value. -1 is a value. */
+const BEGINS_SETTING = /^(-[^\d]|logfile(\s|$))/;
+
+/** `asMemcached` is what the command line said. */
+export function readConfigFile(path: string, asMemcached?: boolean): Settings {
+  const settings: Settings = { asMemcached };
+  const lines = readTextLines(path, WHAT);
+  for (let at = 0; at < lines.length; at++) {
     try {
-      applyLine(settings, splitWords(line.text));
+      const words = splitWords(lines[at].text);
+      // Debian's scripts join all the lines, so a value may stand on the one after its flag.
+      while (
+        at + 1 < lines.length &&
+        !BEGINS_SETTING.test(lines[at + 1].text) &&
+        lacksValue(words)
+      ) {
+        words.push(...splitWords(lines[++at].text));
+      }
+      applyLine(settings, words);
     } catch (error) {
       if (!(error instanceof OperatorError)) throw error;
-      throw lineError(path, WHAT, line, error.message, error.exitCode);
+      throw lineError(path, WHAT, lines[at], error.message, error.exitCode);
     }
   }
   // Debian's file has -d, which its own start-up scripts drop: under systemd it would be fatal.
   delete settings.daemon;
   delete settings.action;
   return settings;
+}
+
+function lacksValue(words: string[]): boolean {
+  return words[0] === LOGFILE.usage ? words.length === 1 : endsInBareFlag(words);
 }
 
 function applyLine(settings: Settings, words: string[]): void {

@@ -1,21 +1,17 @@
 /** From Settings to one Config: the defaults, and the rules that span several flags. */
 
-import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
 import { ExitCode, OperatorError } from "../base/operator-error";
 import type { Config, FlashConfig, ListenerConfig, TlsConfig } from "../server/config";
 import { formatBytes } from "../base/format-bytes";
 import { readConfigFile } from "./config-file";
+import { fitProcess } from "./fit";
 import { LOOPBACK, planListeners } from "./listeners";
+import { type Machine, thisMachine } from "./machine";
 import { applyWords } from "./parse";
 import { mergeSettings, type Settings } from "./settings";
 import { planThreads } from "./threads";
 import { MIB } from "./values";
-
-export interface Machine {
-  cores: number;
-  env: Record<string, string | undefined>;
-}
 
 export interface Configured {
   config: Config;
@@ -30,12 +26,12 @@ export function readSettings(words: readonly string[]): Settings {
   const settings: Settings = {};
   applyWords(settings, words);
   if (settings.configFile === undefined || settings.action !== undefined) return settings;
-  return mergeSettings(readConfigFile(settings.configFile), settings);
+  return mergeSettings(readConfigFile(settings.configFile, settings.asMemcached), settings);
 }
 
 export function configure(
   settings: Settings,
-  { cores, env }: Machine = { cores: availableParallelism(), env: process.env },
+  { cores, cgroupMemoryBytes = Infinity, env }: Machine = thisMachine(),
 ): Configured {
   const notices: string[] = [];
   const { memoryBytes = 64 * MIB, metricsPort = 0, metricsHost = LOOPBACK } = settings;
@@ -44,15 +40,18 @@ export function configure(
   const flash = planFlash(settings);
   const devices = flash?.devices ?? [];
   const portFile = settings.socketPath === undefined ? env.MEMCACHED_PORT_FILENAME : undefined;
+  const { asMemcached = false } = settings;
   const config: Config = {
+    asMemcached,
     listeners,
-    listensByDefault: settings.listen === undefined && settings.socketPath === undefined,
+    listensByDefault: !asMemcached && (settings.listen ?? settings.socketPath) === undefined,
     backlog: settings.backlog ?? 1024,
     maxConnections: settings.maxConnections ?? 1024,
     maxConnectionsFast: settings.maxConnectionsFast ?? true,
     idleTimeoutSeconds: settings.idleTimeoutSeconds ?? 0,
     threads: planThreads({ asked: settings.threads, cores, memoryBytes, devices }, notices),
     memoryBytes,
+    processMemoryBytes: settings.processMemoryBytes ?? cgroupMemoryBytes,
     maxItemBytes: settings.maxItemBytes ?? MIB,
     evictions: settings.evictions ?? true,
     cas: settings.cas ?? true,
@@ -82,11 +81,14 @@ export function configure(
   };
   checkCombinations(config);
   checkFilesDiffer(config, settings.configFile);
+  fitProcess(config, settings, cgroupMemoryBytes, notices);
   return { config, notices: [...notices, ...idleSettings(settings, config)] };
 }
 
 function planFlash(settings: Settings): FlashConfig | undefined {
-  const devices = [...(settings.extPaths ?? [])];
+  const devices = (settings.extPaths ?? []).map((device) =>
+    settings.asMemcached ? { ...device, replacesExtstore: true } : device,
+  );
   if (settings.tieredPrefix !== undefined) {
     devices.push({ prefix: settings.tieredPrefix, maxBytes: settings.tieredMaxBytes });
   }
@@ -154,13 +156,16 @@ function checkFilesDiffer(config: Config, configFile: string | undefined): void 
     "-P": config.pidFile,
     "--snapshot-file": config.snapshotFile,
   };
+  const extstoreFiles = (config.flash?.devices ?? [])
+    .filter((device) => device.replacesExtstore)
+    .map((device): [string, string] => ["ext_path", device.prefix]);
   const all = {
     ...written,
     "--restore": config.restoreFile,
     "--config": configFile,
     "the password file": config.auth?.path,
   };
-  for (const [writer, path] of Object.entries(written)) {
+  for (const [writer, path] of [...Object.entries(written), ...extstoreFiles]) {
     for (const [other, otherPath] of Object.entries(all)) {
       const isHarmless =
         other === writer || (writer === "--snapshot-file" && other === "--restore");
@@ -178,6 +183,11 @@ function idleSettings(settings: Settings, config: Config): string[] {
       ignored.length > 0,
       `Ignoring ${ignored.join(", ")}: dashcached has nothing of the kind to tune.`,
     ],
+    [
+      settings.strayWords,
+      `Warning: ignoring words that belong to no flag: ${settings.strayWords?.join(" ")}`,
+    ],
+    [settings.udpPort, `Warning: ignoring -U ${settings.udpPort}: dashcached does not serve UDP.`],
     [
       "temporary_ttl" in config.ignored,
       "Items under temporary_ttl can be evicted like any others.",

@@ -62,7 +62,7 @@ const NETWORK: Switch[] = [
       readChoice(text, ["auto", "ascii", "binary"], ExitCode.USAGE),
     ),
   },
-  { usage: "-U, --udp-port <number>", apply: refuseUdp },
+  { usage: "-U, --udp-port <number>", apply: sets("udpPort", readPort) },
 ];
 
 const MEMORY: Switch[] = [
@@ -77,13 +77,18 @@ const MEMORY: Switch[] = [
     apply: sets("memoryBytes", (text) => readMemory(text, 1)),
   },
   {
+    usage: "--process-memory <size>",
+    help: "the most for the whole process, or none; lowers -t and -m to fit (default: the cgroup's limit)",
+    apply: sets("processMemoryBytes", readProcessMemory),
+  },
+  {
     usage: "-I, --max-item-size <size>",
     help: "largest item, from 1k to 1g and at most half of -m (default: 1m)",
     apply: sets("maxItemBytes", (text) => readSizeBetween(text, KIB, GIB, ExitCode.USAGE)),
   },
   {
     usage: "-t, --threads <number>",
-    help: "shards, each on its own thread (default: one per core)",
+    help: "shards, each on its own thread (default: one per core, within the CPU quota)",
     apply: sets("threads", (text) => readInteger(text, 1, MAX_THREADS)),
   },
   {
@@ -227,6 +232,11 @@ const MONITORING: Switch[] = [
 
 const PROCESS: Switch[] = [
   {
+    usage: "--as-memcached",
+    help: "take Memcached's habits: its name, its stats, every address, its leniency",
+    apply: sets("asMemcached", on),
+  },
+  {
     usage: "--config <file>",
     help: "read flags from a file such as /etc/memcached.conf; the command line wins",
     apply: sets("configFile", readPath),
@@ -278,8 +288,8 @@ function addListenEntries(settings: Settings, text: string): void {
   settings.listen = [...(settings.listen ?? []), ...entries];
 }
 
-function refuseUdp(_settings: Settings, text: string): void {
-  if (readPort(text) !== 0) throw new BadValue("dashcached does not serve UDP. Use TCP, and -U 0.");
+function readProcessMemory(text: string): number {
+  return /^(0|none)$/i.test(text) ? Infinity : readMemory(text, MIB);
 }
 
 function readMemory(text: string, bareUnitBytes: number): number {

@@ -67,7 +67,8 @@ export function planListeners(settings: Settings): ListenerConfig[] {
     const protocol = protocolFor(settings.protocol, settings);
     return [{ kind: "unix", path: socketPath, mode: socketMode, protocol, tls: "off" }];
   }
-  const entries = (settings.listen ?? [{ host: LOOPBACK }]).filter(
+  const defaultHost = settings.asMemcached ? "*" : LOOPBACK;
+  const entries = (settings.listen ?? [{ host: defaultHost }]).filter(
     (entry) => port !== 0 || entry.port !== undefined,
   );
   if (entries.length === 0) {

@@ -15,6 +15,8 @@ export const SUBCOMMANDS = {
   },
 };
 
+class MissingValue extends OperatorError {}
+
 /** A Command that applies each flag to `settings` as it meets it, and never prints or exits. */
 export function createCommand(settings: Settings): Command {
   const command = new Command("dashcached")
@@ -24,9 +26,10 @@ export function createCommand(settings: Settings): Command {
   for (const [heading, flags] of Object.entries(FLAG_GROUPS)) {
     for (const flag of flags) {
       const option = new Option(flag.usage, flag.help).helpGroup(heading).hideHelp(!flag.help);
-      command.addOption(option).on(`option:${option.name()}`, (text?: string | null) => {
-        const typed = `${option.short ?? option.long} ${text ?? ""}`.trim();
-        applySwitch(flag, settings, text ?? "", typed);
+      command.addOption(option).on(`option:${option.name()}`, (value?: string | null) => {
+        // A chart renders "-e /data/state" as one word, whose value begins with the blank.
+        const text = value?.trim() ?? "";
+        applySwitch(flag, settings, text, `${option.short ?? option.long} ${text}`.trim());
       });
     }
   }
@@ -40,17 +43,41 @@ export function applyWords(settings: Settings, words: readonly string[]): void {
     command.options.flatMap(({ long }) => (long ? [[spellingOf(long), long] as const] : [])),
   );
   const respelt = words.map((word) =>
-    word.replace(/^--[\w-]+/, (flag) => longFlags.get(spellingOf(flag)) ?? flag),
+    word.trim().replace(/^(--[\w-]+)(\s+)?/, (typed, flag: string, blanks?: string) => {
+      const known = longFlags.get(spellingOf(flag));
+      return known === undefined ? typed : `${known}${blanks ? "=" : ""}`;
+    }),
   );
   try {
     const { operands, unknown } = command.parseOptions(respelt);
     if (unknown.length > 0) throw unknownFlag(unknown[0], longFlags);
-    if (operands.length > 0) throw strayWord(operands[0]);
+    if (operands.length > 0) settings.strayWords = [...(settings.strayWords ?? []), ...operands];
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
     // The only fault that Commander finds by itself here is a last flag with no value after it.
     const value = /<.*>/.exec(error.message)?.[0];
-    throw new OperatorError(`${words.at(-1)} needs a value. Write ${words.at(-1)} ${value}.`);
+    throw new MissingValue(`${respelt.at(-1)} needs a value. Write ${respelt.at(-1)} ${value}.`);
+  }
+  if (!settings.asMemcached) refuseLapses(settings);
+}
+
+/** True if the last word is a flag whose value has yet to come. */
+export function endsInBareFlag(words: readonly string[]): boolean {
+  try {
+    applyWords({}, words);
+    return false;
+  } catch (error) {
+    return error instanceof MissingValue;
+  }
+}
+
+/** What Memcached would start with, and is more likely a mistake on a command line meant for us. */
+function refuseLapses({ strayWords, udpPort }: Settings): void {
+  if (strayWords) throw strayWord(strayWords[0]);
+  if (udpPort) {
+    throw new OperatorError(
+      `Cannot use -U ${udpPort}: dashcached does not serve UDP. Use TCP, and -U 0.`,
+    );
   }
 }
 

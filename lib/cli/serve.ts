@@ -3,6 +3,7 @@
 import type { Config } from "../server/config";
 import { makeV8Lean } from "../server/process/lean-v8";
 import { removePidFile, writePidFile, writePortFile } from "./process-files";
+import { nameProcess } from "./process-name";
 import type { Signals } from "./signals";
 import { startServer } from "./start-server";
 
@@ -19,6 +20,7 @@ export async function serve(
   supervisor: Supervisor,
 ): Promise<void> {
   const { log } = supervisor;
+  nameProcess(config.asMemcached ? "memcached" : "dashcached");
 
   // Any other start runs to its end first: cutting a warm one short would lose the saved state.
   let isRestoring = config.restoreFile !== undefined;

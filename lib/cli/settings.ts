@@ -16,8 +16,11 @@ type SameAsConfig = Omit<
 export interface Settings extends Partial<SameAsConfig> {
   action?: "help" | "version" | "license";
   configFile?: string;
+  /** Words that belong to no flag. Only --as-memcached lets them pass, as it does a UDP port. */
+  strayWords?: string[];
 
   port?: number;
+  udpPort?: number;
   listen?: ListenEntry[];
   socketPath?: string;
   socketMode?: number;
@@ -86,6 +89,7 @@ export function mergeSettings(earlier: Settings, later: Settings): Settings {
   if (earlier.tiering) merged.tiering = { ...earlier.tiering, ...later.tiering };
   if (earlier.tls) merged.tls = { ...earlier.tls, ...later.tls };
   if (earlier.ignored) merged.ignored = { ...earlier.ignored, ...later.ignored };
+  if (earlier.strayWords) merged.strayWords = [...earlier.strayWords, ...(later.strayWords ?? [])];
   // A unix socket turns TCP off, so an earlier one would defeat a later address.
   if ((later.listen ?? later.port) && !later.socketPath) delete merged.socketPath;
   return merged;

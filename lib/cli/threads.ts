@@ -15,15 +15,10 @@ export interface ThreadNeeds {
 export function planThreads(needs: ThreadNeeds, notices: string[]): number {
   const { asked, cores, memoryBytes, devices } = needs;
   const deviceSizes = devices.flatMap((device) => device.maxBytes ?? []);
-  const flashBytes = deviceSizes.reduce((sum, bytes) => sum + bytes, 0);
   const comfortable = Math.floor(Math.min(memoryBytes, ...deviceSizes) / COMFORTABLE_SHARD_BYTES);
   const wanted = asked ?? Math.max(1, Math.min(cores, comfortable, MAX_THREADS));
 
-  const threads = Math.max(
-    wanted,
-    shardsToHold(memoryBytes, MAX_SHARD_MEMORY_BYTES, "RAM. Lower -m, where a bare number is MiB"),
-    shardsToHold(flashBytes, FlashLayout.SHARD_MAX_BYTES, "flash. Lower its size"),
-  );
+  const threads = Math.max(wanted, fewestThreads(memoryBytes, devices));
   if (threads > wanted) {
     notices.push(
       `Running ${threads} threads, not ${wanted}: a shard holds at most ` +
@@ -31,6 +26,15 @@ export function planThreads(needs: ThreadNeeds, notices: string[]): number {
     );
   }
   return threads;
+}
+
+/** How many shards it takes to address so much RAM and flash. */
+export function fewestThreads(memoryBytes: number, devices: FlashConfig["devices"]): number {
+  const flashBytes = devices.reduce((sum, device) => sum + (device.maxBytes ?? 0), 0);
+  return Math.max(
+    shardsToHold(memoryBytes, MAX_SHARD_MEMORY_BYTES, "RAM. Lower -m, where a bare number is MiB"),
+    shardsToHold(flashBytes, FlashLayout.SHARD_MAX_BYTES, "flash. Lower its size"),
+  );
 }
 
 function shardsToHold(bytes: number, shardBytes: number, whatAndCure: string): number {

@@ -1,4 +1,4 @@
-import type { DeviceConfig } from "../flash/files/flash-files";
+import type { DeviceConfig } from "../flash/files/flash-limits";
 import type { TlsMaterial, TlsMode } from "../io/interfaces";
 import type { ProtocolChoice } from "../protocol/codec";
 
@@ -31,6 +31,8 @@ export interface TlsConfig extends Pick<
 
 /** Everything a server is started with, validated. Paths are absolute. */
 export interface Config {
+  /** Where Memcached's habits differ from ours, take them. */
+  asMemcached: boolean;
   listeners: ListenerConfig[];
   /** True if no address was given, so that only loopback is served. */
   listensByDefault: boolean;
@@ -43,6 +45,8 @@ export interface Config {
 
   threads: number;
   memoryBytes: number;
+  /** The most that the whole process may take, or Infinity. `threads` and `memoryBytes` fit it. */
+  processMemoryBytes: number;
   maxItemBytes: number;
   evictions: boolean;
   cas: boolean;

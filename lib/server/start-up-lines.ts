@@ -5,8 +5,9 @@ import type { FlashFiles } from "../flash/files/flash-files";
 import { formatBytes } from "../base/format-bytes";
 import type { Listener } from "./listening/listeners";
 
-/** What the process may take beyond -m, with one thread. */
-const OVERHEAD_BYTES = 100 * 1024 * 1024;
+const AS_MEMCACHED =
+  "Acting as memcached: it has that name, listens on every address unless -l or -s is given, " +
+  'and keeps its own figures under "stats dashcached".';
 
 /** What the server has become: where it listens, what it holds, and what it had to do without. */
 export function startUpLines(
@@ -20,10 +21,10 @@ export function startUpLines(
   const reach = config.listensByDefault ? " (loopback only; use -l to serve other hosts)" : "";
   return [
     `dashcached ${version} is listening on ${listeners.map(describe).join(", ")}${reach}.`,
+    ...(config.asMemcached ? [AS_MEMCACHED] : []),
     `RAM: ${formatBytes(config.memoryBytes)}, ${threads}, I/O on ${backend}.`,
     ...flashLines(cluster, flash),
     ...exposureWarning(config, listeners),
-    ...memoryWarning(config.memoryBytes, process.constrainedMemory()),
   ];
 }
 
@@ -70,15 +71,5 @@ export function exposureWarning(
   return [
     `Warning: there is no login on ${[...new Set(exposed)].join(", ")}, so whoever can reach ` +
       "it can read and change every item. Use -Y, -S or a firewall.",
-  ];
-}
-
-/** `limitBytes` is 0 or undefined if the cgroup sets none. */
-export function memoryWarning(memoryBytes: number, limitBytes: number | undefined): string[] {
-  if (!limitBytes || memoryBytes + OVERHEAD_BYTES <= limitBytes) return [];
-  return [
-    `Warning: ${formatBytes(memoryBytes)} of RAM (-m) and ${formatBytes(OVERHEAD_BYTES)} for the ` +
-      `process exceed the cgroup's limit of ${formatBytes(limitBytes)}, so the kernel may kill ` +
-      "the server as it fills. Lower -m, or raise the limit.",
   ];
 }

@@ -35,6 +35,27 @@ t.test("lines split as a shell would split them", async (t) => {
   });
 });
 
+t.test("a value may stand on the line after its flag", async (t) => {
+  const text =
+    "-m\n# why\n128\n-A -p\n-1\n-o\nidle_timeout=9\nlogfile\n/a b\n--memory-file\n/s -c\n5";
+  t.hasStrict(configOf(text), {
+    memoryBytes: 128 * MiB,
+    listeners: [{ port: 0 }],
+    idleTimeoutSeconds: 9,
+    logFile: "/a b",
+    stateFile: "/s",
+    maxConnections: 5,
+  });
+  t.throws(() => configOf("-m\nlots"), /Line 2 .* not a size/);
+  t.throws(() => configOf("-m 64\n128"), /Line 2 .* not a flag/);
+});
+
+t.test("--as-memcached is as lenient with the file", async (t) => {
+  t.throws(() => configOf("-U 11211"), /Line 1 .* UDP/);
+  t.equal(configOf("-U 11211\n-c 5 stray", "--as-memcached").maxConnections, 5);
+  t.equal(configOf("--as-memcached\n-U 11211").asMemcached, true);
+});
+
 t.test("the command line wins", async (t) => {
   const text = "-m 128\n-c 5\n-l a\n-l b\n-o ext_path=/a:1g,ext_item_size=99\n-vv";
   const hosts = (config) => config.listeners.map(({ host }) => host);

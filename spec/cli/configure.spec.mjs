@@ -1,13 +1,15 @@
 import { resolve } from "node:path";
 import t from "tap";
 import { configure, readSettings } from "../../dist/cli/configure.js";
+import { overheadBytes } from "../../dist/server/process/footprint.js";
 
 const [KiB, MiB, GiB, TiB] = [2 ** 10, 2 ** 20, 2 ** 30, 2 ** 40];
 const TLS = "-Z -o ssl_chain_cert=/c.pem";
 const SASL = { env: { MEMCACHED_SASL_PWDB: "/pw" } };
 
-function configured(line, { cores = 4, env = {} } = {}) {
-  return configure(readSettings(line.split(" ").filter(Boolean)), { cores, env });
+function configured(line, machine = {}) {
+  const words = Array.isArray(line) ? line : line.split(" ").filter(Boolean);
+  return configure(readSettings(words), { cores: 4, env: {}, ...machine });
 }
 const configOf = (line, machine) => configured(line, machine).config;
 const tcp = (host, port, more) => ({
@@ -192,6 +194,64 @@ t.test("threads", async (t) => {
   }
 });
 
+t.test("a flag and its value may be one word, as charts render them", async (t) => {
+  const words = ["-e /data/state", "-Y  /f ", "-B ascii", " -m 128", "--snapshot_file /a b"];
+  t.hasStrict(configOf([...words, "-u memcache", "-a 660", "-D /", "--io= auto", "-A "]), {
+    stateFile: "/data/state",
+    auth: { path: "/f" },
+    listeners: [{ protocol: "ascii" }],
+    memoryBytes: 128 * MiB,
+    snapshotFile: "/a b",
+    user: "memcache",
+    prefixDelimiter: "/",
+    shutdownEnabled: true,
+  });
+});
+
+t.test("--as-memcached takes Memcached's habits", async (t) => {
+  const { config, notices } = configured("-U 11211 >> /var/log/cache.log 2>&1 -c 5 --as-memcached");
+  t.hasStrict(config, { listeners: [tcp("*", 11211)], listensByDefault: false, maxConnections: 5 });
+  t.match(notices, [/no flag: >> \/var\/log\/cache.log 2>&1$/, /-U 11211: .* UDP/]);
+  t.strictSame(configOf("--as-memcached -l a").listeners, [tcp("a", 11211)]);
+  t.strictSame(configOf("--as-memcached -o ext_path=/a:1g --tiered_prefix /b").flash.devices, [
+    { prefix: "/a", maxBytes: GiB, replacesExtstore: true },
+    { prefix: "/b", maxBytes: undefined },
+  ]);
+  t.throws(() => configured("--as-memcached --prot 5"), /Did you mean --port/);
+  t.throws(() => configured("--as-memcached -o ext_path=/a:1g -Y /a"), /a file of its own/);
+});
+
+t.test("the process is fitted to its limit: first the threads, then -m", async (t) => {
+  const beside = (threads) => overheadBytes({ threads }) / MiB;
+  const cases = [
+    // The line, the cgroup's limit in MiB, and the -t and -m that come of them.
+    ["-m 1024", 1024 + beside(8), 8, 1024],
+    ["-m 1024", 1024 + beside(8) - 1, 7, 1024, /cgroup's limit .* -t 7, not 8: /],
+    ["-m 256", 307, 1, 307 - beside(1), /-t 1, not 8, and -m \d+ MiB, not 256 MiB: /],
+    ["-m 512 -t 4", 600, 4, 600 - beside(4), /with -m \d+ MiB, not 512 MiB: /],
+    ["-m 100g", 100 * 1024, 2, 100 * 1024 - beside(2), /-t 2, not 8/],
+    ["-m 64 -t 1", beside(1), 1, 16, /-m 16 MiB, not 64 MiB/],
+    ["-m 256 -t 1 --process-memory 200m", Infinity, 1, 200 - beside(1), /--process-memory of 200/],
+    ["-m 256 -t 1 --process-memory none", 300, 1, 256, /^Warning: .* may kill/],
+    ["-m 256 -t 1 --process-memory 1g", 2048, 1, 256],
+    [
+      "-m 256 -t 1 --tiered_prefix /f --registered_buffer_size 65m",
+      300,
+      1,
+      300 - beside(1) - 64,
+      /not 256 MiB/,
+    ],
+  ];
+  for (const [line, limitMiB, threads, memoryMiB, notice] of cases) {
+    const { config, notices } = configured(line, { cores: 8, cgroupMemoryBytes: limitMiB * MiB });
+    const name = `${line} in ${limitMiB} MiB`;
+    t.same([config.threads, config.memoryBytes / MiB], [threads, memoryMiB], name);
+    t.equal(notices.length, notice ? 1 : 0, name);
+    if (notice) t.match(notices[0], notice);
+  }
+  t.throws(() => configured("", { cgroupMemoryBytes: 32 * MiB }), /Nothing fits the cgroup's/);
+});
+
 t.test("what has no effect is accepted with one notice", async (t) => {
   const cases = {
     "-f 1.1 -n 48 -R 5 -N 1 -r -o modern,hashpower=20,ext_threads=4":
@@ -230,6 +290,9 @@ t.test("a refusal names the cause, and has Memcached's exit code", async (t) => 
     ["-m 1", 1, "at least 2 MiB"],
     ["--maxmemory 64", 1, "that is 64 B"],
     ["-m 67108864", 64, "a bare number is MiB"],
+    ["--process-memory 50", 64, "Nothing fits --process-memory of 50 MiB"],
+    ["--process-memory 150 -t 16", 64, "or lower -t."],
+    ["--process-memory 150 -m 1g -I 128m", 64, "or lower -I."],
     ["-t 0", 1, "from 1 to 256"],
     ["-t 257", 1, "from 1 to 256"],
     ["-c 0", 1, "Cannot use -c 0"],

@@ -1,8 +1,11 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import t from "tap";
 import { FlashFiles } from "../../dist/flash/files/flash-files.js";
-import { fileLimits } from "../../dist/flash/files/flash-limits.js";
+import { planDevices } from "../../dist/flash/files/flash-limits.js";
+import { UNKNOWN_SPACE, filesystem } from "../../dist/io/filesystem.js";
 import { posix } from "../../dist/io/posix.js";
 import { MiB, scratch } from "../support/server.mjs";
 
@@ -30,6 +33,16 @@ function place(t) {
     first: join(dir, "f-0000.dcf"),
     names: () => fs.readdirSync(dir),
   };
+}
+
+const fileLimits = (devices, shards) =>
+  planDevices(devices, shards).map((plan) => plan.fileLimitBytes);
+
+/** Until the test ends, every filesystem says that it has so much free. */
+function pretendFree(t, bytes) {
+  const { freeSpaceBytes } = filesystem;
+  t.teardown(() => (filesystem.freeSpaceBytes = freeSpaceBytes));
+  filesystem.freeSpaceBytes = () => bytes;
 }
 
 function patch(path, offsetBytes, bytes) {
@@ -178,4 +191,95 @@ t.test("devices share their filesystem's room, counting what they hold already",
   t.equal(fileLimits([device(1, GiB)], 7)[0] % (64 * 1024), 0);
   t.throws(() => fileLimits([device(1, 6 * GiB), device(1, 6 * GiB)], 1), /12 GiB is asked/);
   t.throws(() => fileLimits([device(1, 10 * GiB), device(1)], 1), /too little free/);
+});
+
+t.test("a filesystem that keeps no count of its space is not a full one", async (t) => {
+  const { open, dir } = place(t);
+  const proc = fs.openSync("/proc/self/status", "r");
+  t.equal(filesystem.freeSpaceBytes(proc), UNKNOWN_SPACE, "procfs has no blocks, like ramfs");
+  fs.closeSync(proc);
+  pretendFree(t, UNKNOWN_SPACE);
+  t.equal(open(1, 16 * MiB).limitBytes, 16 * MiB);
+  const unsized = [{ prefix: join(dir, "g") }];
+  t.throws(() => new FlashFiles(unsized, 1, t.fail), /does not say .*--tiered_max_file_size/);
+});
+
+t.test("on a full disk, a restart goes on with the files that it has", async (t) => {
+  const { open, run, first, dir, lines } = place(t);
+  run(2, 32 * MiB);
+  fs.truncateSync(first, 8 * MiB);
+  pretendFree(t, 0);
+  const { allocateFile } = posix;
+  t.teardown(() => (posix.allocateFile = allocateFile));
+  posix.allocateFile = (fd, bytes) => {
+    if (bytes > fs.fstatSync(fd).size) throw Object.assign(new Error("full"), { code: "ENOSPC" });
+  };
+  const flash = open(2, GiB);
+  const sizes = (files) => files.map(([file]) => file.sizeBytes / MiB);
+  t.same(sizes(flash.adopt()), [8, 16]);
+  t.match(lines, [/no longer has room for 1 GiB .* stays within 24 MiB/]);
+  flash.close();
+  const unsized = new FlashFiles([{ prefix: join(dir, "f") }], 2, t.fail);
+  t.same(sizes(unsized.adopt()), [8, 16]);
+  unsized.close();
+  t.throws(() => open(1, 16 * MiB, join(dir, "g")), /16 MiB is asked of a disk with 0 B free/);
+});
+
+t.test("Extstore's file goes only as memcached, when idle, and for its room", async (t) => {
+  const prefix = join(place(t).dir, "extstore");
+  fs.writeFileSync(prefix, Buffer.alloc(8 * MiB, 1));
+  pretendFree(t, 4 * MiB);
+  const lines = [];
+  const open = (maxBytes, replacesExtstore) =>
+    new FlashFiles([{ prefix, maxBytes, replacesExtstore }], 1, (line) => lines.push(line));
+  t.throws(() => open(10 * MiB, false), /the file .*extstore takes 8 MiB.*--as-memcached/);
+  t.throws(() => open(20 * MiB, true), /20 MiB is asked of a disk with 12 MiB free/);
+
+  const lock =
+    "import fcntl,sys; f=open(sys.argv[1],'r+'); fcntl.lockf(f,fcntl.LOCK_EX); print(); input()";
+  const holder = spawn("python3", ["-uc", lock, prefix]);
+  await once(holder.stdout, "data");
+  t.throws(() => open(10 * MiB, true), /extstore takes 8 MiB. It is in use/);
+  holder.stdin.end("\n");
+  await once(holder, "close");
+
+  for (const [maxBytes, isKept] of [
+    [4 * MiB, true],
+    [10 * MiB, false],
+  ]) {
+    const flash = open(maxBytes, true);
+    t.ok(fs.existsSync(prefix), "opening changes nothing");
+    flash.reset();
+    flash.close();
+    t.equal(fs.existsSync(prefix), isKept);
+  }
+  t.match(lines, [/^Removed .*extstore, which Extstore would have overwritten/]);
+});
+
+t.test("a device is refused, before anything is made beside it", async (t) => {
+  const { dir, open, names } = place(t);
+  fs.symlinkSync("/dev/null", join(dir, "disk"));
+  t.throws(() => open(1, 16 * MiB, join(dir, "disk")), /it is a device.*Make a filesystem/);
+  t.same(names(), ["disk"]);
+});
+
+t.test("another user's file serves if it was handed to our group", async (t) => {
+  const { open, run, first } = place(t);
+  run(1);
+  const { geteuid, getgroups } = process;
+  t.teardown(() => Object.assign(process, { geteuid, getgroups }));
+  const { uid, gid } = fs.statSync(first);
+  process.geteuid = () => uid + 1;
+  for (const [mode, group] of [
+    [0o600, gid],
+    [0o666, gid],
+    [0o660, gid + 1],
+  ]) {
+    fs.chmodSync(first, mode);
+    process.getgroups = () => [group];
+    t.throws(() => open(1), /belongs to another user/, mode.toString(8));
+  }
+  process.getgroups = () => [gid];
+  t.equal(run(1)[0].sizeBytes, 16 * MiB);
+  t.equal(fs.statSync(first).mode & 0o777, 0o660, "only its owner may change its mode");
 });

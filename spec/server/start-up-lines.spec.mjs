@@ -1,7 +1,5 @@
 import t from "tap";
-import { exposureWarning, memoryWarning } from "../../dist/server/start-up-lines.js";
-
-const MiB = 2 ** 20;
+import { exposureWarning } from "../../dist/server/start-up-lines.js";
 
 t.test("an address that others can reach without a login gets a warning", async (t) => {
   const warns = (ip, tls = "off", config = {}) =>
@@ -15,10 +13,4 @@ t.test("an address that others can reach without a login gets a warning", async 
   t.notOk(warns("0.0.0.0", "default", demandsCertificates));
   t.ok(warns("0.0.0.0", "optional", demandsCertificates));
   t.ok(warns("0.0.0.0", "off", demandsCertificates));
-});
-
-t.test("RAM that the cgroup will not allow gets a warning", async (t) => {
-  t.match(memoryWarning(1024 * MiB, 512 * MiB), [/1 GiB of RAM .* limit of 512 MiB/]);
-  t.equal(memoryWarning(500 * MiB, 512 * MiB).length, 1);
-  for (const limit of [512 * MiB, 0, undefined]) t.same(memoryWarning(64 * MiB, limit), []);
 });

@@ -39,7 +39,10 @@ export class StatsClient {
         .on("error", () => {});
     }
     try {
-      return parseStats(await exchange(this.socket));
+      const stats = parseStats(await exchange(this.socket, "stats"));
+      // Under --as-memcached our own figures are apart. Memcached itself has a libevent.
+      if (stats.get("libevent") !== "none" || stats.has("dashcached_version")) return stats;
+      return new Map([...stats, ...parseStats(await exchange(this.socket, "stats dashcached"))]);
     } catch (cause) {
       this.close();
       throw cause;
@@ -51,7 +54,7 @@ export class StatsClient {
   }
 }
 
-function exchange(socket: Socket): Promise<string> {
+function exchange(socket: Socket, command: string): Promise<string> {
   return new Promise((resolve, reject) => {
     let reply = "";
     const settle = (error?: Error) => {
@@ -69,7 +72,7 @@ function exchange(socket: Socket): Promise<string> {
       else if (reply.endsWith("\nEND\r\n")) settle();
     };
     const timer = setTimeout(() => settle(new Error("it did not answer")), ANSWER_WITHIN_MS);
-    socket.on("data", onData).on("error", settle).on("close", onClose).write("stats\r\n");
+    socket.on("data", onData).on("error", settle).on("close", onClose).write(`${command}\r\n`);
   });
 }
 

@@ -1,24 +1,17 @@
-import { existsSync, statfsSync, statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { formatBytes } from "../../base/format-bytes";
 import { OperatorError } from "../../base/operator-error";
 import type { FlashFile } from "../flash-file";
-import { type DeviceSpace, fileLimits } from "./flash-limits";
+import { type DeviceConfig, type DevicePlan, type DeviceSpace, planDevices } from "./flash-limits";
+import { oldFileAt, refuseDevice, removeOldFile } from "./flash-place";
 import { LockedFlashFile } from "./locked-flash-file";
 
-/** Each shard has a file at the prefix. `maxBytes` is their total; unset, the free disk decides. */
-export interface DeviceConfig {
-  prefix: string;
-  maxBytes: number | undefined;
-}
-
-export interface FlashDevice {
-  readonly prefix: string;
+export interface FlashDevice extends Readonly<DeviceConfig>, DevicePlan {
   /** One for each shard. */
   readonly files: LockedFlashFile[];
   /** From a run with more shards. */
   readonly leftovers: LockedFlashFile[];
-  /** The most that each file may grow to. */
-  fileLimitBytes: number;
 }
 
 export function flashFilePath(prefix: string, shard: number): string {
@@ -36,9 +29,9 @@ export class FlashFiles {
     private readonly log: (line: string) => void,
   ) {
     try {
-      const spaces = wanted.map(({ prefix, maxBytes }) => this.openDevice(prefix, maxBytes));
-      for (const [index, limitBytes] of fileLimits(spaces, shards).entries()) {
-        this.devices[index].fileLimitBytes = limitBytes;
+      const spaces = wanted.map((device) => this.openDevice(device));
+      for (const [index, plan] of planDevices(spaces, shards).entries()) {
+        Object.assign(this.devices[index], plan);
       }
     } catch (error) {
       this.removeNew();
@@ -57,12 +50,19 @@ export class FlashFiles {
 
   /** Starts empty. Returns each shard's files. */
   reset(): FlashFile[][] {
-    return this.beginRun((file, maxBytes) => file.reset(maxBytes));
+    return this.beginRun((file, device) => file.reset(device.fileLimitBytes));
   }
 
   /** Keeps the contents, for a caller that has an index of them. Returns each shard's files. */
   adopt(): FlashFile[][] {
-    return this.beginRun((file, maxBytes) => file.adopt(maxBytes));
+    return this.beginRun((file, { fileLimitBytes, maxBytes = Infinity }) =>
+      // A limit that only the free disk has set is no reason to cut off what a file has already.
+      file.adopt(
+        file.foundBytes * this.shards <= maxBytes
+          ? Math.max(fileLimitBytes, file.foundBytes)
+          : fileLimitBytes,
+      ),
+    );
   }
 
   /** One shard's files, in the order that `reset` and `adopt` give them. */
@@ -97,11 +97,15 @@ export class FlashFiles {
     return this.devices.flatMap((device) => device.files);
   }
 
-  private openDevice(prefix: string, maxBytes: number | undefined): DeviceSpace {
+  private openDevice(config: DeviceConfig): DeviceSpace {
+    const { prefix } = config;
     if (this.devices.some((device) => device.prefix === prefix)) {
       throw new OperatorError(`The flash path ${prefix} is given twice. Give it once.`);
     }
-    const device: FlashDevice = { prefix, files: [], leftovers: [], fileLimitBytes: 0 };
+    const directory = dirname(flashFilePath(prefix, 0));
+    refuseDevice(prefix, directory);
+    const plan = { fileLimitBytes: 0, removesOldFile: false, isSqueezed: false };
+    const device: FlashDevice = { ...config, ...plan, files: [], leftovers: [] };
     this.devices.push(device);
     // Every server locks shard 0 first, so two of them collide whatever their numbers of shards.
     for (let shard = 0; shard < this.shards; shard++) {
@@ -115,28 +119,44 @@ export class FlashFiles {
       }
     }
 
-    const directory = dirname(device.files[0].path);
-    const { bavail, bsize } = statfsSync(directory);
     const heldBytes = [...device.files, ...device.leftovers].reduce(
       (sum, file) => sum + file.heldBytes,
       0,
     );
     const filesystem = statSync(directory).dev;
-    return { prefix, maxBytes, filesystem, freeBytes: bavail * bsize, heldBytes };
+    const { freeBytes } = device.files[0];
+    return { ...config, filesystem, freeBytes, heldBytes, oldFile: oldFileAt(prefix) };
   }
 
-  private beginRun(begin: (file: LockedFlashFile, maxBytes: number) => FlashFile): FlashFile[][] {
-    for (const device of this.devices) this.removeLeftovers(device);
+  private beginRun(
+    begin: (file: LockedFlashFile, device: FlashDevice) => FlashFile,
+  ): FlashFile[][] {
+    for (const device of this.devices) this.makeRoom(device);
     const byShard = Array.from({ length: this.shards }, (): FlashFile[] => []);
     // Shard by shard, so that old files shrink before new ones need their room.
     for (let shard = 0; shard < this.shards; shard++) {
-      for (const { files, fileLimitBytes } of this.devices) {
-        const file = files[shard];
+      for (const device of this.devices) {
+        const file = device.files[shard];
         if (file.isDamaged) this.log(`The header of ${file.path} is damaged, so it starts empty.`);
-        byShard[shard].push(begin(file, fileLimitBytes));
+        byShard[shard].push(begin(file, device));
       }
     }
     return byShard;
+  }
+
+  private makeRoom(device: FlashDevice): void {
+    const { prefix, maxBytes = 0, fileLimitBytes } = device;
+    this.removeLeftovers(device);
+    if (device.removesOldFile) {
+      removeOldFile(prefix);
+      this.log(`Removed ${prefix}, which Extstore would have overwritten, to make room for flash.`);
+    }
+    if (device.isSqueezed) {
+      this.log(
+        `Warning: the disk no longer has room for ${formatBytes(maxBytes)} at ${prefix}, so flash ` +
+          `stays within ${formatBytes(fileLimitBytes * this.shards)}. Free some space, and restart.`,
+      );
+    }
   }
 
   /** Last first, so that a crash leaves no gap that would hide the rest from the next start. */

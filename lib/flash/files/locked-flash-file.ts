@@ -2,16 +2,19 @@ import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { promisify } from "node:util";
 import { causeOf, codeOf } from "../../base/errno";
+import { isOwnFile, isTrustedFile, whyUntrusted } from "../../base/file-trust";
 import { OperatorError } from "../../base/operator-error";
 import { type FlashFile, FlashLayout } from "../flash-file";
 import { type FlashHeader, ID_BYTES, readHeader, writeHeader } from "./flash-header";
+import { MIN_FILE_BYTES } from "./flash-limits";
+import { heldBytesOf } from "./flash-place";
+import { UNKNOWN_SPACE, filesystem } from "../../io/filesystem";
 import { posix } from "../../io/posix";
 
 const { O_CREAT, O_EXCL, O_NOFOLLOW, O_RDWR } = fs.constants;
 const MODE = 0o600;
 const MIN_PAGE_BYTES = 4096;
 const INITIAL_BYTES = 256 * 1024 * 1024;
-const STAT_BLOCK_BYTES = 512;
 
 const newId = () => randomBytes(ID_BYTES).toString("hex");
 
@@ -53,9 +56,7 @@ export class LockedFlashFile {
     if (!stat.isFile() || stat.nlink !== 1) {
       throw refusal(path, "it is not a plain file with one name", MOVE_IT);
     }
-    if (!isNew && stat.uid !== process.geteuid?.()) {
-      throw refusal(path, `it belongs to another user (${stat.uid})`, MOVE_IT);
-    }
+    if (!isNew && !isTrustedFile(stat)) throw refusal(path, whyUntrusted(stat), MOVE_IT);
     const found = readHeader(fd);
     if (found.kind === "foreign") throw refusal(path, "it holds data that is not ours", MOVE_IT);
     if (found.kind === "newer") {
@@ -66,7 +67,7 @@ export class LockedFlashFile {
     this.isDamaged = found.kind === "damaged";
     this.header = { shard, fileId: this.previous?.fileId ?? newId(), runId: newId() };
     this.foundBytes = stat.size;
-    this.heldBytes = stat.blocks * STAT_BLOCK_BYTES;
+    this.heldBytes = heldBytesOf(stat);
   }
 
   /** Begins a run that has no use for the contents. */
@@ -81,6 +82,12 @@ export class LockedFlashFile {
 
   get sizeBytes(): number {
     return fs.fstatSync(this.fd).size;
+  }
+
+  /** What its filesystem has left. Undefined if that keeps no count. */
+  get freeBytes(): number | undefined {
+    const bytes = filesystem.freeSpaceBytes(this.fd);
+    return bytes === UNKNOWN_SPACE ? undefined : bytes;
   }
 
   async sync(): Promise<void> {
@@ -107,12 +114,11 @@ export class LockedFlashFile {
   private beginRun(sizeBytes: number, maxBytes: number): FlashFile {
     const { path, fd } = this;
     try {
-      fs.fchmodSync(fd, MODE);
+      if (isOwnFile(fs.fstatSync(fd))) fs.fchmodSync(fd, MODE);
       // The header goes first: a crash must not leave a file of zeros, which we would refuse.
       const pageBytes = this.writeHeaderAsProbe();
       if (this.foundBytes > sizeBytes) fs.ftruncateSync(fd, sizeBytes);
-      this.preallocate(sizeBytes);
-      return { path, fd, pageBytes, sizeBytes, maxBytes };
+      return { path, fd, pageBytes, sizeBytes: this.preallocate(sizeBytes), maxBytes };
     } catch (error) {
       throw explain(path, error);
     }
@@ -138,12 +144,19 @@ export class LockedFlashFile {
     return MIN_PAGE_BYTES;
   }
 
-  private preallocate(sizeBytes: number): void {
+  /** Returns the size that it came to. On a full disk, a file goes on with what it has. */
+  private preallocate(wantedBytes: number): number {
     try {
-      posix.allocateFile(this.fd, sizeBytes);
+      posix.allocateFile(this.fd, wantedBytes);
+      return wantedBytes;
     } catch (error) {
-      if (codeOf(error) !== "ENOTSUP") throw error;
+      const isFull = codeOf(error) === "ENOSPC" || codeOf(error) === "EDQUOT";
+      const keptBytes = Math.min(this.foundBytes, wantedBytes);
+      const canGoOn = isFull ? keptBytes >= MIN_FILE_BYTES : codeOf(error) === "ENOTSUP";
+      if (!canGoOn) throw error;
+      const sizeBytes = isFull ? keptBytes : wantedBytes;
       fs.ftruncateSync(this.fd, sizeBytes);
+      return sizeBytes;
     }
   }
 }

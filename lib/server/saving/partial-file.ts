@@ -3,6 +3,7 @@ import * as fs from "node:fs";
 import { dirname } from "node:path";
 import { promisify } from "node:util";
 import { codeOf } from "../../base/errno";
+import { isOwnFile, isTrustedFile } from "../../base/file-trust";
 import type { SaveTarget } from "../../snapshot/frame-writer";
 import type { FileKind } from "../../snapshot/header";
 import { beginSavedFile, finishSavedFile } from "../../snapshot/saved-file";
@@ -46,7 +47,7 @@ export class PartialFile {
       if (!isPrivate(stat) && this.wasAbandoned) {
         throw new Error(`${partialPath} is in the way, and is not a file of ours`);
       }
-      fs.fchmodSync(fd, MODE);
+      if (isOwnFile(stat)) fs.fchmodSync(fd, MODE);
       if (stat.size > 0) fs.ftruncateSync(fd, 0);
     } catch (error) {
       fs.closeSync(fd);
@@ -78,7 +79,7 @@ export class PartialFile {
 }
 
 export function isPrivate(stat: fs.Stats): boolean {
-  return stat.isFile() && stat.nlink === 1 && stat.uid === process.geteuid?.();
+  return stat.isFile() && stat.nlink === 1 && isTrustedFile(stat);
 }
 
 export async function syncDirectoryOf(path: string): Promise<void> {

@@ -1,5 +1,6 @@
 import * as fs from "node:fs";
 import { causeOf, codeOf } from "../../base/errno";
+import { isTrustedFile, whyUntrusted } from "../../base/file-trust";
 import { OperatorError } from "../../base/operator-error";
 import { FileError } from "../../snapshot/file-error";
 import { FileKind } from "../../snapshot/header";
@@ -107,10 +108,8 @@ export class StateFile {
       if (saved.header.kind !== FileKind.STATE) {
         throw new Error("it is a snapshot, which only --restore loads");
       }
-      // Whoever else can write it could forge values.
-      if (fs.fstatSync(saved.fd).uid !== process.geteuid?.()) {
-        throw new Error("it belongs to another user");
-      }
+      const stat = fs.fstatSync(saved.fd);
+      if (!isTrustedFile(stat)) throw new Error(whyUntrusted(stat));
       directlyIfPossible(saved.fd, () => readHeader(saved.fd));
     } catch (error) {
       if (error instanceof FileError) {
