@@ -6,7 +6,7 @@ import { Dataset } from "../support/dataset.mjs";
 import { atLeast, atMost, policyScenario, scenario } from "../support/scenario.mjs";
 import { MiB, needs, spawnServer, valueOf } from "../support/server.mjs";
 import { parseSnapshot } from "./parse.mjs";
-import { SNAPSHOTS, WARM, everySize, missesOf, storeAll } from "./servers.mjs";
+import { SNAPSHOTS, WARM, everySize, missesOf, preloading, storeAll } from "./servers.mjs";
 
 const readSnapshot = (server) => readFileSync(join(server.dir, "snapshot"));
 
@@ -118,6 +118,27 @@ policyScenario("--snapshot-interval repeats it, and a stop ends it", async (t, s
   t.notOk(existsSync(join(server.dir, "snapshot.partial")));
   t.equal(await missesOf(await start({ ...options, dir: server.dir }), everySize()), 0);
 });
+
+policyScenario(
+  "after a crash, the timer keeps the snapshot until the cache refills",
+  async (t, start) => {
+    const first = await start({ args: SNAPSHOTS });
+    const data = new Dataset("item", 100, [10]);
+    t.equal(await (await storeAll(first, [data])).command("snapshot"), "OK");
+    await first.stop("SIGKILL");
+
+    const env = preloading("hurry-timers.cjs");
+    const args = [...SNAPSHOTS, "--snapshot-interval", 2000];
+    const second = await start({ dir: first.dir, args, env });
+    await second.untilLogged(/Keeping the old snapshot .* of 100 items/);
+    await storeAll(second, [new Dataset("new", 49, [10])]);
+    t.equal(parseSnapshot(readSnapshot(second)).items.size, 100);
+    t.has(await second.stats(), { snapshot_running: 0, snapshots_completed: 0 });
+    await storeAll(second, [new Dataset("last", 1, [10])]);
+    await second.untilStats((stats) => stats.snapshots_completed > 0);
+    t.equal(parseSnapshot(readSnapshot(second)).items.size, 50);
+  },
+);
 
 policyScenario("a place that cannot be written is refused at the start", async (t) => {
   const server = spawnServer(t, { args: ["--snapshot-file", "nowhere/snapshot"] });

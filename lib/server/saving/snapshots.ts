@@ -6,6 +6,7 @@ import { Progress } from "../../snapshot/job";
 import { totalOf } from "../../snapshot/summary";
 import type { Cluster, SnapshotStatus } from "../cluster";
 import { formatBytes } from "../../base/format-bytes";
+import { InheritedSnapshot } from "./inherited-snapshot";
 import { PartialFile } from "./partial-file";
 import { awaitSave, countOf, secondsSince } from "./shard-jobs";
 
@@ -18,9 +19,15 @@ export class Snapshots implements SnapshotStatus {
   private current: Promise<unknown> | undefined;
   private progress: Progress | undefined;
   private timer: NodeJS.Timeout | undefined;
+  /** Set until this run has replaced it. */
+  private inherited: InheritedSnapshot | undefined;
+  private hasToldOfInherited = false;
 
   constructor(
-    private readonly cluster: Pick<Cluster, "config" | "version" | "workers" | "nowMs" | "log">,
+    private readonly cluster: Pick<
+      Cluster,
+      "config" | "version" | "workers" | "stats" | "nowMs" | "log"
+    >,
   ) {}
 
   get running(): boolean {
@@ -41,12 +48,14 @@ export class Snapshots implements SnapshotStatus {
 
   /** Starts the timer of --snapshot-interval. A turn that finds one running is skipped. */
   repeat(): void {
-    const intervalMs = 1000 * this.cluster.config.snapshotIntervalSeconds;
-    if (intervalMs === 0) return;
+    const { snapshotFile, snapshotIntervalSeconds, restoreFile } = this.cluster.config;
+    if (snapshotFile === undefined || snapshotIntervalSeconds === 0) return;
+    if (restoreFile === undefined) this.inherited = InheritedSnapshot.at(snapshotFile);
     this.timer = setInterval(() => {
+      if (this.running || this.keepsInherited(snapshotFile)) return;
       // A failure is logged and counted.
-      if (!this.running) this.take().catch(() => undefined);
-    }, intervalMs);
+      this.take().catch(() => undefined);
+    }, 1000 * snapshotIntervalSeconds);
   }
 
   /** Only while none is running. */
@@ -69,6 +78,19 @@ export class Snapshots implements SnapshotStatus {
     await this.current;
   }
 
+  private keepsInherited(path: string): boolean {
+    const { inherited, cluster } = this;
+    if (!inherited?.isWorthMoreThan(cluster.stats)) return false;
+    if (!this.hasToldOfInherited) {
+      cluster.log(
+        `Keeping the old snapshot ${path}, of ${countOf(inherited.items)}, until the cache has half ` +
+          "as many. Load it with --restore, or replace it with the snapshot command.",
+      );
+    }
+    this.hasToldOfInherited = true;
+    return true;
+  }
+
   private async takeAndRecord(path: string): Promise<void> {
     const { cluster } = this;
     const startMs = performance.now();
@@ -76,6 +98,7 @@ export class Snapshots implements SnapshotStatus {
     try {
       const { bytes, items } = await this.write(path);
       this.completed++;
+      this.inherited = undefined;
       this.last = { atSeconds, durationMs: performance.now() - startMs, bytes, items, ok: true };
       const size = `${countOf(items)}, ${formatBytes(bytes)}`;
       cluster.log(`Wrote the snapshot ${path}: ${size}, in ${secondsSince(startMs)}.`);
