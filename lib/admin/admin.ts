@@ -47,7 +47,7 @@ export class Admin implements AdminDesk {
   constructor(private readonly cluster: Cluster) {
     const observers = (this.observers = new Observers(cluster));
     const watchers = (this.watchers = new Watchers(cluster, observers, this.onFailure));
-    const controls = new Controls(cluster);
+    const controls = new Controls(cluster, observers);
     const crawler = new Crawler(cluster);
     const reports = new Reports(cluster, { controls, crawler, observers, watchers });
     this.textCommands = textCommands(controls, crawler, reports);
@@ -55,7 +55,8 @@ export class Admin implements AdminDesk {
   }
 
   async start(): Promise<void> {
-    if (this.observers.isCountingPrefixes) await this.observers.countPrefixes(true);
+    // This tells the workers of -D too.
+    await this.observers.followVerbosity();
   }
 
   /** Ends what is being streamed, and takes no more commands. */
@@ -71,7 +72,7 @@ export class Admin implements AdminDesk {
   onEvent(workerIndex: number, event: WorkerEvent): void {
     if (this.isStopped) return;
     if (event.kind === "admin") this.serve(workerIndex, event).catch(this.onFailure);
-    else if (event.kind === "watched") this.watchers.onWatched(event);
+    else if (event.kind === "watched") this.watchers.onWatched(this.observers.logRequests(event));
     else if (event.kind === "closed") {
       this.watchers.onClosed(workerIndex, event.client, event.connection, event.reason);
     }

@@ -2,6 +2,7 @@ import { Counter } from "../base/stats";
 import type { Cluster } from "../server/cluster";
 import { roomForCacheBytes } from "../server/process/footprint";
 import { hasNoreply, signed, unsigned } from "./arguments";
+import type { Observers } from "./observers";
 import { BAD_FORMAT, ERROR, NOTHING, OK, asWireText, messageOf, serverError } from "./reply";
 
 const MIB = 1024 * 1024;
@@ -17,7 +18,10 @@ export class Controls {
 
   private readonly startMemoryBytes: number;
 
-  constructor(private readonly cluster: Cluster) {
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly observers: Observers,
+  ) {
     this.startMemoryBytes = cluster.config.memoryBytes;
   }
 
@@ -43,10 +47,11 @@ export class Controls {
     return true;
   }
 
-  verbosity([word]: string[]): string {
+  async verbosity([word]: string[]): Promise<string> {
     const level = unsigned(word);
     if (level === undefined) return BAD_FORMAT;
     this.cluster.config.verbosity = Math.min(level, VERBOSITY_MAX);
+    await this.observers.followVerbosity();
     return OK;
   }
 

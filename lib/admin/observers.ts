@@ -1,11 +1,14 @@
 import type { Cluster } from "../server/cluster";
-import type { Observing, PrefixCounts } from "../server/control";
+import type { Observing, PrefixCounts, WorkerEvent } from "../server/control";
 import { asPlainWord } from "../base/escape";
 import { END, OK, type Reply, streamOf } from "./reply";
 
-const DEFAULT_DELIMITER = ":";
+type WatchedEvent = WorkerEvent & { kind: "watched" };
 
-/** Tells the workers what to observe, for `watch` and `stats detail`, and is the latter. */
+const DEFAULT_DELIMITER = ":";
+const REQUESTS_VERBOSITY = 2;
+
+/** Tells the workers what to observe, for `watch`, -vv and `stats detail`, and is the last two. */
 export class Observers {
   readonly prefixDelimiter: string;
   private observing: Observing;
@@ -18,6 +21,7 @@ export class Observers {
       mutations: false,
       evictions: false,
       deletions: false,
+      requests: false,
       prefixDelimiter,
     };
   }
@@ -30,6 +34,21 @@ export class Observers {
   async update(change: Partial<Observing>): Promise<void> {
     this.observing = { ...this.observing, ...change };
     await Promise.all(this.cluster.workers.map((worker) => worker.setObserving(this.observing)));
+  }
+
+  /** Begins or ends the log of requests, as the verbosity now demands. */
+  followVerbosity(): Promise<void> {
+    return this.update({ requests: this.cluster.config.verbosity >= REQUESTS_VERBOSITY });
+  }
+
+  /** Logs the requests among a worker's lines, and returns the rest, which are the watchers'. */
+  logRequests(event: WatchedEvent): WatchedEvent {
+    const { cluster } = this;
+    for (const { kind, text } of event.lines) if (kind === "requests") cluster.log(text);
+    if (this.observing.requests && event.skipped > 0) {
+      cluster.log(`Skipped ${event.skipped} lines, which came faster than they could be written.`);
+    }
+    return { ...event, lines: event.lines.filter(({ kind }) => kind !== "requests") };
   }
 
   async detail(action: string | undefined): Promise<Reply> {

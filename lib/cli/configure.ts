@@ -66,6 +66,7 @@ export function configure(
     portFile: portFile ? resolve(portFile) : undefined,
     daemon: settings.daemon ?? false,
     logFile: settings.logFile,
+    logFormat: settings.logFormat,
     verbosity: settings.verbosity ?? 0,
     shutdownEnabled: settings.shutdownEnabled ?? false,
     flushEnabled: settings.flushEnabled ?? true,

@@ -8,17 +8,18 @@ import { once } from "node:events";
 import { openSync } from "node:fs";
 import { ExitCode, OperatorError } from "../base/operator-error";
 import type { Config } from "../server/config";
-import { describeFailure, log } from "./log";
+import type { Failure, Log } from "./log";
 import { serve } from "./serve";
 import type { Signals } from "./signals";
 
-type ChildMessage = { kind: "log"; line: string } | { kind: "serving" };
+type ChildMessage =
+  { kind: "log"; line: string } | { kind: "failed"; failure: Failure } | { kind: "serving" };
 
 /** As in the launcher: an address that cannot be bound, so an early SIGUSR1 opens no debugger. */
 const NO_DEBUGGER = "--inspect-port=[fe80::]:0";
 
 /** In the parent. `mark` is the environment variable that tells the child what it is. */
-export function startDaemon(config: Config, mark: string): Promise<void> {
+export function startDaemon(config: Config, mark: string, log: Log): Promise<void> {
   const output = outputFor(config);
   const nodeFlags = new Set([...process.execArgv, NO_DEBUGGER]);
   const child = spawn(process.execPath, [...nodeFlags, ...process.argv.slice(1)], {
@@ -37,11 +38,12 @@ export function startDaemon(config: Config, mark: string): Promise<void> {
         child.unref();
         resolve();
       } else if (output !== "inherit") {
-        log(message.line);
+        if (message.kind === "log") log.write(message.line);
+        else log.writeFailure(message.failure);
       }
     });
     child.on("close", (code, signal) => {
-      if (signal) log(`The server was ended by ${signal} while it was starting.`);
+      if (signal) log.write(`The server was ended by ${signal} while it was starting.`);
       process.exitCode = code ?? ExitCode.FAILURE;
       resolve();
     });
@@ -61,8 +63,9 @@ function outputFor({ logFile, verbosity }: Config): number | "inherit" | "ignore
 }
 
 /** In the child. */
-export async function runDaemon(signals: Signals): Promise<void> {
+export async function runDaemon(signals: Signals, log: Log): Promise<void> {
   const [config] = (await once(process, "message")) as [Config];
+  log.choose(config.logFormat);
   let sent = Promise.resolve();
   const tell = (message: ChildMessage) => {
     if (!process.connected) return;
@@ -70,16 +73,20 @@ export async function runDaemon(signals: Signals): Promise<void> {
     sent = new Promise((resolve) => process.send?.(message, undefined, {}, () => resolve()));
   };
   const logAndTell = (line: string) => {
-    log(line);
+    log.write(line);
     tell({ kind: "log", line });
+  };
+  const onServing = () => {
+    log.isServing = true;
+    tell({ kind: "serving" });
   };
 
   try {
-    await serve(config, signals, { log: logAndTell, onServing: () => tell({ kind: "serving" }) });
+    await serve(config, signals, { log: logAndTell, onServing });
   } catch (error) {
-    const { lines, exitCode } = describeFailure(error);
-    lines.forEach(logAndTell);
-    process.exitCode = exitCode;
+    const failure = log.failure(error);
+    tell({ kind: "failed", failure });
+    process.exitCode = failure.exitCode;
   }
   await sent;
   process.exit();

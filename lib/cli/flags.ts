@@ -187,7 +187,7 @@ const ACCESS: Switch[] = [
   },
   {
     usage: "-S, --enable-sasl",
-    help: "require a SASL PLAIN login from the file that MEMCACHED_SASL_PWDB names",
+    help: "require a SASL login (PLAIN or CRAM-MD5) from the file that MEMCACHED_SASL_PWDB names",
     apply: sets("sasl", on),
   },
   {
@@ -222,8 +222,13 @@ const MONITORING: Switch[] = [
     apply: sets("prefixDelimiter", readDelimiter),
   },
   {
+    usage: "--log-format <name>",
+    help: "text, bare (without times) or json (default: text, but bare under systemd)",
+    apply: sets("logFormat", (text) => readChoice(text, ["text", "bare", "json"])),
+  },
+  {
     usage: "-v, --verbose",
-    help: "with -d, keep logging to stderr",
+    help: "with -d, keep logging to stderr; twice, log each request",
     apply: (settings) => {
       settings.verbosity = (settings.verbosity ?? 0) + 1;
     },

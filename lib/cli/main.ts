@@ -2,7 +2,7 @@
 
 import { createRequire } from "node:module";
 import { configure, readSettings } from "./configure";
-import { describeFailure, log } from "./log";
+import { Log } from "./log";
 import { Signals } from "./signals";
 
 /** Set for the child that `-d` starts. */
@@ -20,24 +20,25 @@ const load: <Path extends keyof LazyModules>(path: Path) => LazyModules[Path] =
   createRequire(__filename);
 
 export function main(words: string[]): void {
-  run(words).catch((error: unknown) => {
-    const { lines, exitCode } = describeFailure(error);
-    lines.forEach((line) => log(line));
-    process.exit(exitCode);
-  });
+  const log = new Log();
+  run(words, log).catch((error: unknown) => process.exit(log.failure(error).exitCode));
 }
 
-async function run(words: string[]): Promise<void> {
-  if (process.env[DAEMON_MARK] && process.send) return load("./daemon").runDaemon(new Signals());
+async function run(words: string[], log: Log): Promise<void> {
+  if (process.env[DAEMON_MARK] && process.send) {
+    return load("./daemon").runDaemon(new Signals(), log);
+  }
   if (words[0] === "top" || words[0] === "inspect") {
-    return load("./subcommands").runSubcommand(words);
+    return load("./subcommands").runSubcommand(words, log);
   }
   const settings = readSettings(words);
   if (settings.action) return load("./help").print(settings.action);
+  log.choose(settings.logFormat);
 
   const { config, notices } = configure(settings);
-  notices.forEach((notice) => log(notice));
-  if (config.daemon) return load("./daemon").startDaemon(config, DAEMON_MARK);
-  await load("./serve").serve(config, new Signals(), { log });
+  notices.forEach(log.write);
+  if (config.daemon) return load("./daemon").startDaemon(config, DAEMON_MARK, log);
+  const onServing = () => (log.isServing = true);
+  await load("./serve").serve(config, new Signals(), { log: log.write, onServing });
   process.exit(0);
 }

@@ -1,9 +1,9 @@
 import { Command } from "commander";
-import { log } from "./log";
+import type { Log } from "./log";
 import { SUBCOMMANDS } from "./parse";
 
 /** Runs `top` or `inspect`. Commander prints their help, and words their usage errors. */
-export async function runSubcommand(words: string[]): Promise<void> {
+export async function runSubcommand(words: string[], log: Log): Promise<void> {
   // These are no servers, so they end with their terminal.
   process.removeAllListeners("SIGHUP");
   const program = new Command("dashcached");
@@ -19,7 +19,7 @@ export async function runSubcommand(words: string[]): Promise<void> {
     .description(SUBCOMMANDS.inspect.help)
     .action(async (path: string) => {
       const { inspect } = await import("./inspect.js");
-      console.log(inspect(path, log).join("\n"));
+      console.log(inspect(path, log.write).join("\n"));
     });
   await program.parseAsync(words, { from: "user" });
 }

@@ -63,7 +63,7 @@ export class Intake implements RequestSink {
     private readonly parts: IntakeParts,
   ) {
     this.backlog = new ByteQueue(parts.pool);
-    this.decoder = createDecoder(protocol, parts.settings, this);
+    this.decoder = createDecoder(protocol, parts.settings, this, fd);
     this.router = parts.router;
     this.previewer = parts.previewer;
   }

@@ -54,6 +54,8 @@ export interface ProtocolSettings {
   /** Replaced when the password file is read again. */
   credentials: readonly Credential[];
   readonly counters: Float64Array;
+  /** Set while requests are logged. It takes one line of printable ASCII for each. */
+  logRequest?: (line: string) => void;
 }
 
 export type ProtocolChoice = "auto" | "ascii" | "binary";

@@ -3,11 +3,19 @@ import type { Command } from "../shard/command";
 import { decodeBinary } from "./binary/decode";
 import { Magic } from "./binary/packet";
 import type { Decoder, ProtocolChoice, ProtocolSettings, RequestSink } from "./codec";
+import { requestText } from "./request-text";
 import { DecoderState, Expecting } from "./state";
 import { decodeText } from "./text/decode";
 import { decodeNextKey } from "./text/get";
 import { decodeTextLogin } from "./text/login";
 import { finishValue } from "./values";
+
+const BEGINS_REQUEST = [
+  Expecting.TEXT,
+  Expecting.TEXT_LOGIN,
+  Expecting.BINARY,
+  Expecting.BINARY_LOGIN,
+];
 
 class ConnectionDecoder extends DecoderState implements Decoder {
   get isAmidKeys(): boolean {
@@ -17,6 +25,25 @@ class ConnectionDecoder extends DecoderState implements Decoder {
   decode(input: Block, start: number, end: number): number {
     if (start === end || end - start < this.neededBytes) return start;
     this.neededBytes = 0;
+    if (this.settings.logRequest !== undefined) return this.decodeAndLog(input, start, end);
+    return this.decodeExpected(input, start, end);
+  }
+
+  finishValue(command: Command, isTrailerGood: boolean): void {
+    finishValue(this, command, isTrailerGood);
+  }
+
+  /** A request is logged once, when it is taken, however many calls it takes to arrive. */
+  private decodeAndLog(input: Block, start: number, end: number): number {
+    const { expecting } = this;
+    const next = this.decodeExpected(input, start, end);
+    if (next > start && BEGINS_REQUEST.includes(expecting)) {
+      this.settings.logRequest?.(`<${this.fd} ${requestText(expecting, input, start, end)}`);
+    }
+    return next;
+  }
+
+  private decodeExpected(input: Block, start: number, end: number): number {
     switch (this.expecting) {
       case Expecting.TEXT:
         return decodeText(this, input, start, end);
@@ -34,10 +61,6 @@ class ConnectionDecoder extends DecoderState implements Decoder {
         return end;
     }
   }
-
-  finishValue(command: Command, isTrailerGood: boolean): void {
-    finishValue(this, command, isTrailerGood);
-  }
 }
 
 function firstExpected(choice: ProtocolChoice, settings: ProtocolSettings): Expecting {
@@ -52,6 +75,7 @@ export function createDecoder(
   choice: ProtocolChoice,
   settings: ProtocolSettings,
   sink: RequestSink,
+  fd: number,
 ): Decoder {
-  return new ConnectionDecoder(firstExpected(choice, settings), settings, sink);
+  return new ConnectionDecoder(firstExpected(choice, settings), settings, sink, fd);
 }

@@ -1,10 +1,10 @@
-/** What a decoder will wait for. None depends on how the input is cut into reads. */
+/** What a decoder will take. Only KEY_LINE_BYTES depends on how the input is cut into reads. */
 export const enum ProtocolLimit {
   /** A get, gets, gat or gats line. Lines are measured with their terminator. */
   GET_LINE_BYTES = 4 * 1024 * 1024,
-  /** The line of any other command on a key. An inline value is waited for on top of this. */
+  /** The line of any other command on a key, if it arrives whole. An inline value comes on top. */
   KEY_LINE_BYTES = 16 * 1024,
-  /** Any other line, and every line before a login. */
+  /** Any other line, one that is still unfinished, and every line before a login. */
   OTHER_LINE_BYTES = 2 * 1024,
   /** A line that begins with more spaces than this gets the shortest limit. */
   LEADING_SPACES = 100,

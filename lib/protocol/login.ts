@@ -1,35 +1,55 @@
 import { createHash, timingSafeEqual } from "node:crypto";
+import { hostname } from "node:os";
 import { Counter } from "../base/stats";
 import type { Credential, ProtocolSettings } from "./codec";
 
-const digestsOf = new WeakMap<readonly Credential[], Buffer[]>();
+/** Makes of a password what a client that knows it would send. */
+type Prover = (password: Buffer) => Uint8Array;
+/** Each user's passwords. A name has one character for each of its bytes. */
+type Passwords = Map<string, Buffer[]>;
+
+const passwordsOf = new WeakMap<readonly Credential[], Passwords>();
+/** Tried for a user who does not exist, so that the time taken does not tell who does. */
+const DECOY = [Buffer.alloc(16)];
 
 /** Digests have one length, so comparing them does not reveal a secret's. */
-function digest(user: Uint8Array, password: Uint8Array): Buffer {
-  return createHash("sha256").update(`${user.length}:`).update(user).update(password).digest();
+const digest = (bytes: Uint8Array) => createHash("sha256").update(bytes).digest();
+
+/** Cyrus SASL adds `@` and the host's name to a user who gives none, so its files have that too. */
+function saslNamesOf(user: string): string[] {
+  const host = hostname().toLowerCase();
+  const at = user.lastIndexOf("@");
+  const isOfThisHost = [host, host.split(".")[0]].includes(user.slice(at + 1).toLowerCase());
+  return at > 0 && isOfThisHost ? [user, user.slice(0, at)] : [user];
 }
 
-function knownDigests(credentials: readonly Credential[]): Buffer[] {
-  let digests = digestsOf.get(credentials);
-  if (digests === undefined) {
-    digests = credentials.map((each) => digest(Buffer.from(each.user), Buffer.from(each.password)));
-    digestsOf.set(credentials, digests);
+function knownPasswords({ credentials, auth }: ProtocolSettings): Passwords {
+  let passwords = passwordsOf.get(credentials);
+  if (passwords !== undefined) return passwords;
+  passwordsOf.set(credentials, (passwords = new Map<string, Buffer[]>()));
+  for (const { user, password } of credentials) {
+    for (const name of auth === "sasl" ? saslNamesOf(user) : [user]) {
+      const key = Buffer.from(name).toString("latin1");
+      passwords.set(key, [...(passwords.get(key) ?? []), Buffer.from(password)]);
+    }
   }
-  return digests;
+  return passwords;
 }
 
-/** Takes the same time whichever entry matches, and however nearly. */
+/** Takes the same time however nearly the proof matches. By default, that is the password itself. */
 export function isKnown(
   settings: ProtocolSettings,
-  user: Uint8Array,
-  password: Uint8Array,
+  user: Buffer,
+  proof: Uint8Array,
+  prove: Prover = (password) => password,
 ): boolean {
-  const offered = digest(user, password);
+  const offered = digest(proof);
+  const passwords = knownPasswords(settings).get(user.toString("latin1"));
   let matches = 0;
-  for (const known of knownDigests(settings.credentials)) {
-    matches += Number(timingSafeEqual(known, offered));
+  for (const password of passwords ?? DECOY) {
+    matches += Number(timingSafeEqual(digest(prove(password)), offered));
   }
-  return matches > 0;
+  return passwords !== undefined && matches > 0;
 }
 
 export function countLogin(settings: ProtocolSettings, accepted: boolean): void {

@@ -30,10 +30,15 @@ export class DecoderState {
   getOptions = 0;
   getExptime = 0;
 
+  /** What a CRAM-MD5 login has been asked to sign. */
+  challenge: string | undefined = undefined;
+
   constructor(
     public expecting: Expecting,
     readonly settings: ProtocolSettings,
     readonly sink: RequestSink,
+    /** Names the connection in the log. */
+    readonly fd: number,
   ) {}
 
   /** Asks for the input from `start` again, once it reaches `neededEnd`. Returns `start`. */

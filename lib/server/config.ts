@@ -29,6 +29,9 @@ export interface TlsConfig extends Pick<
   caCertPath: string | undefined;
 }
 
+/** A line alone, a line after its time, or an object. */
+export type LogFormat = "bare" | "text" | "json";
+
 /** Everything a server is started with, validated. Paths are absolute. */
 export interface Config {
   /** Where Memcached's habits differ from ours, take them. */
@@ -65,6 +68,8 @@ export interface Config {
   daemon: boolean;
   /** Where a daemon logs. */
   logFile: string | undefined;
+  /** Undefined leaves it to where stderr goes. */
+  logFormat: LogFormat | undefined;
   verbosity: number;
 
   shutdownEnabled: boolean;

@@ -14,6 +14,8 @@ export interface Observing {
   mutations: boolean;
   evictions: boolean;
   deletions: boolean;
+  /** For the log, at -vv. */
+  requests: boolean;
   /** Set while `stats detail` is on. */
   prefixDelimiter: string | undefined;
 }

@@ -16,6 +16,12 @@ async function watch(t, kinds = "") {
   return { watcher, next };
 }
 
+t.test("verbosity 2 logs each request, after its time", async (t) => {
+  await client.exchange("verbosity 2\r\nget logged\r\nverbosity 0\r\n");
+  const [line] = await server.untilLogged(/.*get logged\n/);
+  t.match(line, /^\d{4}-\d\d-\d\dT[\d:.]{12}Z <\d+ get logged\n$/);
+});
+
 t.test("a watcher hears the kinds that it asked for", async (t) => {
   const { next } = await watch(t, "fetchers mutations deletions");
   await client.exchange(

@@ -18,6 +18,7 @@ const server = await startServer(t, {
     "--as-memcached",
     `--process-memory ${LIMIT_BYTES / MiB}m`,
     `-o ext_path=${join(dir, "fast disk")}:128m`,
+    ...["-vv", "--log-format json"],
     ...["-U", "11211", ">>", "/var/log/cache.log", "2>&1"],
   ],
 });
@@ -44,6 +45,17 @@ t.test("stats has Memcached's names, and stats dashcached the rest", async (t) =
   const both = await top.read();
   top.close();
   t.same([both.get("curr_items"), both.get("evictions_ram_full")], ["1", "0"], "top reads both");
+});
+
+t.test("the log is JSON, and has the requests until the verbosity falls", async (t) => {
+  await client.exchange('get "a\x1b\r\nverbosity 1\r\nget unseen\r\nverbosity 2\r\nget last\r\n');
+  await server.untilLogged(/get last.*\n/);
+  t.equal(await client.command("verbosity 0"), "OK");
+  const lines = server.log.match(/.*\n/g).map((line) => JSON.parse(line));
+  t.ok(lines.every(({ time }) => Date.parse(time) > 0));
+  const levelOf = (pattern) => lines.find(({ message }) => pattern.test(message))?.level;
+  const patterns = [/is listening/, /^To fit/, /^<\d+ get "a\\x1b$/, /unseen/];
+  t.same(patterns.map(levelOf), ["info", "warning", "debug", undefined]);
 });
 
 t.test("every setting is one word", async (t) => {

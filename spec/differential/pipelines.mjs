@@ -88,7 +88,7 @@ export class Pipeline {
       const delta = dice.pick([...NUMBERS, ...(verb === "decr" ? HUGE_NUMBERS : []), "-1", "x"]);
       line = `${verb} ${this.#counterKey()} ${delta}${end}`;
     } else if (roll < 930) line = `touch ${key} ${dice.chance(0.05) ? "x" : exptime}${end}`;
-    else if (roll < 980) line = `delete ${key}${dice.pick(["", "", " 0", " 10"])}${end}`;
+    else if (roll < 980) line = `delete ${key}${dice.pick(["", "", " 0"])}${end}`;
     else if (roll < 998) line = dice.pick(["bogus\r\n", `verbosity 0${end}`, "gat x key\r\n"]);
     else line = `flush_all${end}`;
     return () => line;

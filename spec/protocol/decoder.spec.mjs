@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { createHmac } from "node:crypto";
+import { hostname } from "node:os";
 import t from "tap";
 import { Counter } from "../../dist/base/stats.js";
 import { bytes, Op, packet, Status } from "../support/binary.mjs";
@@ -64,8 +66,6 @@ t.test("a line may reach its limit, and closes the connection past it", async (t
     ["get k", 4096 * KiB, "k"],
     [`${" ".repeat(100)}gats 0 k`, 4096 * KiB, "k"],
     [`${" ".repeat(101)}get k`, 2 * KiB, "k"],
-    ["delete k", 16 * KiB, "k"],
-    ["mg k", 16 * KiB, "k"],
     ["nonsense", 2 * KiB, "ERROR\r\n"],
   ]) {
     const name = JSON.stringify(start.slice(-12));
@@ -73,6 +73,37 @@ t.test("a line may reach its limit, and closes the connection past it", async (t
     t.strictSame(decode(`${start.padEnd(limitBytes - 1)}\r\n`), ["close"], `${name} and a byte`);
     t.strictSame(decode(start.padEnd(limitBytes)), ["close"], `${name} unfinished`);
   }
+});
+
+t.test("a line on a key is read up to 16 KiB, but awaited only up to 2 KiB", async (t) => {
+  const atOnce = (input) => keysOf(new Recorder().feed(input));
+  for (const start of ["delete k", "mg k", "incr k 1"]) {
+    t.strictSame(keysOf(decode(`${start.padEnd(2 * KiB - 2)}\r\n`)), ["k"], start);
+    t.strictSame(decode(start.padEnd(2 * KiB + 1)), ["close"], `${start} unfinished`);
+    t.strictSame(atOnce(`${start.padEnd(16 * KiB - 2)}\r\n`), ["k"]);
+    t.strictSame(atOnce(`${start.padEnd(16 * KiB - 1)}\r\n`), ["close"]);
+  }
+});
+
+t.test("each request is logged once, escaped, and without its value", async (t) => {
+  const logged = (input, options) => {
+    const lines = [];
+    const recorder = new Recorder({ ...options, logRequest: (line) => lines.push(line) });
+    recorder.feed(...new Dice(1).cut(bytes(input), 3));
+    return lines;
+  };
+  t.strictSame(logged("set k 0 0 6\r\nsecret\r\nget a b\r\nget \x1b[2J\r\xff\\\r\nstats\n"), [
+    "<7 set k 0 0 6",
+    "<7 get a b",
+    "<7 get \\x1b[2J\\x0d\\xff\\x5c",
+    "<7 stats",
+  ]);
+  t.match(logged(`get${" k".repeat(1000)}\r\n`), [/^<7 get( k){510}  \(and 979 more bytes\)$/]);
+  t.strictSame(
+    logged(bytes(packet(Op.append, { key: "a\nb", value: "secret" }), packet(Op.noop))),
+    ["<7 binary 0x0e a\\x0ab", "<7 binary 0x0a"],
+  );
+  t.strictSame(logged("ann open sesame\r\n", { auth: "text" }), ["<7 (a login)"]);
 });
 
 t.test("a get with one bad key runs none of its keys", async (t) => {
@@ -134,10 +165,55 @@ t.test("SASL login", async (t) => {
   for (const message of ["", "\0", "\0\0", "ann\0open sesame", `${good}\0`]) {
     t.strictSame(run(auth(message), get), shutOut, JSON.stringify(message));
   }
-  t.strictSame(run(auth(good, "CRAM-MD5"), get), shutOut);
+  t.strictSame(run(auth(good, "OTHER"), get), shutOut);
   t.strictSame(run(auth(good, "PLAIN", Op.saslStep), get), shutOut);
   t.strictSame(run(auth(good), auth("\0ann\0no"), get), [Status.ok, ...shutOut]);
   t.strictSame(run(auth("x".repeat(16 * KiB + 1))), [Status.invalid, "close"]);
+});
+
+t.test("a SASL user of this host may leave its name out", async (t) => {
+  const users = [`shop@${hostname()}`, "bank@elsewhere.example"];
+  const credentials = users.map((user) => ({ user, password: "pw" }));
+  const admits = (user) => {
+    const login = packet(Op.saslAuth, { key: "PLAIN", value: `\0${user}\0pw` });
+    return statusOf(decode(login, { auth: "sasl", credentials })[0]) === Status.ok;
+  };
+  t.strictSame(["shop", "bank", "shop@", ...users].filter(admits), ["shop", ...users]);
+  const text = decode("set x x x 7\r\nshop pw\r\n", {
+    auth: "text",
+    credentials: [...credentials],
+  });
+  t.match(text, [/authentication failure/], "-Y knows no realms");
+});
+
+t.test("CRAM-MD5 login", async (t) => {
+  const key = "CRAM-MD5";
+  const sign = (user, password, challenge) =>
+    `${user} ${createHmac("md5", password).update(challenge).digest("hex")}`;
+  let recorder;
+  const begin = () => {
+    recorder = new Recorder({ auth: "sasl", credentials });
+    return recorder.feed(packet(Op.saslAuth, { key })).at(-1).slice(24);
+  };
+  const step = (value) => statusOf(recorder.feed(packet(Op.saslStep, { key, value })).at(-1));
+
+  const answer = sign("bo", "pässword", begin());
+  t.equal(step(answer), Status.ok);
+  t.equal(recorder.feed(packet(Op.get, { key: "key" })).at(-1).key, "key");
+  t.equal(step(answer), Status.authFailure, "a challenge serves once");
+  begin();
+  t.equal(step(answer), Status.authFailure, "and on one connection");
+  for (const [user, password] of [
+    ["bo", "open sesame"],
+    ["nobody", ""],
+  ]) {
+    t.equal(step(sign(user, password, begin())), Status.authFailure, user);
+  }
+  begin();
+  t.equal(step(""), Status.authFailure);
+  begin();
+  const events = recorder.feed(packet(Op.get, { key: "key" })).map(statusOf);
+  t.strictSame(events, [Status.authContinue, Status.authFailure, "close"], "no answer, no entry");
 });
 
 t.test("nothing reaches a shard or the server before a login", async (t) => {

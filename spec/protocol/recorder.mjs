@@ -49,9 +49,9 @@ export class Recorder {
   #gathering;
   #isClosed = false;
 
-  constructor({ choice = "auto", auth = "none", credentials = [], onCommand } = {}) {
+  constructor({ choice = "auto", auth = "none", credentials = [], onCommand, logRequest } = {}) {
     const settings = { maxItemBytes: MAX_ITEM_BYTES, auth, credentials, counters: this.counters };
-    this.#decoder = createDecoder(choice, settings, this);
+    this.#decoder = createDecoder(choice, { ...settings, logRequest }, this, 7);
     this.#onCommand = onCommand;
   }
 

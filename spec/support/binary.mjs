@@ -14,7 +14,8 @@ export const Op = {
 // prettier-ignore
 export const Status = {
   ok: 0x00, notFound: 0x01, exists: 0x02, tooLarge: 0x03, invalid: 0x04, notStored: 0x05,
-  nonNumeric: 0x06, authFailure: 0x20, unknownCommand: 0x81, outOfMemory: 0x82,
+  nonNumeric: 0x06, authFailure: 0x20, authContinue: 0x21, unknownCommand: 0x81,
+  outOfMemory: 0x82,
 };
 
 /** Joins Buffers and strings, each character of which is one byte. */

@@ -73,7 +73,7 @@ scenario("SASL", async (t, start) => {
   const env = { MEMCACHED_SASL_PWDB: passwordFile(t) };
   const server = await start({ threads: 2, args: ["-S"], env });
   const client = await server.connect();
-  t.equal(String((await client.binary(Op.saslList)).value), "PLAIN");
+  t.equal(String((await client.binary(Op.saslList)).value), "PLAIN CRAM-MD5");
   t.equal((await client.binary(Op.version)).status, Status.ok);
   for (const [user, password] of WRONG) {
     t.equal((await saslLogin(client, `\0${user}\0${password}`)).status, Status.authFailure);

@@ -66,6 +66,7 @@ export const enum BinaryStatus {
   NOT_STORED = 0x05,
   NOT_NUMERIC = 0x06,
   AUTH_FAILURE = 0x20,
+  AUTH_CONTINUE = 0x21,
   UNKNOWN_COMMAND = 0x81,
   NO_MEMORY = 0x82,
 }
@@ -80,6 +81,7 @@ export const STATUS_TEXT: Record<BinaryStatus, string> = {
   [BinaryStatus.NOT_STORED]: "Not stored.",
   [BinaryStatus.NOT_NUMERIC]: "Non-numeric server-side value for incr or decr",
   [BinaryStatus.AUTH_FAILURE]: "Auth failure.",
+  [BinaryStatus.AUTH_CONTINUE]: "",
   [BinaryStatus.UNKNOWN_COMMAND]: "Unknown command",
   [BinaryStatus.NO_MEMORY]: "Out of memory",
 };

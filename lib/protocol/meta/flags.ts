@@ -159,7 +159,10 @@ export class FlagParser {
       case Letter.COMPARE_CAS:
         return line.parseUint64(word, 1, command.cas) ? undefined : BAD_TOKEN;
       case Letter.NEW_CAS:
-        return line.parseUint64(word, 1, command.newCas) ? undefined : BAD_TOKEN;
+        if (!line.parseUint64(word, 1, command.newCas)) return BAD_TOKEN;
+        // Token 0 never matches, so E0 asks for a fresh one, as no E does.
+        if ((command.newCas.high | command.newCas.low) === 0) command.options &= ~Option.SET_CAS;
+        return undefined;
       case Letter.DELTA:
         return line.parseUint64(word, 1, command.delta) ? undefined : BAD_DELTA;
       case Letter.INITIAL:

@@ -48,9 +48,12 @@ export function decodeText(state: DecoderState, input: Block, start: number, end
 
 function findLine(state: DecoderState, input: Block, start: number, end: number): number {
   const lineFeedAt = findLineFeed(input.view, start + state.scannedBytes, end);
-  // An unfinished line is judged as if its LF came next, so where the input is cut cannot matter.
+  // An unfinished line is judged as if its LF came next.
   const lineBytes = lineFeedAt + 1 - start;
-  if (lineBytes > ProtocolLimit.OTHER_LINE_BYTES && lineBytes > longLineLimit(input.view, start)) {
+  if (
+    lineBytes > ProtocolLimit.OTHER_LINE_BYTES &&
+    lineBytes > longLineLimit(input.view, start, lineFeedAt < end)
+  ) {
     state.close();
     return end;
   }
@@ -65,7 +68,7 @@ function findLine(state: DecoderState, input: Block, start: number, end: number)
 }
 
 /** How long a line may be, given that OTHER_LINE_BYTES of it have arrived. */
-function longLineLimit(view: DataView, start: number): number {
+function longLineLimit(view: DataView, start: number, isWhole: boolean): number {
   const verbAt = skipSpaces(view, start, start + ProtocolLimit.LEADING_SPACES);
   const verb = recogniseVerb(
     view,
@@ -73,7 +76,9 @@ function longLineLimit(view: DataView, start: number): number {
     skipWord(view, verbAt, verbAt + VerbLimit.MAX_BYTES + 1),
   );
   if (verb <= Verb.GATS) return ProtocolLimit.GET_LINE_BYTES;
-  return verb <= Verb.META_DEBUG ? ProtocolLimit.KEY_LINE_BYTES : ProtocolLimit.OTHER_LINE_BYTES;
+  // As in Memcached, only a get is waited for past that, though a longer line that is here is read.
+  if (isWhole && verb <= Verb.META_DEBUG) return ProtocolLimit.KEY_LINE_BYTES;
+  return ProtocolLimit.OTHER_LINE_BYTES;
 }
 
 function decodeLine(

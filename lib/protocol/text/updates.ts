@@ -4,12 +4,11 @@ import { Dialect, Op, Option } from "../../shard/command";
 import { type DecoderState, scratchCommand } from "../state";
 import { takeValue } from "../values";
 import { Ascii } from "./ascii";
-import { BAD_EXPTIME, BAD_FORMAT, UNKNOWN_COMMAND, clientError, refuse } from "./errors";
+import { BAD_EXPTIME, BAD_FORMAT, clientError, refuse } from "./errors";
 import { type Line, NO_LENGTH } from "./line";
 import { Verb } from "./verbs";
 
 const BAD_DELTA = clientError("invalid numeric delta argument");
-const DELETE_USAGE = clientError("bad command line format.  Usage: delete <key> [noreply]");
 
 /** Which word of a storage line is which. */
 const enum StoreWord {
@@ -36,7 +35,7 @@ function parseStoreLine(verb: Verb, line: Line): boolean {
   command.exptime = line.parsed;
   if (verb !== Verb.CAS) return true;
   command.options |= Option.COMPARE_CAS;
-  return line.parseUint64(StoreWord.CAS, 0, command.cas);
+  return line.count > StoreWord.CAS && line.parseUint64(StoreWord.CAS, 0, command.cas);
 }
 
 /** The line runs from `start` to `valueAt`. Returns as `decode` does. */
@@ -49,7 +48,7 @@ export function decodeStore(
   end: number,
 ): number {
   const valueBytes = line.parseLength(StoreWord.LENGTH);
-  if (valueBytes === NO_LENGTH || (verb === Verb.CAS && line.count <= StoreWord.CAS)) {
+  if (valueBytes === NO_LENGTH) {
     state.sink.reply(BAD_FORMAT);
     return valueAt;
   }
@@ -74,13 +73,12 @@ function begin(state: DecoderState, line: Line, op: Op, words: number): boolean 
   return false;
 }
 
-/** `delete key [0] [noreply]`. Another number once asked for a delay, which nothing honours. */
+/**
+ * `delete key [noreply]`. Words between them are ignored: mcrouter still sends the delay that the
+ * command once had, and to refuse it would leave a stale value in place.
+ */
 export function decodeDelete(state: DecoderState, line: Line): void {
-  if (line.count > 4) return state.sink.reply(UNKNOWN_COMMAND);
-  const noreply = line.saysNoreply;
-  const knownWords = 2 + (line.is(2, "0") ? 1 : 0) + (noreply ? 1 : 0);
-  if (line.count > knownWords) refuse(state, DELETE_USAGE, noreply);
-  else if (begin(state, line, Op.DELETE, 2)) state.sink.execute(scratchCommand);
+  if (begin(state, line, Op.DELETE, 2)) state.sink.execute(scratchCommand);
 }
 
 /** `incr|decr key delta [noreply]` */

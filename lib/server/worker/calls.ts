@@ -30,6 +30,7 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
     setTls: (tls) => worker.backend.replaceTls(tls),
     setObserving: (observing) => {
       observation.configure(observing);
+      worker.settings.logRequest = observing.requests ? observation.onRequest : undefined;
       store.observer = observation.isActive ? observation : undefined;
     },
     prefixCounts: () => observation.prefixCounts(),

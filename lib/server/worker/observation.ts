@@ -29,6 +29,7 @@ export class Observation implements Observer {
     mutations: false,
     evictions: false,
     deletions: false,
+    requests: false,
     prefixDelimiter: undefined,
   };
   private readonly prefixes = new Map<string, PrefixCounts>();
@@ -71,6 +72,11 @@ export class Observation implements Observer {
     this.skipped = 0;
     return Infinity;
   }
+
+  readonly onRequest = (text: string): void => {
+    if (this.admits("requests"))
+      this.lines.push({ kind: "requests", atMs: this.clock.nowMs, text });
+  };
 
   onLookup(key: Key, valueBytes: number | undefined, isGet: boolean, fd: number): void {
     const { dead } = this;

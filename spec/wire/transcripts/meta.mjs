@@ -125,6 +125,11 @@ export const oursAlone = {
     [ms(k, "!", "MA C18446744073709551614 E5 c"), "HD c5\r\n"],
     [`ma ${n} E77 c v\r\n`, va("11", "c77")],
   ],
+  "E0 asks for a fresh token": ({ k, n, m, w }) => [
+    [ms(k, w, "E0 c"), /^HD c[1-9]\d*\r\n$/],
+    [`ma ${n} E0 c\r\n`, /^HD c[1-9]\d*\r\n$/],
+    [`mg ${m} N30 E0 c\r\n`, /^HD c[1-9]\d* W\r\n$/],
+  ],
   "mg C leaves out a value that the client has": ({ k, v, cas }) => [
     [`mg ${k} C${cas} v\r\n`, HD],
     [`mg ${k} C${cas + 1n} v\r\n`, va(v)],

@@ -112,10 +112,6 @@ export const shared = {
     [`delete ${n} 0\r\n`, "DELETED\r\n"],
     [`get ${k} ${n}\r\n`, END],
   ],
-  "delete with junk deletes nothing": ({ k, v }) => [
-    [`delete ${k} junk\r\n`, /^CLIENT_ERROR bad command line format[^\n]*\n$/],
-    holds(k, 7, v),
-  ],
   "incr wraps and decr stops at zero": ({ n }) => [
     [`incr ${n} 18446744073709551605\r\n`, "18446744073709551615\r\n"],
     [`incr ${n} 3\r\n`, "2\r\n"],
@@ -196,6 +192,18 @@ export const oursAlone = {
     [store("set", k, `delete ${k}`, { exptime: "soon" }), BADFMT],
     holds(k, 7, v),
   ],
+  "cas without a token swallows its body too": ({ k, v }) => [
+    [store("cas", k, `delete ${k}`, { tail: " " }), BADFMT],
+    [store("cas", k, `delete ${k}`), BADFMT],
+    holds(k, 7, v),
+  ],
+  "delete ignores a delay, and any other words": ({ k, n, m }) => [
+    [`delete ${k} 60 noreply\r\n`, ""],
+    [`delete ${n} one two three\r\n`, "DELETED\r\n"],
+    [`delete ${m} 60\r\n`, "NOT_FOUND\r\n"],
+    [`get ${k} ${n}\r\n`, END],
+  ],
+  "a number may have a plus sign": ({ n }) => [[`incr ${n} +1\r\n`, "11\r\n"]],
   "surplus words on a storage line": ({ k, w }) => [
     [store("set", k, w, { tail: " one two" }), STORED],
     holds(k, 0, w),
