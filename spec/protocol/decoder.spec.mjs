@@ -98,7 +98,7 @@ t.test("each request is logged once, escaped, and without its value", async (t) 
     "<7 get \\x1b[2J\\x0d\\xff\\x5c",
     "<7 stats",
   ]);
-  t.match(logged(`get${" k".repeat(1000)}\r\n`), [/^<7 get( k){510}  \(and 979 more bytes\)$/]);
+  t.match(logged(`get${" k".repeat(1000)}\r\n`), [/^<7 get( k){510} {2}\(and 979 more bytes\)$/]);
   t.strictSame(
     logged(bytes(packet(Op.append, { key: "a\nb", value: "secret" }), packet(Op.noop))),
     ["<7 binary 0x0e a\\x0ab", "<7 binary 0x0a"],
