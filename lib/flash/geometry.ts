@@ -4,7 +4,7 @@ import { type FlashFile, FlashLayout } from "./flash-file";
 export interface FlashGeometry {
   pageBytes: number;
   /**
-   * The largest write: 16 KiB or more, so that it holds any inline value. A record that is larger
+   * The largest write: 16 KiB or more, so that it has room for any inline value. A record that is larger
    * is a span, and may cross runs and regions.
    */
   runBytes: number;

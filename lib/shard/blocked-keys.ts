@@ -1,3 +1,4 @@
+import { assert } from "../base/assert";
 import type { BufferPool } from "../memory/buffer-pool";
 import { type Mapped, ReusingMap } from "../base/reusing-map";
 import type { Command } from "./command";
@@ -5,7 +6,7 @@ import { CommandQueue } from "./command-queue";
 import type { ShardBudget } from "./shard-budget";
 
 /** The digits of the largest number that incr can leave. */
-const NUMBER_MAX_BYTES = 20;
+export const NUMBER_MAX_BYTES = 20;
 
 /** The commands that wait for a key's value to come from flash, the first of them to change it. */
 export class BlockedKey extends CommandQueue implements Mapped<BlockedKey> {
@@ -52,6 +53,7 @@ export class BlockedKeys {
 
   /** Once its queue is empty. */
   remove(key: BlockedKey): void {
+    assert(key.isEmpty, "a key was unblocked with commands still waiting");
     this.incomingBytes -= key.valueMaxBytes;
     key.valueMaxBytes = 0;
     this.byHash.remove(key);

@@ -1,5 +1,5 @@
 import type { BufferPool } from "../memory/buffer-pool";
-import { bug } from "../base/bug";
+import { assert } from "../base/assert";
 import { type Linked, LinkedQueue } from "../base/linked-queue";
 import { type Mapped, ReusingMap } from "../base/reusing-map";
 import type { Command } from "./command";
@@ -46,7 +46,7 @@ export class HeldClients {
   shift(hold: Hold, command: Command): void {
     hold.shift(command);
     if (!hold.isEmpty) return;
-    if (hold.isThrottled) bug("a hold was emptied while it stood in line");
+    assert(!hold.isThrottled, "a hold was emptied while it stood in line");
     this.byClient.remove(hold);
   }
 

@@ -24,7 +24,7 @@ export function listItems(
 function summarize(store: Store, item: Item): ItemSummary {
   const key = new Key();
   item.readKey(key);
-  const allocator = item.isResident ? undefined : store.tier?.allocator;
+  const allocator = item.isResident ? undefined : store.tier?.log.allocator;
   return {
     key: key.toString(),
     isBinaryKey: item.has(Mark.BINARY_KEY),

@@ -1,9 +1,10 @@
 import type { Clock } from "../io/interfaces";
 import { Counter } from "../base/stats";
-import type { DashTable } from "../table/dash-table";
-import { Cursor, Expiry } from "../table/directory";
-import { Item } from "../table/item";
+import { type DashTable, segmentOfSlot } from "../table/dash-table";
+import { Cursor, EarliestExpiry } from "../table/directory";
+import { Expiry, Item, Mark } from "../table/item";
 import type { Key } from "../table/key";
+import type { ItemEditor } from "./item-editor";
 
 /** A sweep starts this long after it has cause, so that one serves many items. */
 const SWEEP_DELAY_MS = 1000;
@@ -17,36 +18,32 @@ const CHECKS_PER_ATTEMPT = 4;
 const CHECKS_PER_SUCCESS = 32;
 const CHECK_CREDIT_MAX = 64 * 1024;
 
-interface Remover {
-  remove(item: Item): void;
-  reap(item: Item): void;
-}
-
 /**
  * Frees what has expired or was flushed. Each segment knows its earliest expiry, so a sweep opens
- * only those that hold something, and there is none while nothing is due. A flush only raises the
+ * only those that have something to free, and there is none while nothing is due. A flush only raises the
  * epoch: a segment that is behind is cleared when it is next used, or by the sweep.
  */
 export class Reaper {
-  /** True while any segment may hold flushed items. */
+  /** True while any segment may have flushed items. */
   isFlushing = false;
   flushEpoch = 0;
   /** A delayed flush, in Unix seconds. */
   flushAtSeconds = Infinity;
-  private nowSeconds = 0;
+  /** Unix time, as of this turn. */
+  nowSeconds = 0;
   /** Of the segments that the running sweep has passed; or of all, between sweeps. */
-  private earliestExpiry: number = Expiry.NEVER;
+  private earliestExpiry: number = EarliestExpiry.NONE;
   private cursor: number = Cursor.END;
   private dueAtMs = Infinity;
   private checkCredit = CHECK_CREDIT_MAX;
   private checked = 0;
   private freed = 0;
-  private segmentEarliest: number = Expiry.NEVER;
+  private segmentEarliest: number = EarliestExpiry.NONE;
   private readonly item = new Item();
 
   constructor(
     private readonly table: DashTable,
-    private readonly remover: Remover,
+    private readonly editor: ItemEditor,
     private readonly counters: Float64Array,
     private readonly clock: Clock,
   ) {}
@@ -77,12 +74,28 @@ export class Reaper {
     if (this.cursor === Cursor.END) this.dueAtMs = Math.min(this.dueAtMs, this.sweepTimeMs);
   }
 
+  /** Starts the next sweep at once. */
   hurry(): void {
     this.dueAtMs = 0;
   }
 
   isFlushed(segment: number): boolean {
     return this.isFlushing && this.table.directory.flushEpoch(segment) !== this.flushEpoch;
+  }
+
+  /** Removes an item if it has expired or was flushed. */
+  removeIfDead(item: Item): boolean {
+    if (this.isFlushed(segmentOfSlot(item.slot))) this.editor.remove(item);
+    else if (item.isExpired(this.nowSeconds)) this.reap(item);
+    else return false;
+    return true;
+  }
+
+  /** Removes an expired item. */
+  reap(item: Item): void {
+    this.counters[Counter.reclaimed]++;
+    if (!item.has(Mark.FETCHED)) this.counters[Counter.expired_unfetched]++;
+    this.editor.remove(item);
   }
 
   /** Clears the key's segment if it was flushed. Returns true if the key was in it. */
@@ -108,7 +121,7 @@ export class Reaper {
     return false;
   }
 
-  /** Returns how long it can wait. */
+  /** A slice of the sweep, if one is due. Returns how long the next can wait. */
   work(): number {
     const { nowMs } = this.clock;
     if (nowMs >= this.dueAtMs) {
@@ -120,13 +133,13 @@ export class Reaper {
   }
 
   private get sweepTimeMs(): number {
-    if (this.earliestExpiry === Expiry.NEVER) return Infinity;
+    if (this.earliestExpiry === EarliestExpiry.NONE) return Infinity;
     return Math.max(this.earliestExpiry * 1000, this.clock.nowMs) + SWEEP_DELAY_MS;
   }
 
   private restart(): void {
     this.cursor = 0;
-    this.earliestExpiry = Expiry.NEVER;
+    this.earliestExpiry = EarliestExpiry.NONE;
   }
 
   private slice(): void {
@@ -151,11 +164,11 @@ export class Reaper {
     this.table.beforeSegmentChange(segment);
     this.table.forEachInSegment(segment, this.item, this.removeItem);
     this.table.directory.setFlushEpoch(segment, this.flushEpoch);
-    this.table.directory.setEarliestExpiry(segment, Expiry.NEVER);
+    this.table.directory.setEarliestExpiry(segment, EarliestExpiry.NONE);
   }
 
   private reapSegment(segment: number): void {
-    this.segmentEarliest = Expiry.NEVER;
+    this.segmentEarliest = EarliestExpiry.NONE;
     this.table.forEachInSegment(segment, this.item, this.reapIfExpired);
     this.table.directory.setEarliestExpiry(segment, this.segmentEarliest);
   }
@@ -164,7 +177,7 @@ export class Reaper {
     this.checked++;
     this.freed++;
     this.counters[Counter.reclaimed]++;
-    this.remover.remove(item);
+    this.editor.remove(item);
   };
 
   private readonly reapIfExpired = (item: Item): void => {
@@ -173,8 +186,8 @@ export class Reaper {
     if (item.isExpired(this.nowSeconds)) {
       this.freed++;
       this.counters[Counter.crawler_reclaimed]++;
-      this.remover.reap(item);
-    } else if (item.expiresAt !== 0) {
+      this.reap(item);
+    } else if (item.expiresAt !== Expiry.NEVER) {
       this.segmentEarliest = Math.min(this.segmentEarliest, item.expiresAt);
     }
   };

@@ -1,10 +1,11 @@
 import { type Block, copy, mapBlock } from "../io/block";
 import type { Value } from "../memory/value";
 import type { Key } from "../table/key";
-import { type Purpose, Reader } from "../tiering/pending-reads";
+import { type Purpose, ValueReader } from "../tiering/value-reader";
 import { Result } from "./result";
 
-const enum Slot {
+/** A reader's own memory, cut from a block that it shares with others. */
+const enum Layout {
   KEY_AT = 0,
   /** A packed command that carries no value takes 512 bytes at most. */
   COMMAND_AT = 256,
@@ -15,7 +16,7 @@ const enum Slot {
 type OnValue = (reader: ShardReader, value: Value | undefined) => void;
 
 /** What a command leaves behind while it waits for flash. */
-export class ShardReader extends Reader {
+export class ShardReader extends ValueReader {
   /** A get's reply, but for the value. */
   readonly result = new Result();
 
@@ -29,12 +30,12 @@ export class ShardReader extends Reader {
 
   /** Where in `block` a get is packed. */
   get commandAt(): number {
-    return this.at + Slot.COMMAND_AT;
+    return this.at + Layout.COMMAND_AT;
   }
 
   setKey(key: Key): void {
-    copy(this.block, this.at + Slot.KEY_AT, key.block, key.at, key.sizeBytes);
-    this.key.set(this.block, this.at + Slot.KEY_AT, key.sizeBytes);
+    copy(this.block, this.at + Layout.KEY_AT, key.block, key.at, key.sizeBytes);
+    this.key.set(this.block, this.at + Layout.KEY_AT, key.sizeBytes);
     this.key.hashHigh = key.hashHigh;
     this.key.hashLow = key.hashLow;
   }
@@ -62,9 +63,9 @@ export class ShardReaderPool {
   }
 
   private grow(): ShardReader {
-    const block = mapBlock(Slot.BYTES * Slot.PER_BLOCK);
-    for (let slot = 1; slot < Slot.PER_BLOCK; slot++) {
-      this.spare.push(new ShardReader(block, slot * Slot.BYTES, this.deliver));
+    const block = mapBlock(Layout.BYTES * Layout.PER_BLOCK);
+    for (let index = 1; index < Layout.PER_BLOCK; index++) {
+      this.spare.push(new ShardReader(block, index * Layout.BYTES, this.deliver));
     }
     return new ShardReader(block, 0, this.deliver);
   }

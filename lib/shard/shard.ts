@@ -4,13 +4,15 @@ import type { Clock } from "../io/interfaces";
 import { Counter, Gauge, type Stats } from "../base/stats";
 import type { Value } from "../memory/value";
 import type { Item } from "../table/item";
-import { Purpose } from "../tiering/pending-reads";
+import { Purpose } from "../tiering/value-reader";
 import { BlockedKeys } from "./blocked-keys";
 import { Command, Option } from "./command";
 import { packCommand, unpackCommand } from "./command-packing";
 import { Commands } from "./commands/commands";
 import { HeldClients, type Hold } from "./held-clients";
+import { Overdraft } from "./overdraft";
 import { Report, Result } from "./result";
+import type { ShardBudget } from "./shard-budget";
 import { type ShardReader, ShardReaderPool } from "./shard-reader";
 import type { Store } from "./store";
 
@@ -42,7 +44,7 @@ const INCOMING_MAX_BYTES = 4 * 2 ** 20;
  * - A get from flash takes its place in the key's order at once, and only its value comes later.
  * - A command that changes a value on flash blocks its key, and no other, until that is in RAM.
  * - A client is held, with all its later commands for this shard, while its reply has no room
- *   or the disk is behind its writes.
+ *   or the disk is behind its writes. A store that needs no flash does not get its client held.
  */
 export class Shard {
   private readonly commands: Commands;
@@ -51,18 +53,21 @@ export class Shard {
   private readonly resumed = new Command();
   private readonly blocked: BlockedKeys;
   private readonly held: HeldClients;
+  private readonly overdraft: Overdraft;
   private throttledAtMs = 0;
 
   constructor(
     readonly store: Store,
     private readonly replies: Replies,
+    budget: ShardBudget,
     pool: BufferPool,
     private readonly clock: Clock,
     private readonly stats: Stats,
   ) {
     this.commands = new Commands(store);
-    this.blocked = new BlockedKeys(pool, store.budget, store.options.maxItemBytes);
-    this.held = new HeldClients(pool, store.budget);
+    this.blocked = new BlockedKeys(pool, budget, store.options.maxItemBytes);
+    this.held = new HeldClients(pool, budget);
+    this.overdraft = new Overdraft(store);
     this.readers = new ShardReaderPool((reader, value) => this.onValue(reader, value));
   }
 
@@ -78,12 +83,12 @@ export class Shard {
 
   /** True while a value is being read from flash. The end of such a read may move items. */
   get isReadingFlash(): boolean {
-    return (this.store.tier?.reads.count ?? 0) > 0;
+    return (this.store.tier?.log.pendingReadCount ?? 0) > 0;
   }
 
   /** True if the budget has refused a large read from flash, which is waiting to ask again. */
   get waitsForMemory(): boolean {
-    return this.store.tier?.reads.isShortOfMemory === true;
+    return this.store.tier?.log.waitsForMemory === true;
   }
 
   /** The key has its hash. The command is borrowed for the call. */
@@ -108,6 +113,7 @@ export class Shard {
     const { store } = this;
     const { mode } = store;
     if (!mode.allowsBackgroundWork) return Infinity;
+    if (this.takesWrites) this.overdraft.clear();
     this.releaseThrottled();
     const reaperWaitMs = mode.allowsChanges ? store.reaper.work() : Infinity;
     const tierWaitMs = store.tier?.work(mode.allowsChanges) ?? Infinity;
@@ -122,7 +128,7 @@ export class Shard {
     gauges[Gauge.curr_items] = records.count;
     gauges[Gauge.bytes] = records.arena.liveBytes + records.blobBytes;
     gauges[Gauge.hash_bytes] = records.table.sizeBytes;
-    tier?.publishGauges();
+    tier?.publishGauges(gauges);
   }
 
   private get takesWrites(): boolean {
@@ -130,7 +136,7 @@ export class Shard {
     if (!store.mode.allowsChanges || store.keeper.isCongested) return false;
     const { incomingBytes } = this.blocked;
     return (
-      incomingBytes === 0 || incomingBytes < Math.min(INCOMING_MAX_BYTES, store.limitBytes / 16)
+      incomingBytes === 0 || incomingBytes < Math.min(INCOMING_MAX_BYTES, store.ram.limitBytes / 16)
     );
   }
 
@@ -139,7 +145,23 @@ export class Shard {
     if (!store.mode.allowsChanges && (command.isWrite || store.wouldFree(command.key))) {
       return Admission.THROTTLED;
     }
-    if (command.storesValue && (isBehindOthers || !this.takesWrites)) return Admission.THROTTLED;
+    if (command.storesValue && (isBehindOthers || !this.takesWrites)) return this.pass(command);
+    return this.start(command);
+  };
+
+  /** Runs a store ahead of those that wait for the disk, if it needs no flash. */
+  private pass(command: Command): Admission {
+    const { overdraft } = this;
+    const { ram } = this.store;
+    if (!overdraft.admits(command)) return Admission.THROTTLED;
+    const { usedBytes } = ram;
+    const admission = this.start(command);
+    overdraft.borrow(ram.usedBytes - usedBytes);
+    return admission;
+  }
+
+  private readonly start = (command: Command): Admission => {
+    const { store } = this;
     const item = store.find(command.key, command.returnsValue);
     const valueBytes = item === undefined ? 0 : item.valueBytes;
     const blocked = this.blocked.find(command.key.hashLow);

@@ -1,19 +1,21 @@
-import { BlobAddress } from "../memory/blobs";
-import type { Clock } from "../io/interfaces";
-import { mapBlock } from "../io/block";
 import { Counter } from "../base/stats";
+import { mapBlock } from "../io/block";
+import type { Clock } from "../io/interfaces";
+import { BlobAddress } from "../memory/blobs";
 import { Value, ValueLimit } from "../memory/value";
-import { segmentOfSlot } from "../table/dash-table";
 import { Item, Mark, Ref, Shape } from "../table/item";
-import { Key } from "../table/key";
+import type { Key } from "../table/key";
 import type { Records } from "../table/records";
-import { type Evictor, TwoQueue } from "../table/two-queue";
-import type { ItemOwner, TieredStorage } from "../tiering/tiered-storage";
-import type { ShardBudget } from "./shard-budget";
-import { MemoryKeeper } from "./memory-keeper";
+import type { TwoQueue } from "../table/two-queue";
+import type { TieredStorage } from "../tiering/tiered-storage";
+import type { CommandStore } from "./commands/command-store";
+import type { ItemEditor } from "./item-editor";
+import type { Losses } from "./losses";
+import type { KeeperParts, MemoryKeeper } from "./memory-keeper";
 import type { Observer } from "./observer";
-import { Reaper } from "./reaper";
-import { ShardMode } from "./shard-mode";
+import type { RamShare } from "./ram-share";
+import type { Reaper } from "./reaper";
+import type { ShardMode } from "./shard-mode";
 
 export interface StoreOptions {
   shardIndex: number;
@@ -23,55 +25,62 @@ export interface StoreOptions {
   cas: boolean;
 }
 
+export interface StoreParts extends KeeperParts {
+  options: StoreOptions;
+  editor: ItemEditor;
+  losses: Losses;
+  keeper: MemoryKeeper;
+  counters: Float64Array;
+  clock: Clock;
+}
+
 /**
  * One shard's items, as commands use them. Every method is synchronous. An item stays valid for
  * the whole of a command, because room is made only afterwards, by `settle`.
  */
-export class Store implements Evictor, ItemOwner {
+export class Store implements CommandStore {
   /** Unix time, as of this turn. */
   nowSeconds = 0;
-  observer: Observer | undefined = undefined;
-  /** Every CAS token that this shard has made is at most this. */
-  lastCas: number;
-  readonly mode = new ShardMode();
+  readonly options: StoreOptions;
+  readonly mode: ShardMode;
+  readonly records: Records;
+  readonly ram: RamShare;
+  readonly editor: ItemEditor;
+  readonly reaper: Reaper;
   readonly tier: TieredStorage | undefined;
   readonly policy: TwoQueue;
-  readonly reaper: Reaper;
   readonly keeper: MemoryKeeper;
+  readonly counters: Float64Array;
+  private readonly losses: Losses;
+  private readonly clock: Clock;
 
   private readonly found = new Item();
   private readonly created = new Item();
-  private readonly evictedKey = new Key();
   private readonly draftBlock = mapBlock(ValueLimit.INLINE_MAX_BYTES);
   private readonly draft = new Value();
   private justStored: number = Ref.NONE;
 
-  constructor(
-    readonly options: StoreOptions,
-    readonly records: Records,
-    readonly budget: ShardBudget,
-    readonly counters: Float64Array,
-    private readonly clock: Clock,
-    createTier: ((owner: ItemOwner) => TieredStorage) | undefined,
-  ) {
-    this.lastCas = options.shardIndex + 1 - options.shardCount;
-    this.policy = new TwoQueue(records, this, counters);
-    this.reaper = new Reaper(records.table, this, counters, clock);
-    this.tier = createTier?.(this);
-    this.keeper = new MemoryKeeper(this, budget);
+  constructor(parts: StoreParts) {
+    this.options = parts.options;
+    this.mode = parts.mode;
+    this.records = parts.records;
+    this.ram = parts.ram;
+    this.editor = parts.editor;
+    this.reaper = parts.reaper;
+    this.tier = parts.tier;
+    this.policy = parts.policy;
+    this.keeper = parts.keeper;
+    this.counters = parts.counters;
+    this.losses = parts.losses;
+    this.clock = parts.clock;
     this.beginTurn();
   }
 
-  get limitBytes(): number {
-    return this.keeper.limitBytes;
+  get observer(): Observer | undefined {
+    return this.losses.observer;
   }
-
-  get roomBytes(): number {
-    return this.keeper.roomBytes;
-  }
-
-  admitsLargeRead(sizeBytes: number): boolean {
-    return this.budget.admitsLargeRead(sizeBytes);
+  set observer(observer: Observer | undefined) {
+    this.losses.observer = observer;
   }
 
   beginTurn(): void {
@@ -94,7 +103,7 @@ export class Store implements Evictor, ItemOwner {
     if (!item.isExpired(this.nowSeconds)) return item;
     if (isGet) this.counters[Counter.get_expired]++;
     this.observer?.onFoundDead(key, "expired");
-    this.reap(item);
+    this.reaper.reap(item);
     return undefined;
   };
 
@@ -104,11 +113,10 @@ export class Store implements Evictor, ItemOwner {
     return this.records.table.find(key, this.found) && this.found.isExpired(this.nowSeconds);
   }
 
-  /** Records a use: the time, that it was fetched, and its standing against eviction. */
-  readonly access = (key: Key, item: Item): void => {
+  /** Records a use, which raises the item's standing against eviction. */
+  readonly access = (key: Key, item: Item, isFetch: boolean): void => {
     if (this.mode.allowsChanges) this.policy.promote(key, item);
-    item.marks |= Mark.FETCHED;
-    item.setAccessedAt(this.nowSeconds);
+    this.editor.noteUse(item, this.nowSeconds, isFetch ? Mark.FETCHED : Mark.NONE);
   };
 
   /** Points `value` at the item's. If that is only on flash, only the size is set. */
@@ -116,27 +124,6 @@ export class Store implements Evictor, ItemOwner {
     if (item.isResident) item.readValue(value);
     else value.setBlob(BlobAddress.NONE, item.valueBytes);
     this.tier?.onRead(item);
-  }
-
-  /** To be called before changing the CAS or the marks of an item that `find` returned. */
-  beforeChange(item: Item): void {
-    this.records.beforeChange(item);
-  }
-
-  /** `expiresAt` is in Unix seconds: 0 is never, and 1 is long past. */
-  setExpiry(item: Item, expiresAt: number): void {
-    this.records.beforeChange(item);
-    item.expiresAt = expiresAt;
-    if (expiresAt !== 0) this.reaper.expect(segmentOfSlot(item.slot), expiresAt);
-  }
-
-  /** Gives the item a token that no other has had. With CAS off, that is 0. */
-  renewCas(item: Item): void {
-    this.records.beforeChange(item);
-    if (!this.options.cas) return item.setCas(0, 0);
-    // The shards take turns through the integers, so they need no shared counter.
-    const cas = (this.lastCas += this.options.shardCount);
-    item.setCas(Math.floor(cas / 2 ** 32), cas | 0);
   }
 
   /**
@@ -151,7 +138,7 @@ export class Store implements Evictor, ItemOwner {
     clientFlags: number,
     expiresAt: number,
   ): Item | undefined => {
-    const { records, tier } = this;
+    const { records, editor, tier } = this;
     if (!this.options.evictions && !this.keeper.hasRoomFor(key, value, old)) return undefined;
     const item = this.created;
     const isTiered = tier !== undefined && tier.takes(value.sizeBytes);
@@ -159,17 +146,13 @@ export class Store implements Evictor, ItemOwner {
     if (old === undefined) {
       this.policy.insert(key, item, this.keeper.pressureFrom(item));
     } else {
-      records.beforeChange(old);
-      item.slot = old.slot;
-      item.rank = old.rank;
-      records.table.buckets.refs[item.slot] = item.ref;
-      this.free(old);
+      editor.replace(old, item);
       this.policy.promote(key, item);
     }
-    item.setAccessedAt(this.nowSeconds);
-    this.setExpiry(item, expiresAt);
-    this.renewCas(item);
-    if (isTiered) tier.add(item);
+    editor.noteUse(item, this.nowSeconds, Mark.NONE);
+    editor.setExpiry(item, expiresAt);
+    editor.renewCas(item);
+    if (isTiered) tier.stash(item);
     this.justStored = item.ref;
     return item;
   };
@@ -182,12 +165,6 @@ export class Store implements Evictor, ItemOwner {
     return draft;
   }
 
-  remove(item: Item): void {
-    this.records.beforeChange(item);
-    this.records.table.buckets.remove(item.slot);
-    this.free(item);
-  }
-
   /** Ends a command: brings memory back within the limit. Any item may move or go. */
   settle(): void {
     if (this.draft.blob !== BlobAddress.NONE) {
@@ -197,49 +174,4 @@ export class Store implements Evictor, ItemOwner {
     this.keeper.makeRoom(this.justStored);
     this.justStored = Ref.NONE;
   }
-
-  evict(item: Item): void {
-    const hasFlash = this.tier?.canWrite === true;
-    this.lose(item, hasFlash ? Counter.evictions_index_full : Counter.evictions_ram_full);
-  }
-
-  lose(item: Item, cause: Counter): void {
-    if (this.removeIfDead(item)) return;
-    const { counters, nowSeconds } = this;
-    counters[cause]++;
-    if (cause === Counter.evictions_ram_full || cause === Counter.evictions_index_full) {
-      if (!item.has(Mark.FETCHED)) counters[Counter.evicted_unfetched]++;
-      if (item.expiresAt !== 0) counters[Counter.evicted_nonzero]++;
-    }
-    if (this.observer !== undefined) {
-      item.readKey(this.evictedKey);
-      this.observer.onEviction(
-        this.evictedKey,
-        item.has(Mark.FETCHED),
-        item.expiresAt === 0 ? -1 : item.expiresAt - nowSeconds,
-        item.idleSeconds(nowSeconds),
-        item.valueBytes,
-      );
-    }
-    this.remove(item);
-  }
-
-  removeIfDead(item: Item): boolean {
-    if (this.reaper.isFlushed(segmentOfSlot(item.slot))) this.remove(item);
-    else if (item.isExpired(this.nowSeconds)) this.reap(item);
-    else return false;
-    return true;
-  }
-
-  /** Removes an expired item. */
-  reap(item: Item): void {
-    this.counters[Counter.reclaimed]++;
-    if (!item.has(Mark.FETCHED)) this.counters[Counter.expired_unfetched]++;
-    this.remove(item);
-  }
-
-  private readonly free = (item: Item): void => {
-    if (item.isTiered) this.tier?.delete(item);
-    this.records.free(item);
-  };
 }

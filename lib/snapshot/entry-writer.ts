@@ -2,7 +2,8 @@ import { BlobAddress } from "../memory/blobs";
 import { copy } from "../io/block";
 import { Value } from "../memory/value";
 import type { Store } from "../shard/store";
-import { ExtentUnit, type Item, Layout, Mark } from "../table/item";
+import { ExtentUnit } from "../table/extent-unit";
+import { type Item, Layout, Mark } from "../table/item";
 import type { Key } from "../table/key";
 import { EntryField, Form, bodyBytesOf, writeU64 } from "./entry";
 import { FrameKind } from "./frame";
@@ -24,7 +25,7 @@ export class EntryWriter {
     private readonly store: Store,
   ) {
     const { flushAtSeconds } = store.reaper;
-    this.summary = { items: 0, valueBytes: 0, stubs: 0, values: 0, lastCas: store.lastCas };
+    this.summary = { items: 0, valueBytes: 0, stubs: 0, values: 0, lastCas: store.editor.lastCas };
     if (flushAtSeconds !== Infinity) this.summary.flushAtSeconds = flushAtSeconds;
     this.items = new FramePacker(writer, FrameKind.ITEMS);
     this.values = new FramePacker(writer, FrameKind.VALUES);

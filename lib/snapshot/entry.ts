@@ -1,5 +1,6 @@
 import { type Block, NO_BLOCK } from "../io/block";
-import { ExtentUnit } from "../table/item";
+import { ExtentUnit } from "../table/extent-unit";
+import { Expiry } from "../table/item";
 import type { Key } from "../table/key";
 
 /**
@@ -102,7 +103,7 @@ export class Entry {
 
   isExpired(nowSeconds: number): boolean {
     const { expiresAt } = this;
-    return expiresAt !== 0 && expiresAt <= nowSeconds;
+    return expiresAt !== Expiry.NEVER && expiresAt <= nowSeconds;
   }
 
   get casLow(): number {

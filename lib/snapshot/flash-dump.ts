@@ -1,37 +1,37 @@
+import type { FlashLog } from "../flash/flash-log";
+import { RecordReader } from "../flash/record-reader";
+import type { RegionScan } from "../flash/region-scan";
+import { Outcome } from "../flash/transfer";
+import { RunningTime } from "../io/running-time";
 import type { BufferPool } from "../memory/buffer-pool";
 import type { Clock } from "../io/interfaces";
 import { type Block, copy } from "../io/block";
 import type { Value } from "../memory/value";
 import type { DashTable } from "../table/dash-table";
 import { Item, Layout } from "../table/item";
-import { isOnFlash } from "../tiering/entry-state";
-import { Purpose, Reader } from "../tiering/pending-reads";
-import { RegionScan } from "../tiering/region-scan";
-import { RegionState } from "../tiering/regions";
-import type { TieredStorage } from "../tiering/tiered-storage";
+import { isOnFlashAt } from "../tiering/entry-state";
 import type { EntryWriter } from "./entry-writer";
 
 /** One is read while the other is written out. */
 const SCANS_MAX = 2;
 const FILTER_BITS_LOG2 = 22;
-/** Longer than the tier waits for a write, after which the kernel may keep it for ever. */
+/** In running time. Longer than the log waits for a write, after which the kernel may keep it for ever. */
 const WRITE_WAIT_MAX_MS = 35_000;
 
 /** Fetches one value that a scan would not give. */
-class SpanReader extends Reader {
-  constructor(private readonly done: (reader: Reader, value: Value | undefined) => void) {
+class SpanReader extends RecordReader {
+  constructor(private readonly done: (reader: RecordReader, value: Value | undefined) => void) {
     super();
-    this.purpose = Purpose.SAVE;
   }
 
-  onValue(value: Value | undefined): void {
+  onRecord(_outcome: Outcome, value: Value | undefined): void {
     this.done(this, value);
   }
 }
 
 /**
  * Copies into a snapshot the values that were on flash at its moment. Each region that was in use
- * is held from then until it has been read. The oldest go first, as the log wants them back first.
+ * is pinned from then until it has been read. The oldest go first, as the log wants them back first.
  *
  * A record is wanted if an item owns it, or did at the moment. Those that lose their owner are
  * noted in a filter of fixed size. It may let a dead record through, which no stub then claims.
@@ -45,30 +45,30 @@ export class FlashDump {
   private readonly scans: RegionScan[] = [];
   private readonly freed: Block;
   private readonly item = new Item();
+  private readonly running: RunningTime;
   private waitsSinceMs = Infinity;
   private isClosed = false;
 
   constructor(
-    private readonly tier: TieredStorage,
+    private readonly log: FlashLog,
     private readonly table: DashTable,
     private readonly entries: EntryWriter,
     private readonly pool: BufferPool,
-    private readonly clock: Clock,
+    clock: Clock,
   ) {
-    const { allocator, writer } = tier;
-    const { regions } = allocator;
+    const { regions } = log.allocator;
+    this.running = new RunningTime(clock);
     // A region is read whole, so the log must not go on in one that is wanted.
-    writer.flush();
-    allocator.seal();
+    log.seal();
     for (let region = 0; region < regions.count; region++) {
       if (regions.liveBytes[region] === regions.spanBytes[region]) continue;
-      allocator.hold(region);
+      log.pin(region);
       this.waiting.push(region);
     }
     this.waiting.sort((a, b) => regions.version[b] - regions.version[a]);
     this.freed = pool.take(1 << (FILTER_BITS_LOG2 - 3));
     this.freed.bytes.fill(0);
-    tier.freeListener = this;
+    log.freeListener = this;
   }
 
   get isDone(): boolean {
@@ -96,25 +96,25 @@ export class FlashDump {
     const block = this.pool.take(item.keyBytes);
     copy(block, 0, item.block, item.at + Layout.KEY, item.keyBytes);
     reader.key.set(block, 0, item.keyBytes);
-    this.table.hasher.hash(reader.key);
+    reader.extent = item.extent;
+    reader.valueBytes = item.valueBytes;
     this.pendingBytes += item.valueBytes;
-    this.tier.read(item, reader);
+    this.log.read(reader);
   }
 
   startReads(): void {
-    const { waiting, scans, clock } = this;
-    const { allocator, storage } = this.tier;
+    const { waiting, scans, log, running } = this;
     while (scans.length < SCANS_MAX && waiting.length > 0) {
       const region = waiting[waiting.length - 1];
-      if (this.isBeingWritten(region)) {
-        this.waitsSinceMs = Math.min(this.waitsSinceMs, clock.nowMs);
-        if (clock.nowMs - this.waitsSinceMs < WRITE_WAIT_MAX_MS) return;
+      if (log.isBeingWritten(region)) {
+        this.waitsSinceMs = Math.min(this.waitsSinceMs, running.nowMs);
+        if (running.nowMs - this.waitsSinceMs < WRITE_WAIT_MAX_MS) return;
         this.failure = "a write to flash was never answered";
         return;
       }
       this.waitsSinceMs = Infinity;
       waiting.pop();
-      scans.push(new RegionScan(region, storage, allocator, this.pool));
+      scans.push(log.scan(region));
     }
   }
 
@@ -122,7 +122,7 @@ export class FlashDump {
   copy(maxRecords: number, untilWrittenBytes: number): number {
     const { entries } = this;
     const scan = this.scans[0];
-    if (scan.isUnreadable) this.failure = "a region of flash could not be read";
+    if (scan.outcome !== Outcome.OK) this.failure = "a region of flash could not be read";
     let count = 0;
     for (; count < maxRecords && entries.writtenBytes < untilWrittenBytes; count++) {
       if (!scan.next()) {
@@ -138,9 +138,9 @@ export class FlashDump {
 
   close(): void {
     this.isClosed = true;
-    this.tier.freeListener = undefined;
+    this.log.freeListener = undefined;
     this.pool.give(this.freed);
-    for (const region of this.waiting.splice(0)) this.tier.allocator.release(region);
+    for (const region of this.waiting.splice(0)) this.log.unpin(region);
   }
 
   /** After `close`, lets go of each region as its read ends. */
@@ -148,26 +148,20 @@ export class FlashDump {
     while (this.isReady) this.endScan(this.scans.shift() as RegionScan);
   }
 
-  /** Only a write and the reclaimer hold a region besides, and never both. */
-  private isBeingWritten(region: number): boolean {
-    const { holds, state } = this.tier.allocator.regions;
-    return holds[region] > 1 && state[region] !== RegionState.DRAINING;
-  }
-
   private isWanted({ key, extent }: RegionScan): boolean {
     const { item, table } = this;
     const bit = filterBitOf(extent);
     if (this.freed.bytes[bit >>> 3] & (1 << (bit & 7))) return true;
     table.hasher.hash(key);
-    return table.find(key, item) && isOnFlash(item) && item.extent === extent;
+    return table.find(key, item) && isOnFlashAt(item, extent);
   }
 
   private endScan(scan: RegionScan): void {
     scan.close();
-    this.tier.allocator.release(scan.region);
+    this.log.unpin(scan.region);
   }
 
-  private readonly onSpanRead = (reader: Reader, value: Value | undefined): void => {
+  private readonly onSpanRead = (reader: RecordReader, value: Value | undefined): void => {
     this.pendingBytes -= reader.valueBytes;
     if (value === undefined) this.failure = "a value on flash could not be read";
     else if (!this.isClosed) this.entries.writeValue(reader.key, reader.extent, value);

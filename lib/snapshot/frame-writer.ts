@@ -2,6 +2,7 @@ import type { BlobHeap } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
 import { describeErrno } from "../base/errno";
 import type { Clock, Disk, DiskRequest } from "../io/interfaces";
+import { RunningTime } from "../io/running-time";
 import type { Block } from "../io/block";
 import { roundDown } from "../flash/geometry";
 import { Frame, FrameEncoder, FrameKind, frameBytesFor, seedFor } from "./frame";
@@ -24,7 +25,7 @@ export interface SaveEnvironment {
 
 /** Large values are copied out only while less than this is being written. */
 const IN_FLIGHT_MAX_BYTES = 4 * Frame.MAX_BYTES;
-/** Clients may be waiting for the file, so a disk that answers nothing for this long has failed. */
+/** Clients may be waiting for the file, so a disk that answers nothing for this much running time has failed. */
 const SILENCE_MAX_MS = 10_000;
 
 /** One write, and what is left of it after a short one. */
@@ -50,6 +51,7 @@ export class FrameWriter {
   /** Why it stopped. From then on it takes what it is given, and drops it. */
   failure: string | undefined = undefined;
   private inFlightBytes = 0;
+  private readonly running: RunningTime;
   private heardAtMs = 0;
   private readonly progress: Progress;
   private readonly blobs: { blob: number; offsetBytes: number; encoder: FrameEncoder }[] = [];
@@ -59,6 +61,7 @@ export class FrameWriter {
     private readonly shard: number,
     private readonly environment: SaveEnvironment,
   ) {
+    this.running = new RunningTime(environment.clock);
     this.progress = new Progress(target.progress);
   }
 
@@ -86,9 +89,9 @@ export class FrameWriter {
   }
 
   work(): void {
-    const { clock } = this.environment;
+    const { nowMs } = this.running;
     if (this.progress.isCancelled) this.fail("");
-    if (this.inFlightBytes > 0 && clock.nowMs - this.heardAtMs >= SILENCE_MAX_MS) {
+    if (this.inFlightBytes > 0 && nowMs - this.heardAtMs >= SILENCE_MAX_MS) {
       this.fail(`its disk did not answer for ${SILENCE_MAX_MS / 1000} s`);
     }
     this.copyBlobs();
@@ -129,7 +132,7 @@ export class FrameWriter {
   }
 
   private start(block: Block, offsetBytes: number, bytes: number): void {
-    if (this.inFlightBytes === 0) this.heardAtMs = this.environment.clock.nowMs;
+    if (this.inFlightBytes === 0) this.heardAtMs = this.running.nowMs;
     this.inFlightBytes += bytes;
     this.submit(new Write(this.onWritten, block, offsetBytes, bytes));
   }
@@ -142,7 +145,7 @@ export class FrameWriter {
   }
 
   private readonly onWritten = (write: Write, result: number): void => {
-    this.heardAtMs = this.environment.clock.nowMs;
+    this.heardAtMs = this.running.nowMs;
     if (result < 0) this.fail(describeErrno(result));
     else if (result < Frame.PAGE_BYTES) this.fail("its disk took only part of a write");
     else write.doneBytes += roundDown(result, Frame.PAGE_BYTES);

@@ -20,7 +20,7 @@ export interface LoadSource extends SavedFile {
 }
 
 export interface LoadResult {
-  /** What the shard holds now. */
+  /** How many the shard has now. */
   items: number;
   /** What was left out because it had expired, or a delayed flush_all had come due. */
   expired: number;
@@ -54,7 +54,7 @@ export abstract class Loader implements Job<LoadResult> {
     this.entry = this.reader.entry;
     this.progress = new Progress(source.progress);
     this.flushAtSeconds = pendingFlushOf(source.summary);
-    store.lastCas = Math.ceil(casFloor / shardCount) * shardCount + shardIndex + 1;
+    store.editor.lastCas = Math.ceil(casFloor / shardCount) * shardCount + shardIndex + 1;
   }
 
   work(): number {
@@ -153,11 +153,12 @@ export abstract class Loader implements Job<LoadResult> {
   protected describe(item: Item): void {
     const { entry, store } = this;
     const { casHigh, casLow } = entry;
-    item.marks |= entry.marks & Mark.CLIENT_MASK;
-    item.setAccessedAt(Math.min(entry.accessedAt >>> 0, store.nowSeconds));
+    const { editor } = store;
+    editor.changeMarks(item, entry.marks & Mark.CLIENT_MASK);
+    editor.noteUse(item, Math.min(entry.accessedAt >>> 0, store.nowSeconds), Mark.NONE);
     // One of the two servers may have run with -C, under which every token is 0.
-    if (store.options.cas && (casHigh | casLow) !== 0) item.setCas(casHigh, casLow);
-    else store.renewCas(item);
+    if (store.options.cas && (casHigh | casLow) !== 0) editor.setCas(item, casHigh, casLow);
+    else editor.renewCas(item);
   }
 
   private end(outcome: Outcome<LoadResult>): number {

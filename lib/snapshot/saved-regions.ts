@@ -1,5 +1,5 @@
-import { Extent, type ExternalAllocator } from "../tiering/external-allocator";
-import { Region } from "../tiering/regions";
+import { Extent, type ExternalAllocator } from "../flash/external-allocator";
+import { Region } from "../flash/regions";
 import { RegionField } from "./region-entry";
 
 /**

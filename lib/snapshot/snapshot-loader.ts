@@ -13,9 +13,6 @@ const TOKENS_PER_MS = 2 ** 13;
 /** A year of those. Tokens must stay below 2^53, however old the file is. */
 const TOKEN_LEAP_MAX = 2 ** 48;
 
-/** On an item that is too small for flash, where it has no other meaning. */
-const AWAITS_VALUE = Mark.PASSING_THROUGH;
-
 /**
  * Takes from a snapshot the keys that are this shard's, whichever shard wrote them. The first pass
  * loads the items, a stub with its extent as its value. The second gives each stub its true value.
@@ -67,7 +64,7 @@ export class SnapshotLoader extends Loader {
     value.setInline(entry.block, entry.at + EntryField.EXTENT, EntryField.EXTENT_BYTES);
     const stub = this.put(value);
     if (stub === undefined) return;
-    stub.marks |= AWAITS_VALUE;
+    this.store.editor.changeMarks(stub, Mark.AWAITS_VALUE);
     this.stubsLeft++;
   }
 
@@ -76,7 +73,7 @@ export class SnapshotLoader extends Loader {
     const extentAt = entry.at + EntryField.EXTENT;
     const isAwaited =
       store.records.table.find(key, stub) &&
-      awaitsValue(stub) &&
+      stub.has(Mark.AWAITS_VALUE) &&
       equal(stub.block, stub.valueAt, entry.block, extentAt, EntryField.EXTENT_BYTES);
     if (!isAwaited) return this.skip();
 
@@ -85,9 +82,9 @@ export class SnapshotLoader extends Loader {
     const item = store.put(key, stub, this.readValue(), stub.clientFlags | 0, stub.expiresAt);
     this.releaseValue();
     if (item === undefined) return;
-    item.setCas(casHigh, casLow);
-    item.setAccessedAt(accessedAt);
-    item.marks |= marks & Mark.CLIENT_MASK;
+    store.editor.setCas(item, casHigh, casLow);
+    store.editor.noteUse(item, accessedAt, Mark.NONE);
+    store.editor.changeMarks(item, marks & Mark.CLIENT_MASK);
     this.stubsLeft--;
   }
 
@@ -97,17 +94,13 @@ export class SnapshotLoader extends Loader {
     const { table } = store.records;
     for (let cursor = 0; cursor < Cursor.END; cursor = table.directory.cursorAfter(cursor)) {
       table.forEachInSegment(table.directory.segmentOf(cursor), this.item, (item) => {
-        if (awaitsValue(item)) store.remove(item);
+        if (item.has(Mark.AWAITS_VALUE)) store.editor.remove(item);
       });
     }
   }
 }
 
-function awaitsValue(item: Item): boolean {
-  return !item.isTiered && item.has(AWAITS_VALUE);
-}
-
-/** The server went on making tokens after the snapshot, and clients may still hold those. */
+/** The server went on making tokens after the snapshot, and clients may still have those. */
 function casFloorOf({ summary }: LoadSource, nowSeconds: number): number {
   const elapsedMs = Math.max(0, nowSeconds * 1000 - summary.savedAtMs) + 1000;
   const lastCas = Math.max(0, ...summary.shards.map((shard) => shard.lastCas));

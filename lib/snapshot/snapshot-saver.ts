@@ -6,7 +6,7 @@ import { Cursor } from "../table/directory";
 import { Item, Shape } from "../table/item";
 import type { ItemSaver } from "../table/records";
 import { isOnFlash } from "../tiering/entry-state";
-import { flashRecordBytes } from "../tiering/flash-record";
+import { flashRecordBytes } from "../flash/flash-record";
 import { EntryWriter } from "./entry-writer";
 import { FlashDump } from "./flash-dump";
 import { FrameWriter, type SaveEnvironment, type SaveTarget } from "./frame-writer";
@@ -66,7 +66,7 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
     this.commands = this.countCommands();
     this.writer = new FrameWriter(target, store.options.shardIndex, environment);
     this.entries = new EntryWriter(this.writer, store);
-    this.dump = tier && new FlashDump(tier, records.table, this.entries, pool, clock);
+    this.dump = tier && new FlashDump(tier.log, records.table, this.entries, pool, clock);
     records.table.buckets.beginSnapshot(this);
     records.itemSaver = this;
   }
@@ -128,7 +128,7 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
   private isDumped(item: Item): boolean {
     const { tier } = this.store;
     if (tier === undefined || !isOnFlash(item)) return false;
-    return flashRecordBytes(item.keyBytes, item.valueBytes) <= tier.allocator.geometry.runBytes;
+    return flashRecordBytes(item.keyBytes, item.valueBytes) <= tier.log.geometry.runBytes;
   }
 
   private write(item: Item): void {
@@ -168,8 +168,8 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
     if (commands !== this.commands) this.servedAtMs = nowMs;
     this.commands = commands;
     const restMs = this.pacer.restMs(nowMs);
-    // Writers that have run out of flash are waiting for the very regions that the dump holds.
-    const isOutOfFlash = tier?.allocator.freeCount === 0 && !tier.storage.canGrow;
+    // Writers that have run out of flash are waiting for the very regions that the dump has pinned.
+    const isOutOfFlash = tier?.log.allocator.freeCount === 0 && !tier.log.canGrow;
     if (isOutOfFlash || nowMs - this.servedAtMs > SERVING_MS) return 0;
     return restMs;
   }

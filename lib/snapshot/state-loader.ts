@@ -3,10 +3,10 @@ import type { Store } from "../shard/store";
 import { Geometry } from "../table/buckets";
 import { tableLayout } from "../table/dash-table";
 import { Cursor } from "../table/directory";
-import { Item, Mark, Shape } from "../table/item";
-import { State } from "../tiering/entry-state";
-import { Extent } from "../tiering/external-allocator";
-import { flashRecordBytes } from "../tiering/flash-record";
+import { Item, Shape } from "../table/item";
+import { Trigger } from "../tiering/entry-state";
+import { Extent } from "../flash/external-allocator";
+import { flashRecordBytes } from "../flash/flash-record";
 import { Form } from "./entry";
 import { damageAt } from "./file-error";
 import { Frame, FrameKind } from "./frame";
@@ -40,10 +40,10 @@ export class StateLoader extends Loader {
     const { shards } = source.summary;
     super(store, source, Math.max(0, ...shards.map((shard) => shard.lastCas)));
     const saved = shards[store.options.shardIndex];
-    this.fits = (saved.ramBytes ?? Infinity) <= store.limitBytes * FIT_TOLERANCE;
+    this.fits = (saved.ramBytes ?? Infinity) <= store.ram.limitBytes * FIT_TOLERANCE;
     this.keepsSlots = this.fits && saved.tableLayout === tableLayout();
     this.savedItems = saved.items;
-    this.regions = store.tier && new SavedRegions(store.tier.allocator, fileIndices);
+    this.regions = store.tier && new SavedRegions(store.tier.log.allocator, fileIndices);
   }
 
   /** A table that is rebuilt gets no turn until it is whole: it would merge its empty segments. */
@@ -112,7 +112,7 @@ export class StateLoader extends Loader {
     item.rank = entry.rank;
     store.policy.restore(bucket, entry.fingerprint, item);
     this.describe(item);
-    if (entry.expiresAt !== 0) store.setExpiry(item, entry.expiresAt);
+    store.editor.setExpiry(item, entry.expiresAt);
   }
 
   private storeItem(): void {
@@ -125,7 +125,7 @@ export class StateLoader extends Loader {
     } else if (this.createStub()) {
       store.policy.insert(key, item, store.keeper.pressureFrom(item));
       this.describe(item);
-      store.setExpiry(item, entry.expiresAt);
+      store.editor.setExpiry(item, entry.expiresAt);
     }
     store.settle();
   }
@@ -136,9 +136,9 @@ export class StateLoader extends Loader {
    */
   private get isAheadOfShare(): boolean {
     if (this.fits) return false;
-    const { keeper, tier, limitBytes } = this.store;
+    const { ram, tier } = this.store;
     const share = HEAD_START + (1 - HEAD_START) * (this.itemsSeen / this.savedItems);
-    return keeper.usedBytes - (tier?.sheddableBytes ?? 0) > share * limitBytes;
+    return ram.usedBytes - (tier?.sheddableBytes ?? 0) > share * ram.limitBytes;
   }
 
   /** Its value goes to flash when RAM is short. */
@@ -149,9 +149,7 @@ export class StateLoader extends Loader {
     const shape = Shape.RESIDENT | (isTiered ? Shape.TIERED : 0);
     records.create(item, this.key, shape, entry.clientFlags, this.readValue());
     this.releaseValue();
-    if (!isTiered) return;
-    item.marks |= Mark.KEPT;
-    tier.residents.enter(item);
+    if (isTiered) tier.entries.move(item, Trigger.KEEP);
   }
 
   /** Returns false if its value is no longer there. */
@@ -163,9 +161,9 @@ export class StateLoader extends Loader {
     const extent = regions.extentFor(entry.extent, flashRecordBytes(entry.keyBytes, valueBytes));
     if (extent === Extent.NONE) return false;
     value.setBlob(BlobAddress.NONE, valueBytes);
-    records.create(item, this.key, Shape.TIERED | State.OFFLOADED, entry.clientFlags, value);
+    records.create(item, this.key, Shape.TIERED, entry.clientFlags, value);
     item.extent = extent;
-    tier.adopt(item);
+    tier.entries.move(item, Trigger.ADOPT);
     return true;
   }
 }

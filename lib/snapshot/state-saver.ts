@@ -5,8 +5,8 @@ import { tableLayout } from "../table/dash-table";
 import { Cursor } from "../table/directory";
 import { Item } from "../table/item";
 import { isOnFlash } from "../tiering/entry-state";
-import type { ExternalAllocator } from "../tiering/external-allocator";
-import { RegionState } from "../tiering/regions";
+import type { ExternalAllocator } from "../flash/external-allocator";
+import { RegionState } from "../flash/regions";
 import { EntryWriter } from "./entry-writer";
 import { FrameKind } from "./frame";
 import { FramePacker } from "./frame-packer";
@@ -41,17 +41,17 @@ export class StateSaver implements Job<ShardSummary> {
     target: SaveTarget,
     environment: SaveEnvironment,
   ) {
-    const { records, keeper, tier } = store;
+    const { records, ram, tier } = store;
     this.writer = new FrameWriter(target, store.options.shardIndex, environment);
     this.entries = new EntryWriter(this.writer, store);
     const { summary } = this.entries;
-    summary.ramBytes = keeper.usedBytes + records.oversizedBytes;
+    summary.ramBytes = ram.usedBytes + records.oversizedBytes;
     summary.tableLayout = tableLayout();
     this.writeSegments();
     if (tier === undefined) return;
-    summary.ramBytes -= tier.residents.cooled.costBytes + tier.residents.warm.costBytes;
-    summary.geometry = tier.allocator.geometry;
-    this.writeRegions(tier.allocator);
+    summary.ramBytes -= tier.entries.cooled.costBytes + tier.entries.warm.costBytes;
+    summary.geometry = tier.log.geometry;
+    this.writeRegions(tier.log.allocator);
   }
 
   work(): number {

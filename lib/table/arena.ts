@@ -6,96 +6,96 @@ import {
   CLASS_COUNT,
   chunkBytesOf,
   chunkCostOf,
-  chunksPerPage,
-  Page,
+  chunksPerSlab,
+  Slab,
   classFor,
 } from "./size-classes";
 
-/** A ref is a page number and a chunk's index in it: 31 bits that reach 64 GiB. */
+/** A ref is a slab number and a chunk's index in it: 31 bits that reach 64 GiB. */
 const enum Refs {
   INDEX_BITS = 11,
   INDEX_MASK = (1 << INDEX_BITS) - 1,
-  PAGE_COUNT = 1 << 20,
-  /** Pages are mapped 1 GiB at a time, so that offsets stay small integers. */
+  SLAB_COUNT = 1 << 20,
+  /** Slabs are mapped 1 GiB at a time, so that offsets stay small integers. */
   BLOCK_SHIFT = 14,
   BLOCK_MASK = (1 << BLOCK_SHIFT) - 1,
 }
 
-/** Page 0 is never used, so that neither a ref nor a list link of 0 means anything. */
+/** Slab 0 is never used, so that neither a ref nor a list link of 0 means anything. */
 const enum Lists {
-  NO_PAGE = 0,
+  NO_SLAB = 0,
   NO_CHUNK = 0xffff,
   /** Where a free chunk keeps the index of the next, as a u16. */
   NEXT_FREE_AT = 2,
 }
 
-/** What the records may take, leaving pages for the classes' unfilled ones. */
-export const ARENA_MAX_BYTES = (Refs.PAGE_COUNT - 1024) * Page.BYTES;
+/** What the records may take, leaving slabs for the classes' unfilled ones. */
+export const ARENA_MAX_BYTES = (Refs.SLAB_COUNT - 1024) * Slab.BYTES;
 
 /** Past this, the CPU sees by itself that a record is being read from end to end. */
 const PREFETCH_MAX_BYTES = 3 * CacheLine.BYTES;
 /** Asking for more lines than a core keeps in flight would be a wait of its own. */
 const PREFETCH_REUSED_MAX_BYTES = 16 * CacheLine.BYTES;
 
-/** How many of a class's pages are compared to find one worth emptying. */
+/** How many of a class's slabs are compared to find one worth emptying. */
 const EVACUATION_CANDIDATES = 16;
 
 /**
- * Memory for records: pages of equal chunks. No page is tied to its size, since `evacuate` can
- * empty one, and an empty page serves any size or goes back to the kernel.
+ * Memory for records: slabs of equal chunks. No slab is tied to its size, since `evacuate` can
+ * empty one, and an empty slab serves any size or goes back to the kernel.
  */
 export class Arena {
   liveBytes = 0;
-  private residentPages = 0;
+  private residentSlabs = 0;
   private readonly blocks: Block[] = [];
-  private untouchedPage = 1;
-  private readonly emptyPages: number[] = [];
-  private readonly discardedPages: number[] = [];
+  private untouchedSlab = 1;
+  private readonly emptySlabs: number[] = [];
+  private readonly discardedSlabs: number[] = [];
   private readonly smallPagesOnly = new Set<Block>();
 
-  private readonly pageClass = new Uint8Array(Refs.PAGE_COUNT);
-  private readonly pageChunkBytes = new Uint16Array(Refs.PAGE_COUNT);
-  private readonly pageLive = new Uint16Array(Refs.PAGE_COUNT);
+  private readonly slabClass = new Uint8Array(Refs.SLAB_COUNT);
+  private readonly slabChunkBytes = new Uint16Array(Refs.SLAB_COUNT);
+  private readonly slabLive = new Uint16Array(Refs.SLAB_COUNT);
   /** Chunks from this index on have never been handed out. */
-  private readonly pageUnused = new Uint16Array(Refs.PAGE_COUNT);
-  private readonly pageFreeChunk = new Uint16Array(Refs.PAGE_COUNT);
+  private readonly slabUnused = new Uint16Array(Refs.SLAB_COUNT);
+  private readonly slabFreeChunk = new Uint16Array(Refs.SLAB_COUNT);
 
-  /** Each class has a list of its pages that have room. */
+  /** Each class has a list of its slabs that have room. */
   private readonly firstOpen = new Int32Array(CLASS_COUNT);
-  private readonly nextOpen = new Int32Array(Refs.PAGE_COUNT);
-  private readonly previousOpen = new Int32Array(Refs.PAGE_COUNT);
+  private readonly nextOpen = new Int32Array(Refs.SLAB_COUNT);
+  private readonly previousOpen = new Int32Array(Refs.SLAB_COUNT);
   private readonly freeChunks = new Int32Array(CLASS_COUNT);
-  private evacuating: number = Lists.NO_PAGE;
+  private evacuating: number = Lists.NO_SLAB;
 
   /** RAM that the arena holds and no record uses. */
   get spareBytes(): number {
-    return this.residentPages * Page.BYTES - this.liveBytes;
+    return this.residentSlabs * Slab.BYTES - this.liveBytes;
   }
 
   readonly load = (ref: number, item: Item): void => {
-    const page = ref >> Refs.INDEX_BITS;
-    const block = this.blocks[page >> Refs.BLOCK_SHIFT];
+    const slab = ref >> Refs.INDEX_BITS;
+    const block = this.blocks[slab >> Refs.BLOCK_SHIFT];
     item.ref = ref;
     // Storing a pointer costs a write barrier, and the block seldom differs.
     if (item.block !== block) {
       item.block = block;
       item.view = block.view;
     }
-    item.at = this.offsetOf(page, ref & Refs.INDEX_MASK);
+    item.at = this.offsetOf(slab, ref & Refs.INDEX_MASK);
   };
 
   /** Loads whatever record is at a ref that may be out of date. Returns false if there is none. */
   loadIfLive(ref: number, item: Item): boolean {
-    const page = ref >> Refs.INDEX_BITS;
-    // The page may have another size by now, and chunks that were never used hold any bytes.
-    if (this.pageLive[page] === 0 || (ref & Refs.INDEX_MASK) >= this.pageUnused[page]) return false;
+    const slab = ref >> Refs.INDEX_BITS;
+    // The slab may have another size by now, and chunks that were never used hold any bytes.
+    if (this.slabLive[slab] === 0 || (ref & Refs.INDEX_MASK) >= this.slabUnused[slab]) return false;
     this.load(ref, item);
     return item.keyBytes !== 0;
   }
 
   /** Adds the start of a record to the prefetch batch: all of a small one. */
   prefetch(ref: number): void {
-    const chunkBytes = this.pageChunkBytes[ref >> Refs.INDEX_BITS];
+    const chunkBytes = this.slabChunkBytes[ref >> Refs.INDEX_BITS];
     this.prefetchBytes(ref, Math.min(PREFETCH_MAX_BYTES, chunkBytes));
   }
 
@@ -106,156 +106,156 @@ export class Arena {
 
   /** The same for a chunk that is soon to be freed, and so to take the next value. */
   prefetchForReuse(ref: number): void {
-    const chunkBytes = this.pageChunkBytes[ref >> Refs.INDEX_BITS];
+    const chunkBytes = this.slabChunkBytes[ref >> Refs.INDEX_BITS];
     this.prefetchBytes(ref, Math.min(PREFETCH_REUSED_MAX_BYTES, chunkBytes));
   }
 
   /** Points `item` at a new chunk. */
   readonly allocate = (bytes: number, item: Item): void => {
     const sizeClass = classFor(bytes);
-    const page = this.firstOpen[sizeClass] || this.openPage(sizeClass);
-    const reused = this.pageFreeChunk[page];
-    const index = reused === Lists.NO_CHUNK ? this.pageUnused[page]++ : reused;
-    this.load((page << Refs.INDEX_BITS) | index, item);
+    const slab = this.firstOpen[sizeClass] || this.openSlab(sizeClass);
+    const reused = this.slabFreeChunk[slab];
+    const index = reused === Lists.NO_CHUNK ? this.slabUnused[slab]++ : reused;
+    this.load((slab << Refs.INDEX_BITS) | index, item);
     if (reused !== Lists.NO_CHUNK) {
-      this.pageFreeChunk[page] = item.view.getUint16(item.at + Lists.NEXT_FREE_AT, true);
+      this.slabFreeChunk[slab] = item.view.getUint16(item.at + Lists.NEXT_FREE_AT, true);
     }
-    if (++this.pageLive[page] === chunksPerPage(sizeClass)) this.unlist(page);
+    if (++this.slabLive[slab] === chunksPerSlab(sizeClass)) this.unlist(slab);
     this.freeChunks[sizeClass]--;
     this.liveBytes += chunkCostOf(sizeClass);
   };
 
   readonly free = (ref: number): void => {
-    const page = ref >> Refs.INDEX_BITS;
+    const slab = ref >> Refs.INDEX_BITS;
     const index = ref & Refs.INDEX_MASK;
-    const sizeClass = this.pageClass[page];
-    const { view } = this.blocks[page >> Refs.BLOCK_SHIFT];
-    const at = this.offsetOf(page, index);
+    const sizeClass = this.slabClass[slab];
+    const { view } = this.blocks[slab >> Refs.BLOCK_SHIFT];
+    const at = this.offsetOf(slab, index);
     if (view.getUint8(at + Layout.KEY_BYTES) === 0) bug("a record was freed twice");
     view.setUint8(at + Layout.KEY_BYTES, 0);
-    view.setUint16(at + Lists.NEXT_FREE_AT, this.pageFreeChunk[page], true);
-    this.pageFreeChunk[page] = index;
+    view.setUint16(at + Lists.NEXT_FREE_AT, this.slabFreeChunk[slab], true);
+    this.slabFreeChunk[slab] = index;
     this.freeChunks[sizeClass]++;
     this.liveBytes -= chunkCostOf(sizeClass);
 
-    const liveBefore = this.pageLive[page]--;
-    if (page === this.evacuating) return;
-    if (liveBefore === chunksPerPage(sizeClass)) this.list(page);
+    const liveBefore = this.slabLive[slab]--;
+    if (slab === this.evacuating) return;
+    if (liveBefore === chunksPerSlab(sizeClass)) this.list(slab);
     if (liveBefore === 1) {
-      this.unlist(page);
-      this.closePage(page);
+      this.unlist(slab);
+      this.closeSlab(slab);
     }
   };
 
-  /** Gives one empty page back to the kernel, if there is one. */
-  discardEmptyPage(): boolean {
-    const page = this.emptyPages.pop();
-    if (page === undefined) return false;
-    const block = this.blocks[page >> Refs.BLOCK_SHIFT];
+  /** Gives one empty slab back to the kernel, if there is one. */
+  discardEmptySlab(): boolean {
+    const slab = this.emptySlabs.pop();
+    if (slab === undefined) return false;
+    const block = this.blocks[slab >> Refs.BLOCK_SHIFT];
     if (!this.smallPagesOnly.has(block)) {
       memory.forbidHugePages(block.address, block.sizeBytes);
       this.smallPagesOnly.add(block);
     }
-    memory.discard(block.address + this.offsetOf(page, 0), Page.BYTES);
-    this.discardedPages.push(page);
-    this.residentPages--;
+    memory.discard(block.address + this.offsetOf(slab, 0), Slab.BYTES);
+    this.discardedSlabs.push(slab);
+    this.residentSlabs--;
     return true;
   }
 
   /**
-   * Empties a page whose records fit in the gaps of its class, if there is one. `move` must
+   * Empties a slab whose records fit in the gaps of its class, if there is one. `move` must
    * allocate a copy of the record in `item` and free the original.
    */
   evacuate(item: Item, move: (item: Item) => void): boolean {
-    const page = this.pageToEvacuate();
-    if (page === Lists.NO_PAGE) return false;
-    this.unlist(page);
-    this.evacuating = page;
-    for (let index = 0; this.pageLive[page] > 0; index++) {
-      this.load((page << Refs.INDEX_BITS) | index, item);
+    const slab = this.slabToEvacuate();
+    if (slab === Lists.NO_SLAB) return false;
+    this.unlist(slab);
+    this.evacuating = slab;
+    for (let index = 0; this.slabLive[slab] > 0; index++) {
+      this.load((slab << Refs.INDEX_BITS) | index, item);
       if (item.keyBytes !== 0) move(item);
     }
-    this.evacuating = Lists.NO_PAGE;
-    this.closePage(page);
+    this.evacuating = Lists.NO_SLAB;
+    this.closeSlab(slab);
     return true;
   }
 
-  private pageToEvacuate(): number {
+  private slabToEvacuate(): number {
     let loosest = -1;
-    let mostFreePages = 1;
+    let mostFreeSlabs = 1;
     for (let sizeClass = 0; sizeClass < CLASS_COUNT; sizeClass++) {
-      const freePages = this.freeChunks[sizeClass] / chunksPerPage(sizeClass);
-      if (freePages >= mostFreePages) {
+      const freeSlabs = this.freeChunks[sizeClass] / chunksPerSlab(sizeClass);
+      if (freeSlabs >= mostFreeSlabs) {
         loosest = sizeClass;
-        mostFreePages = freePages;
+        mostFreeSlabs = freeSlabs;
       }
     }
-    if (loosest < 0) return Lists.NO_PAGE;
+    if (loosest < 0) return Lists.NO_SLAB;
     let emptiest = this.firstOpen[loosest];
-    let page = emptiest;
-    for (let seen = 0; seen < EVACUATION_CANDIDATES && page !== Lists.NO_PAGE; seen++) {
-      if (this.pageLive[page] < this.pageLive[emptiest]) emptiest = page;
-      page = this.nextOpen[page];
+    let slab = emptiest;
+    for (let seen = 0; seen < EVACUATION_CANDIDATES && slab !== Lists.NO_SLAB; seen++) {
+      if (this.slabLive[slab] < this.slabLive[emptiest]) emptiest = slab;
+      slab = this.nextOpen[slab];
     }
     return emptiest;
   }
 
   private readonly prefetchBytes = (ref: number, bytes: number): void => {
-    const page = ref >> Refs.INDEX_BITS;
-    const block = this.blocks[page >> Refs.BLOCK_SHIFT];
-    const start = this.offsetOf(page, ref & Refs.INDEX_MASK);
+    const slab = ref >> Refs.INDEX_BITS;
+    const block = this.blocks[slab >> Refs.BLOCK_SHIFT];
+    const start = this.offsetOf(slab, ref & Refs.INDEX_MASK);
     for (let at = start & -CacheLine.BYTES; at < start + bytes; at += CacheLine.BYTES) {
       addPrefetch(block, at);
     }
   };
 
-  private offsetOf(page: number, index: number): number {
-    return ((page & Refs.BLOCK_MASK) << Page.SHIFT) + index * this.pageChunkBytes[page];
+  private offsetOf(slab: number, index: number): number {
+    return ((slab & Refs.BLOCK_MASK) << Slab.SHIFT) + index * this.slabChunkBytes[slab];
   }
 
-  private openPage(sizeClass: number): number {
-    const page = this.emptyPages.pop() ?? this.pageFromKernel();
-    this.pageClass[page] = sizeClass;
-    this.pageChunkBytes[page] = chunkBytesOf(sizeClass);
-    this.pageUnused[page] = 0;
-    this.pageFreeChunk[page] = Lists.NO_CHUNK;
-    this.freeChunks[sizeClass] += chunksPerPage(sizeClass);
-    this.list(page);
-    return page;
+  private openSlab(sizeClass: number): number {
+    const slab = this.emptySlabs.pop() ?? this.slabFromKernel();
+    this.slabClass[slab] = sizeClass;
+    this.slabChunkBytes[slab] = chunkBytesOf(sizeClass);
+    this.slabUnused[slab] = 0;
+    this.slabFreeChunk[slab] = Lists.NO_CHUNK;
+    this.freeChunks[sizeClass] += chunksPerSlab(sizeClass);
+    this.list(slab);
+    return slab;
   }
 
-  private pageFromKernel(): number {
-    this.residentPages++;
-    const page = this.discardedPages.pop() ?? this.untouchedPage++;
-    if (page >= Refs.PAGE_COUNT) bug("the arena is out of pages");
-    if (page >> Refs.BLOCK_SHIFT === this.blocks.length) {
-      this.blocks.push(mapBlock(Page.BYTES << Refs.BLOCK_SHIFT, true));
+  private slabFromKernel(): number {
+    this.residentSlabs++;
+    const slab = this.discardedSlabs.pop() ?? this.untouchedSlab++;
+    if (slab >= Refs.SLAB_COUNT) bug("the arena is out of slabs");
+    if (slab >> Refs.BLOCK_SHIFT === this.blocks.length) {
+      this.blocks.push(mapBlock(Slab.BYTES << Refs.BLOCK_SHIFT, true));
     }
-    const { address } = this.blocks[page >> Refs.BLOCK_SHIFT];
-    memory.populate(address + this.offsetOf(page, 0), Page.BYTES);
-    return page;
+    const { address } = this.blocks[slab >> Refs.BLOCK_SHIFT];
+    memory.populate(address + this.offsetOf(slab, 0), Slab.BYTES);
+    return slab;
   }
 
-  private closePage(page: number): void {
-    const sizeClass = this.pageClass[page];
-    this.freeChunks[sizeClass] -= chunksPerPage(sizeClass);
-    this.emptyPages.push(page);
+  private closeSlab(slab: number): void {
+    const sizeClass = this.slabClass[slab];
+    this.freeChunks[sizeClass] -= chunksPerSlab(sizeClass);
+    this.emptySlabs.push(slab);
   }
 
-  private list(page: number): void {
-    const sizeClass = this.pageClass[page];
+  private list(slab: number): void {
+    const sizeClass = this.slabClass[slab];
     const next = this.firstOpen[sizeClass];
-    this.previousOpen[page] = Lists.NO_PAGE;
-    this.nextOpen[page] = next;
-    this.previousOpen[next] = page;
-    this.firstOpen[sizeClass] = page;
+    this.previousOpen[slab] = Lists.NO_SLAB;
+    this.nextOpen[slab] = next;
+    this.previousOpen[next] = slab;
+    this.firstOpen[sizeClass] = slab;
   }
 
-  private unlist(page: number): void {
-    const previous = this.previousOpen[page];
-    const next = this.nextOpen[page];
+  private unlist(slab: number): void {
+    const previous = this.previousOpen[slab];
+    const next = this.nextOpen[slab];
     this.previousOpen[next] = previous;
-    if (previous === Lists.NO_PAGE) this.firstOpen[this.pageClass[page]] = next;
+    if (previous === Lists.NO_SLAB) this.firstOpen[this.slabClass[slab]] = next;
     else this.nextOpen[previous] = next;
   }
 }

@@ -1,3 +1,4 @@
+import { assert } from "../base/assert";
 import { type Block, mapBlock, memory } from "../io/block";
 import { addPrefetch } from "../io/prefetch";
 
@@ -84,10 +85,13 @@ export class Buckets {
     return (slot & Geometry.SLOT_MASK) < this.protectedCount(slot >> Geometry.SLOT_SHIFT);
   }
 
+  isInUse(slot: number): boolean {
+    return (slot & Geometry.SLOT_MASK) < this.count(slot >> Geometry.SLOT_SHIFT);
+  }
+
   /** Whether a slot is in use, with this fingerprint. */
   has(slot: number, fingerprint: number): boolean {
-    const isInUse = (slot & Geometry.SLOT_MASK) < this.count(slot >> Geometry.SLOT_SHIFT);
-    return isInUse && this.fingerprints[slot] === fingerprint;
+    return this.isInUse(slot) && this.fingerprints[slot] === fingerprint;
   }
 
   isFull(bucket: number): boolean {
@@ -162,6 +166,7 @@ export class Buckets {
 
   /** Adds an entry at `position` among the unprotected, or last if they are fewer. */
   insert(bucket: number, position: number, fingerprint: number, ref: number): number {
+    assert(!this.isFull(bucket), "an entry was added to a full bucket");
     this.beforeChange(bucket);
     const first = bucket << Geometry.SLOT_SHIFT;
     const end = first + this.fingerprints[first + Geometry.COUNT_AT]++;
@@ -184,7 +189,14 @@ export class Buckets {
     this.fingerprints[(bucket << Geometry.SLOT_SHIFT) + Geometry.PROTECTED_AT]++;
   }
 
+  /** Points a slot at another record of the same key: a new one, or the same one moved. */
+  repoint(slot: number, oldRef: number, newRef: number): void {
+    assert(this.refs[slot] === oldRef, "a slot was repointed that is not the record's");
+    this.refs[slot] = newRef;
+  }
+
   remove(slot: number): void {
+    assert(this.isInUse(slot), "an empty slot was removed");
     this.beforeChange(slot >> Geometry.SLOT_SHIFT);
     const { fingerprints, refs } = this;
     const first = slot & ~Geometry.SLOT_MASK;

@@ -9,7 +9,7 @@ import { Key } from "./key";
 import { HashBits, type KeyHasher } from "./key-hasher";
 
 export const enum Bucket {
-  /** As a position: behind all that a bucket holds. */
+  /** As a position: behind all of a bucket's entries. */
   BACK = Geometry.SLOTS,
 }
 
@@ -93,9 +93,9 @@ export class DashTable {
     const second = secondHome(home, fingerprint);
     const hint = this.hints[hintFor(home, fingerprint)];
     const hinted = hint >> Geometry.SLOT_SHIFT;
-    const mayHold = (hinted === home || hinted === second) && this.buckets.has(hint, fingerprint);
+    const mayMatch = (hinted === home || hinted === second) && this.buckets.has(hint, fingerprint);
     return (
-      (mayHold && this.holds(hint, key, item)) ||
+      (mayMatch && this.hasKeyAt(hint, key, item)) ||
       this.findIn(home, fingerprint, key, item) ||
       this.findIn(second, fingerprint, key, item) ||
       this.findIn(probationFor(home), fingerprint, key, item)
@@ -279,13 +279,13 @@ export class DashTable {
 
   private findIn(bucket: number, fingerprint: number, key: Key, item: Item): boolean {
     for (let left = this.buckets.matchesIn(bucket, fingerprint); left !== 0; left &= left - 1) {
-      if (this.holds(slotOfMatch(bucket, left), key, item)) return true;
+      if (this.hasKeyAt(slotOfMatch(bucket, left), key, item)) return true;
     }
     return false;
   }
 
   /** Points `item` at the slot's record, whatever its key. */
-  private readonly holds = (slot: number, key: Key, item: Item): boolean => {
+  private readonly hasKeyAt = (slot: number, key: Key, item: Item): boolean => {
     this.load(slot, item);
     if (item.keyBytes !== key.sizeBytes) return false;
     return equal(item.block, item.at + Layout.KEY, key.block, key.at, key.sizeBytes);

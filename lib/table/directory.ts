@@ -13,9 +13,9 @@ const enum Field {
   WORDS = 4,
 }
 
-export const enum Expiry {
-  /** Later than any real expiry. */
-  NEVER = 0xffffffff,
+export const enum EarliestExpiry {
+  /** No item expires. It is later than any real expiry, so that taking a minimum needs no test. */
+  NONE = 0xffffffff,
 }
 
 export const enum Cursor {
@@ -34,7 +34,7 @@ export class Directory {
   private readonly fields = new Uint32Array(Geometry.SEGMENTS_MAX * Field.WORDS);
 
   constructor() {
-    this.setEarliestExpiry(0, Expiry.NEVER);
+    this.setEarliestExpiry(0, EarliestExpiry.NONE);
   }
 
   get sizeBytes(): number {

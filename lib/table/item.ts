@@ -1,5 +1,6 @@
 import { type Block, NO_BLOCK } from "../io/block";
 import { type Value, ValueLimit } from "../memory/value";
+import { ExtentUnit } from "./extent-unit";
 import type { Key } from "./key";
 
 /**
@@ -31,34 +32,35 @@ export const enum Layout {
 }
 
 export const enum Shape {
-  STATE_MASK = 7,
-  CLIENT_FLAGS = 8,
-  TIERED = 16,
-  RESIDENT = 32,
+  /** The tiering state. It, and RESIDENT, change only by a move of the tier's state machine. */
+  STATE_MASK = 15,
+  CLIENT_FLAGS = 16,
+  TIERED = 32,
+  RESIDENT = 64,
   /** A snapshot has had its bucket, and left this item for later. It means nothing otherwise. */
-  UNSAVED = 64,
+  UNSAVED = 128,
 }
 
 export const enum Mark {
+  NONE = 0,
   FETCHED = 1,
   /** The meta protocol's states. */
   STALE = 2,
   WON = 4,
   BINARY_KEY = 8,
-  /** Those above, which clients can see. */
+  /** Those above, which clients can see and snapshots save. */
   CLIENT_MASK = 15,
-  /** Warm, and not read since the sweep last passed. */
-  SWEPT = 16,
+  /** Warm, and not read since the cooler last let it stay. This and the next are the tier's. */
+  REPRIEVED = 16,
   READ_SINCE_STASH = 32,
-  /** In RAM only on its way from one place on flash to another. */
-  PASSING_THROUGH = 64,
-  /** Not on flash, and not to go there until RAM is short. */
-  KEPT = 128,
+  TIER_MASK = REPRIEVED | READ_SINCE_STASH,
+  /** While a snapshot is being restored: a stand-in, whose true value comes later in the file. */
+  AWAITS_VALUE = 64,
 }
 
-/** Extents are multiples of this, which lets five bytes reach 4 TiB. */
-export const enum ExtentUnit {
-  BYTES = 4,
+export const enum Expiry {
+  NEVER = 0,
+  LONG_AGO = 1,
 }
 
 export const enum Ref {
@@ -80,7 +82,7 @@ export function recordBytes(keyBytes: number, shape: number, valueBytes: number)
 
 /**
  * A window on one record, which its user points at one item after another. Records move and
- * slots shift, so it holds only until the table next changes by other hands.
+ * slots shift, so it is valid only until the table next changes by other hands.
  */
 export class Item {
   ref: number = Ref.NONE;
@@ -133,7 +135,6 @@ export class Item {
     this.view.setUint8(this.at + Layout.RANK, rank);
   }
 
-  /** Change it through the store, which tells the expiry sweep. */
   get expiresAt(): number {
     return this.view.getUint32(this.at + Layout.EXPIRES_AT, true);
   }
@@ -143,7 +144,7 @@ export class Item {
 
   isExpired(nowSeconds: number): boolean {
     const { expiresAt } = this;
-    return expiresAt !== 0 && expiresAt <= nowSeconds;
+    return expiresAt !== Expiry.NEVER && expiresAt <= nowSeconds;
   }
 
   /** The CAS token's halves are signed 32-bit integers. */
@@ -235,7 +236,7 @@ export class Item {
   initialize(keyBytes: number, shape: number, valueBytes: number, clientFlags: number): void {
     const { view, at } = this;
     view.setInt32(at + Layout.KEY_BYTES, keyBytes | (shape << 8), true);
-    view.setInt32(at + Layout.EXPIRES_AT, 0, true);
+    view.setInt32(at + Layout.EXPIRES_AT, Expiry.NEVER, true);
     this.setCas(0, 0);
     view.setInt32(at + Layout.VALUE_BYTES, valueBytes, true);
     if (shape & Shape.CLIENT_FLAGS) view.setUint32(at + Layout.KEY + keyBytes, clientFlags, true);

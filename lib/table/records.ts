@@ -1,3 +1,4 @@
+import { assert } from "../base/assert";
 import type { BlobHeap } from "../memory/blobs";
 import { copy } from "../io/block";
 import { type Value, ValueLimit } from "../memory/value";
@@ -75,6 +76,7 @@ export class Records {
 
   /** Frees a record that is no longer in the table. */
   free(item: Item): void {
+    assert(this.count > 0, "more records were freed than made");
     if (item.isResident) this.releaseValue(item);
     this.arena.free(item.ref);
     this.count--;
@@ -83,6 +85,7 @@ export class Records {
   /** To be called before any field that a snapshot saves is changed in place, or the item goes. */
   beforeChange(item: Item): void {
     if (this.itemSaver === undefined) return;
+    assert(this.table.buckets.refs[item.slot] === item.ref, "an item changed without its slot");
     this.table.buckets.beforeChange(item.slot >> Geometry.SLOT_SHIFT);
     if (item.shape & Shape.UNSAVED) this.itemSaver.saveItem(item);
   }
@@ -94,7 +97,7 @@ export class Records {
     item.shape &= ~Shape.RESIDENT;
   }
 
-  /** Grows a stub to hold its value again. */
+  /** Grows a stub to have its value again. */
   restoreValue(item: Item, value: Value): void {
     const shape = item.shape | Shape.RESIDENT;
     this.reallocate(item, recordBytes(item.keyBytes, shape, item.valueBytes), item.stubBytes);
@@ -102,7 +105,7 @@ export class Records {
     this.storeValue(item, value);
   }
 
-  /** Frees a page by moving its records, if one can be. `onMoved` hears each new address. */
+  /** Frees a slab by moving its records, if one can be. `onMoved` hears each new address. */
   compact(onMoved: (item: Item, oldRef: number) => void): boolean {
     return this.arena.evacuate(this.moving, (item) => {
       const oldRef = item.ref;
@@ -117,7 +120,7 @@ export class Records {
     const { ref, block, at } = item;
     this.arena.allocate(bytes, item);
     copy(item.block, item.at, block, at, keptBytes);
-    this.table.buckets.refs[item.slot] = item.ref;
+    this.table.buckets.repoint(item.slot, ref, item.ref);
     this.arena.free(ref);
   };
 
@@ -140,6 +143,7 @@ export class Records {
   private countBlob(valueBytes: number, sign: 1 | -1): void {
     const bytes = sign * this.heap.capacityFor(valueBytes);
     this.blobBytes += bytes;
+    assert(this.blobBytes >= 0, "more blobs left the table than entered it");
     if (this.isOversized(valueBytes)) this.oversizedBytes += bytes;
   }
 }

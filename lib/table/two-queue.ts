@@ -3,7 +3,7 @@ import { Appraiser } from "./appraiser";
 import { type Buckets, Geometry, Slot } from "./buckets";
 import { Bucket, type DashTable, isProbation, probationFor } from "./dash-table";
 import { Family, probationOfFamily } from "./family";
-import { GHOST_BYTES_PER_ITEM, Ghosts, Merit } from "./ghosts";
+import { Ghosts, Merit } from "./ghosts";
 import { IdleWatch } from "./idle-watch";
 import { Item, Ref } from "./item";
 import type { Key } from "./key";
@@ -68,11 +68,6 @@ export class TwoQueue {
     this.buckets = records.table.buckets;
     this.family = new Family(this.buckets);
     this.idleWatch = new IdleWatch(records);
-  }
-
-  /** RAM that the policy itself takes. It is set aside from the start, though used only later. */
-  get sizeBytes(): number {
-    return this.records.count * GHOST_BYTES_PER_ITEM;
   }
 
   /** A client asked for a key that is not in the table. */

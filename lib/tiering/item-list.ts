@@ -1,3 +1,4 @@
+import { assert } from "../base/assert";
 import type { Arena } from "../table/arena";
 import { Item, Ref } from "../table/item";
 
@@ -7,7 +8,7 @@ export class ItemList {
   /** The RAM that their values take. */
   costBytes = 0;
   oldest: number = Ref.NONE;
-  /** A sweep's place, which outlives the item that it is on. */
+  /** The cooler's place in the list. It steps on when the item that it is at leaves. */
   hand: number = Ref.NONE;
   private newest: number = Ref.NONE;
   private readonly neighbour = new Item();
@@ -25,6 +26,8 @@ export class ItemList {
 
   remove(item: Item, costBytes: number): void {
     const { older, newer } = item;
+    assert(older !== Ref.NONE || this.oldest === item.ref, "an item is not in its state's list");
+    assert(this.count > 0, "an item left an empty list");
     this.setNewerOf(older, newer);
     this.setOlderOf(newer, older);
     if (this.hand === item.ref) this.hand = newer;

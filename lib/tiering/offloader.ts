@@ -1,8 +1,8 @@
 import { startPrefetch } from "../io/prefetch";
 import { Item, Ref } from "../table/item";
 import type { Records } from "../table/records";
-import { Trigger, advance } from "./entry-state";
-import type { Residents } from "./residents";
+import type { Entries } from "./entries";
+import { Trigger } from "./entry-state";
 
 /** Frees the RAM of cooled values. It costs no I/O, since flash has them already. */
 export class Offloader {
@@ -13,33 +13,26 @@ export class Offloader {
 
   constructor(
     private readonly records: Records,
-    private readonly residents: Residents,
+    private readonly entries: Entries,
   ) {}
-
-  /** The item must have its slot. */
-  offload(item: Item): void {
-    this.residents.leave(item);
-    advance(item, Trigger.RAM_WANTED);
-    this.records.dropValue(item);
-  }
 
   /** Returns false if no value is cooled. */
   readonly offloadOldest = (): boolean => {
     const { item } = this;
-    const { oldest } = this.residents.cooled;
+    const { oldest } = this.entries.cooled;
     if (oldest === Ref.NONE) return false;
     this.records.arena.load(oldest, item);
     this.records.table.locateBy(this.nextHashHigh, this.nextHashLow, item);
-    this.offload(item);
+    this.entries.move(item, Trigger.RAM_WANTED);
     this.prefetchNext();
     return true;
   };
 
-  /** The oldest values are the coldest memory there is, and each leads to the next. */
+  /** Prefetches for the next offload. The oldest cooled record is never in the CPU's caches. */
   private prefetchNext(): void {
     const { item } = this;
     const { arena, table } = this.records;
-    const { oldest } = this.residents.cooled;
+    const { oldest } = this.entries.cooled;
     if (oldest === Ref.NONE) return;
     arena.load(oldest, item);
     if (item.newer !== Ref.NONE) arena.prefetchHead(item.newer);

@@ -1,7 +1,7 @@
 import { mapBlock } from "../io/block";
 import type { Key } from "../table/key";
 
-const enum Slots {
+const enum Tags {
   MIN_BITS = 8,
   MAX_BITS = 21,
 }
@@ -12,15 +12,15 @@ const enum Slots {
  * left RAM again by then.
  */
 export class RecentFetches {
-  private readonly tags = mapBlock(1 << Slots.MAX_BITS).bytes;
+  private readonly tags = mapBlock(1 << Tags.MAX_BITS).bytes;
 
   /** Notes a fetch. Returns true if the key's last one is still remembered. */
   isRepeat(key: Key, warmCount: number): boolean {
-    const bits = Math.min(Slots.MAX_BITS, Math.max(Slots.MIN_BITS, 31 - Math.clz32(warmCount)));
-    const slot = key.hashHigh & ((1 << bits) - 1);
+    const bits = Math.min(Tags.MAX_BITS, Math.max(Tags.MIN_BITS, 31 - Math.clz32(warmCount)));
+    const index = key.hashHigh & ((1 << bits) - 1);
     const tag = key.hashLow & 0xff || 1;
-    const isKnown = this.tags[slot] === tag;
-    this.tags[slot] = tag;
+    const isKnown = this.tags[index] === tag;
+    this.tags[index] = tag;
     return isKnown;
   }
 }

@@ -1,5 +1,5 @@
-import type { ExternalAllocator } from "./external-allocator";
-import { Region } from "./regions";
+import type { ExternalAllocator } from "../flash/external-allocator";
+import { Region } from "../flash/regions";
 
 /** Below this share of live bytes, the log is worth tightening even with flash to spare. */
 const LOOSE_BELOW = 0.56;
@@ -10,8 +10,8 @@ const CANDIDATES = 256;
 
 export const enum Pick {
   NONE = Region.NONE,
-  /** There is one, but a write or a snapshot holds it for now. */
-  HELD = -2,
+  /** There is one, but a write or a snapshot pins it for now. */
+  PINNED = -2,
 }
 
 /** Chooses which region to empty next. */
@@ -40,11 +40,11 @@ export class VictimPicker {
       const region = sparse[this.cursor];
       const cost = regions.liveBytes[region] + regions.outsideBytes[region];
       if (cost >= lowestCost || !allocator.fileOf(region).isUp) continue;
-      if (regions.holds[region] === 0) {
+      if (regions.pins[region] === 0) {
         best = region;
         lowestCost = cost;
       } else if (best === Pick.NONE) {
-        best = Pick.HELD;
+        best = Pick.PINNED;
       }
     }
     return best;
@@ -59,6 +59,6 @@ export class VictimPicker {
         oldest = sealed.first;
       }
     }
-    return oldest !== Pick.NONE && regions.holds[oldest] > 0 ? Pick.HELD : oldest;
+    return oldest !== Pick.NONE && regions.pins[oldest] > 0 ? Pick.PINNED : oldest;
   }
 }

@@ -5,6 +5,7 @@ import {
   answerTo,
   append,
   get,
+  increment,
   keysOf,
   scripted,
   set,
@@ -26,7 +27,7 @@ scripted(
     script.wait(1000);
     t.ok(writers.filter((writer) => answerTo(writer) === "waiting").length > 300);
     t.same([behind, reader].map(answerTo), ["waiting", "small"]);
-    t.ok(script.rig.store.keeper.usedBytes < MIB + 8192, "RAM stays at its limit");
+    t.ok(script.rig.store.ram.usedBytes < MIB + 8192, "RAM stays at its limit");
 
     script.settle();
     t.ok(writers.every((writer) => answerTo(writer) === "OK"));
@@ -75,12 +76,12 @@ scripted("a value that grows while its get waits asks for room too", FLASH_ONLY,
 });
 
 scripted("appends to values on flash do not read more than RAM holds", SMALL_RAM, (t, script) => {
-  const { keeper } = script.rig.store;
+  const { ram } = script.rig.store;
   const keys = keysOf("key", 100);
   for (const key of keys) script.store(set(key, key, 100_000));
   script.send(...keys.map((key) => append(key, "+")));
   script.settle({ skips: ({ kind }) => kind === "write" });
-  t.ok(keeper.usedBytes < MIB + 300_000, "although the disk reads and does not write");
+  t.ok(ram.usedBytes < MIB + 300_000, "although the disk reads and does not write");
   script.settle();
   t.same(script.fetch("key0", "key99"), ["key0+", "key99+"]);
 });
@@ -98,3 +99,39 @@ scripted(
     t.same(script.fetch("key0", "key1"), ["key0+", "key1+"]);
   },
 );
+
+/** Fills RAM with values that the disk has not taken. Gives the sets, of which the last ones wait. */
+const congest = (script) => script.send(...keysOf("key", 400).map((key) => set(key, key, 4000)));
+
+scripted(
+  "a store that needs no flash passes writers who wait for the disk",
+  SMALL_RAM,
+  (t, script) => {
+    script.store(set("counter", "41", 0), set("grows", "x", 60));
+    t.equal(answerTo(congest(script).at(-1)), "waiting");
+    const passing = [set("small", "small", 10), append("small", "+"), increment("counter")];
+    t.same(script.send(...passing.map((each) => from(1, each))).map(answerTo), ["OK", "OK", "OK"]);
+    const [crossing] = script.send(from(2, append("grows", "past 64 B")));
+    t.equal(answerTo(crossing), "waiting", "but not one whose new value will go to flash");
+    const [, overwrite] = script.send(
+      from(3, set("twice", "first", 4000)),
+      from(3, set("twice", "second", 10)),
+    );
+    t.equal(answerTo(overwrite), "waiting", "and none passes its own client's earlier store");
+    script.settle();
+    t.same(script.fetch("twice", "small", "counter"), ["second", "small+", "42"]);
+    t.equal(script.stats.curr_items, 404);
+  },
+);
+
+scripted("stores that pass take bounded RAM, and evict nothing", SMALL_RAM, (t, script) => {
+  const { ram } = script.rig.store;
+  congest(script);
+  const overwrites = script.send(...keysOf("", 5000).map((text) => from(1, set("same", text, 10))));
+  t.equal(answerTo(overwrites.at(-1)), "OK", "overwrites take none");
+  const flood = script.send(...keysOf("small", 4000).map((key) => from(1, set(key, key, 10))));
+  t.same([flood[500], flood.at(-1)].map(answerTo), ["OK", "waiting"]);
+  t.ok(ram.usedBytes < MIB + ram.headroomBytes + 16_384);
+  script.settle();
+  t.equal(script.stats.curr_items, 4401);
+});

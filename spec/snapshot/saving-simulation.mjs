@@ -177,10 +177,10 @@ export class SavingSimulation extends Simulation {
       loader.work();
       return loader.outcome.result;
     });
-    assert(rig.store.lastCas >= old.store.lastCas, "tokens would repeat");
+    assert(rig.store.editor.lastCas >= old.store.editor.lastCas, "tokens would repeat");
     assert.equal(rig.store.reaper.flushAtSeconds, old.store.reaper.flushAtSeconds);
     // The model knows each token in advance.
-    rig.store.lastCas = old.store.lastCas;
+    rig.store.editor.lastCas = old.store.editor.lastCas;
     auditItems(rig);
     this.#count("restarts");
     this.#count("restartedItems", loaded.items);

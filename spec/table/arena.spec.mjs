@@ -5,7 +5,7 @@ import { ValueLimit } from "../../dist/memory/value.js";
 import { Arena } from "../../dist/table/arena.js";
 import { Item, Shape, recordBytes } from "../../dist/table/item.js";
 import { KeyLimit } from "../../dist/table/key.js";
-import { chunkBytesOf, chunkCostOf, Page, classFor } from "../../dist/table/size-classes.js";
+import { chunkBytesOf, chunkCostOf, Slab, classFor } from "../../dist/table/size-classes.js";
 import { Mappings } from "../support/sim/mappings.mjs";
 import { Random } from "../support/sim/random.mjs";
 import { MIB, RamCache } from "./ram-cache.mjs";
@@ -23,7 +23,7 @@ t.test("every record has a class that wastes little", async (t) => {
     ValueLimit.INLINE_MAX_BYTES,
   );
   let worst = 0;
-  for (let bytes = Page.CHUNK_MIN_BYTES; bytes <= largest; bytes++) {
+  for (let bytes = Slab.CHUNK_MIN_BYTES; bytes <= largest; bytes++) {
     assert(chunkBytesOf(classFor(bytes)) >= bytes, `${bytes} B do not fit`);
     if (bytes <= 4096) worst = Math.max(worst, chunkCostOf(classFor(bytes)) / bytes);
   }
@@ -59,11 +59,11 @@ t.test("chunks never overlap, and evacuation closes the gaps", async (t) => {
       allocate(live.get(ref));
       release(ref);
     };
-    while (arena.evacuate(new Item(), move) || arena.discardEmptyPage());
-    t.ok(arena.spareBytes < (sizes.length + 1) * Page.BYTES, `${arena.spareBytes} B of gaps`);
+    while (arena.evacuate(new Item(), move) || arena.discardEmptySlab());
+    t.ok(arena.spareBytes < (sizes.length + 1) * Slab.BYTES, `${arena.spareBytes} B of gaps`);
   }
   for (const ref of [...live.keys()]) release(ref);
-  while (arena.discardEmptyPage());
+  while (arena.discardEmptySlab());
   t.same([arena.liveBytes, arena.spareBytes], [0, 0]);
 });
 
@@ -104,7 +104,7 @@ t.test("chunks past 4 GiB are distinct", async (t) => {
   memory.populate = () => {};
   t.teardown(() => (memory.populate = populate));
   for (let n = 0; arena.liveBytes < 9 * 2 ** 30; n++) {
-    arena.allocate(Page.CHUNK_MAX_BYTES, item);
+    arena.allocate(Slab.CHUNK_MAX_BYTES, item);
     if (n % 4096 !== 0) continue;
     item.initialize(1, 0, marked.length, 0);
     marked.push(item.ref);
@@ -112,7 +112,7 @@ t.test("chunks past 4 GiB are distinct", async (t) => {
   const read = marked.map((ref) => (arena.load(ref, item), item.valueBytes));
   t.same(read, [...marked.keys()]);
   arena.free(marked.at(-1));
-  arena.allocate(Page.CHUNK_MAX_BYTES, item);
+  arena.allocate(Slab.CHUNK_MAX_BYTES, item);
   t.equal(item.ref, marked.at(-1), "and are reused");
 });
 
@@ -131,7 +131,7 @@ t.test("RAM follows a change of value sizes, though old items stay on every page
       cache.get(id - 1);
       if (id % 16 === 0) cache.turn();
       if (id % Math.ceil(MIB / valueBytes) === 0) for (const each of hot) cache.get(each);
-      peakBytes = Math.max(peakBytes, cache.store.keeper.usedBytes + arena.spareBytes);
+      peakBytes = Math.max(peakBytes, cache.store.ram.usedBytes + arena.spareBytes);
     }
     let heldBytes = 0;
     for (let each = first; each < id; each++) if (cache.peek(each)) heldBytes += valueBytes + 43;
@@ -161,6 +161,6 @@ t.test("a lower limit is followed in steps, and the pages go back", async (t) =>
   cache.turn();
   t.ok(before - cache.records.count < 500, "one turn evicts little");
   cache.rest();
-  t.ok(cache.store.keeper.usedBytes <= 2 * MIB);
+  t.ok(cache.store.ram.usedBytes <= 2 * MIB);
   t.ok(cache.records.arena.spareBytes <= 1.1 * MIB);
 });

@@ -70,7 +70,7 @@ export class RamCache {
 
   get(id) {
     const item = this.#find(id, true);
-    if (item !== undefined) this.store.access(this.key, item);
+    if (item !== undefined) this.store.access(this.key, item, true);
     return item;
   }
 
@@ -89,7 +89,7 @@ export class RamCache {
 
   delete(id) {
     const item = this.peek(id);
-    if (item !== undefined) this.store.remove(item);
+    if (item !== undefined) this.store.editor.remove(item);
     return item !== undefined;
   }
 

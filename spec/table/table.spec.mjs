@@ -31,7 +31,7 @@ class Pair {
         model.set(id, ++this.#stamp);
         cache.set(id, random.scaled(4, maxValueBytes), this.#stamp);
         assert(model.has(id), "an item was evicted to make room for itself");
-        assert(cache.store.roomBytes >= 0, "over the limit");
+        assert(cache.store.ram.roomBytes >= 0, "over the limit");
       } else {
         const item = cache.get(id);
         assert.equal(item && cache.stampOf(item), model.get(id));

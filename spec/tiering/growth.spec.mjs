@@ -46,7 +46,7 @@ for (const power of [31, 32, 34]) {
   const settings = { ...FLASH_ONLY, geometry, files };
   scripted(`values on both sides of 2^${power} bytes into a file`, settings, (t, script) => {
     // As if the log had come this far.
-    const { free } = script.tier.allocator.files[0];
+    const { free } = script.tier.log.allocator.files[0];
     for (let region = 0; region < regions - 1; region++) {
       free.remove(region);
       free.push(region);

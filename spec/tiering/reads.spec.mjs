@@ -58,7 +58,7 @@ scripted("an append is one read and one free", FLASH_ONLY, (t, script) => {
 });
 
 scripted("a get and then a set: the free waits for the read", FLASH_ONLY, (t, script) => {
-  const { allocator } = script.tier;
+  const { allocator } = script.tier.log;
   script.store(set("key", "old"));
   const recordBytes = allocator.liveBytes;
   const [reader, writer] = script.send(get("key"), set("key", "new"));

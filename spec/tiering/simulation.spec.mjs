@@ -26,9 +26,11 @@ const MUST_HAPPEN = [
 ];
 
 const seen = new Set();
+let pauses = 0;
 for (let seed = 1; seed <= SEEDS; seed++) {
   const simulation = new Simulation(seed);
   t.doesNotThrow(() => simulation.run(), `seed ${seed}`);
+  pauses += simulation.pauses;
   for (const name of MUST_HAPPEN) if (simulation.rig.counters[Counter[name]] > 0) seen.add(name);
 }
 t.same(
@@ -36,6 +38,8 @@ t.same(
   [],
   "the seeds reach every hard path",
 );
+
+t.ok(pauses > 0, "and the process is paused in some");
 
 for (const [seed, rarity] of RARE_SEEDS) {
   t.doesNotThrow(() => new Simulation(seed).run(), `seed ${seed}, in which ${rarity}`);

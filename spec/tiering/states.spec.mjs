@@ -43,7 +43,7 @@ scripted("expiry, flags and CAS survive every move", SMALL_RAM, (t, script) => {
   script.send(set("key", "value", 200, { clientFlags, exptime: expiresAt }));
   isIn("STASHING");
   script.settle({ faultFor: () => "EIO" });
-  isIn("RAM");
+  isIn("KEPT");
   const fillers = fill(script, "filler", 2 * MIB);
   script.fetch(...fillers.slice(0, 200));
   fillers.push(...fill(script, "more", 2 * MIB));
@@ -57,7 +57,7 @@ scripted("expiry, flags and CAS survive every move", SMALL_RAM, (t, script) => {
   script.fetch("key");
   isIn("WARM");
   script.turn(() => {
-    while (script.placeOf("key").state === "WARM") script.tier.sweep();
+    while (script.placeOf("key").state === "WARM") script.tier.cooler.coolWarm();
   });
   isIn("COOLED");
   t.same(script.fetch("key"), ["value"]);
@@ -103,7 +103,7 @@ scripted("RAM over its limit sheds values and keeps keys", { cooling: true }, (t
   budget.totalBytes = MIB / 4;
   script.send(get("key0"), set("new", "new", 4000));
   script.settle();
-  t.ok(store.keeper.usedBytes <= MIB / 4);
+  t.ok(store.ram.usedBytes <= MIB / 4);
   t.same(script.fetch(...keys, "new"), [...keys, "new"]);
 });
 

@@ -36,5 +36,5 @@ scripted("once warm values fill their share, a flood needs two reads", SMALL_RAM
   t.same(script.fetch(...FLOOD), FLOOD);
   t.equal(residentAmong(script, FLOOD), 4, "only the flood's last reads are");
   t.same(script.fetch(...FLOOD), FLOOD);
-  t.ok(residentAmong(script, FLOOD) >= 30, "and then all whose slot no other key took");
+  t.ok(residentAmong(script, FLOOD) >= 30, "and then all whose tag no other key took");
 });

@@ -1,5 +1,5 @@
 import { listItems } from "../../shard/list-items";
-import { RegionState } from "../../tiering/regions";
+import { RegionState } from "../../flash/regions";
 import type { RegionSummary } from "../control";
 import type { CallHandlers } from "./mailbox";
 import { persistenceHandlers } from "./persistence";
@@ -47,7 +47,7 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
 }
 
 function listRegions(worker: Worker, first: number, count: number): RegionSummary[] {
-  const regions = worker.shard.store.tier?.allocator.regions;
+  const regions = worker.shard.store.tier?.log.allocator.regions;
   if (regions === undefined) return [];
   const length = Math.max(0, Math.min(count, regions.count - first));
   return Array.from({ length }, (_, at) => ({

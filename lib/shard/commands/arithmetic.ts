@@ -3,13 +3,13 @@
 import { Block, mapBlock } from "../../io/block";
 import { Counter } from "../../base/stats";
 import { Value, ValueLimit } from "../../memory/value";
-import { type Item, Mark } from "../../table/item";
+import { Expiry, Mark } from "../../table/item";
 import { type Command, Op, Option } from "../command";
 import { parseUint64, writeUint64 } from "../decimal";
 import { type Result, Status } from "../result";
-import type { Store } from "../store";
+import type { CommandStore, ItemView } from "./command-store";
 import type { Uint64 } from "../uint64";
-import { Expiry, runExpirySteps } from "./expiry";
+import { runExpirySteps } from "./expiry";
 import { failsOptionalCas, putItem } from "./items";
 
 const SPACE = 0x20;
@@ -20,14 +20,14 @@ const digitsBlock = mapBlock(ValueLimit.INLINE_MAX_BYTES);
 const digits = new Value();
 
 export function runArithmetic(
-  store: Store,
+  store: CommandStore,
   command: Command,
-  old: Item | undefined,
+  old: ItemView | undefined,
   result: Result,
 ): Status {
   const isIncrement = command.op === Op.INCREMENT;
   const { number } = result;
-  let item: Item | undefined;
+  let item: ItemView | undefined;
   if (old !== undefined) {
     if (old.valueBytes === 0 || old.valueBytes > COUNTER_MAX_BYTES) return Status.NOT_NUMERIC;
     if (failsOptionalCas(old, command)) return Status.EXISTS;
@@ -49,7 +49,7 @@ export function runArithmetic(
   return Status.OK;
 }
 
-function readNumber(item: Item, into: Uint64): boolean {
+function readNumber(item: ItemView, into: Uint64): boolean {
   item.readValue(digits);
   // A counter this large is a curiosity, so it may cost a view.
   if (item.isLarge) digits.setInline(new Block(digits.blob, digits.sizeBytes), 0, digits.sizeBytes);
@@ -57,7 +57,7 @@ function readNumber(item: Item, into: Uint64): boolean {
 }
 
 /** The number in decimal, with spaces after it up to `minBytes`. */
-function spell(store: Store, number: Uint64, minBytes: number): Value {
+function spell(store: CommandStore, number: Uint64, minBytes: number): Value {
   if (minBytes > ValueLimit.INLINE_MAX_BYTES) {
     const value = store.draftValue(minBytes);
     const { bytes, view } = new Block(value.blob, minBytes);
@@ -72,12 +72,17 @@ function spell(store: Store, number: Uint64, minBytes: number): Value {
 }
 
 /** As in memcached, a number that fits the old value is the same item, padded to the same size. */
-function rewrite(store: Store, command: Command, old: Item, number: Uint64): Item | undefined {
+function rewrite(
+  store: CommandStore,
+  command: Command,
+  old: ItemView,
+  number: Uint64,
+): ItemView | undefined {
   const { valueBytes, marks } = old;
   const value = spell(store, number, valueBytes);
   const item = putItem(store, command, old, value, old.clientFlags | 0, old.expiresAt);
   if (item !== undefined && value.sizeBytes === valueBytes) {
-    item.marks |= marks & Mark.CLIENT_MASK;
+    store.editor.changeMarks(item, marks & Mark.CLIENT_MASK);
     store.counters[Counter.total_items]--;
   }
   return item;

@@ -1,8 +1,7 @@
 import { Counter } from "../../base/stats";
-import type { Item } from "../../table/item";
 import { type Command, Dialect, Op, Option } from "../command";
 import { Report, type Result, Status } from "../result";
-import type { Store } from "../store";
+import type { CommandStore, ItemView } from "./command-store";
 import { runArithmetic } from "./arithmetic";
 import { runDelete } from "./delete";
 import { runGet, runInspect } from "./get";
@@ -10,10 +9,10 @@ import { runStore } from "./store-value";
 
 /** What each command means, whichever protocol it came in. Nothing here waits. */
 export class Commands {
-  constructor(private readonly store: Store) {}
+  constructor(private readonly store: CommandStore) {}
 
   /** `item` is the key's live item. Its value must be in RAM if the command `modifiesValue`. */
-  run(command: Command, item: Item | undefined, result: Result): void {
+  run(command: Command, item: ItemView | undefined, result: Result): void {
     const { store } = this;
     const { op } = command;
     store.observer?.onLookup(command.key, item?.valueBytes, isGet(command), command.fd);

@@ -1,14 +1,18 @@
 /** delete and md. */
 
 import { Counter } from "../../base/stats";
-import { type Item, Mark } from "../../table/item";
+import { Mark } from "../../table/item";
 import { type Command, Dialect, Option } from "../command";
 import { Status } from "../result";
-import type { Store } from "../store";
+import type { CommandStore, ItemView } from "./command-store";
 import { expiryOf } from "./expiry";
 import { EMPTY_VALUE, applyChosenCas, hasCas, putItem } from "./items";
 
-export function runDelete(store: Store, command: Command, item: Item | undefined): Status {
+export function runDelete(
+  store: CommandStore,
+  command: Command,
+  item: ItemView | undefined,
+): Status {
   const { counters } = store;
   const verb = command.dialect === Dialect.META ? "md" : "delete";
   if (item === undefined) {
@@ -28,25 +32,27 @@ export function runDelete(store: Store, command: Command, item: Item | undefined
     invalidate(store, command, left);
     return Status.OK;
   }
-  if (!command.has(Option.KEEP_KEY)) store.remove(item);
+  if (!command.has(Option.KEEP_KEY)) store.editor.remove(item);
   counters[Counter.delete_hits]++;
   store.observer?.onDelete(command.key, verb, valueBytes);
   return Status.OK;
 }
 
 /** Swaps in an empty value under the same token. */
-function empty(store: Store, command: Command, old: Item): Item | undefined {
+function empty(store: CommandStore, command: Command, old: ItemView): ItemView | undefined {
   const { casHigh, casLow } = old;
   const expiresAt = expiryOf(store, command, command.exptime);
   const item = putItem(store, command, old, EMPTY_VALUE, command.clientFlags, expiresAt);
-  if (!command.has(Option.SET_CAS)) item?.setCas(casHigh, casLow);
+  if (item !== undefined && !command.has(Option.SET_CAS))
+    store.editor.setCas(item, casHigh, casLow);
   return item;
 }
 
 /** Marks the item stale, for the next reader to win. */
-function invalidate(store: Store, command: Command, item: Item): void {
-  store.renewCas(item);
+function invalidate(store: CommandStore, command: Command, item: ItemView): void {
+  store.editor.renewCas(item);
   applyChosenCas(store, command, item);
-  item.marks = (item.marks | Mark.STALE) & ~Mark.WON;
-  if (command.has(Option.TOUCH)) store.setExpiry(item, expiryOf(store, command, command.exptime));
+  store.editor.changeMarks(item, Mark.STALE, Mark.WON);
+  if (command.has(Option.TOUCH))
+    store.editor.setExpiry(item, expiryOf(store, command, command.exptime));
 }

@@ -1,33 +1,29 @@
-import { type Item, Mark } from "../../table/item";
+import { Expiry, Mark } from "../../table/item";
 import { CodeList, type Command, Dialect, ExpiryStep, Op, Option } from "../command";
 import { Report, type Result } from "../result";
-import type { Store } from "../store";
+import type { CommandStore, ItemView } from "./command-store";
 
-export const enum Expiry {
-  NEVER = 0,
-  LONG_AGO = 1,
-  /** A larger exptime is a Unix time. */
-  RELATIVE_MAX_SECONDS = 30 * 24 * 60 * 60,
-}
+/** A larger exptime is a Unix time. */
+const RELATIVE_MAX_SECONDS = 30 * 24 * 60 * 60;
 
 /** Turns one of the command's exptimes into Unix seconds. */
-export function expiryOf(store: Store, command: Command, exptime: number): number {
+export function expiryOf(store: CommandStore, command: Command, exptime: number): number {
   if (exptime === 0) return Expiry.NEVER;
   // The binary protocol's exptime is unsigned.
   if (exptime < 0) return command.dialect === Dialect.BINARY ? exptime >>> 0 : Expiry.LONG_AGO;
-  return exptime > Expiry.RELATIVE_MAX_SECONDS ? exptime : store.nowSeconds + exptime;
+  return exptime > RELATIVE_MAX_SECONDS ? exptime : store.nowSeconds + exptime;
 }
 
 /** -1 is never. */
-export function secondsLeft(store: Store, expiresAt: number): number {
+export function secondsLeft(store: CommandStore, expiresAt: number): number {
   return expiresAt === Expiry.NEVER ? -1 : Math.max(0, expiresAt - store.nowSeconds);
 }
 
 /** Changes and reports an item's expiry, in the order in which the command asked. */
 export function runExpirySteps(
-  store: Store,
+  store: CommandStore,
   command: Command,
-  item: Item,
+  item: ItemView,
   isNew: boolean,
   result: Result,
 ): void {
@@ -38,9 +34,9 @@ export function runExpirySteps(
   for (; steps !== 0; steps >>= CodeList.BITS) {
     const step: ExpiryStep = steps & CodeList.MASK;
     if (step === ExpiryStep.TOUCH) {
-      store.setExpiry(item, expiryOf(store, command, command.exptime));
+      store.editor.setExpiry(item, expiryOf(store, command, command.exptime));
     } else if (step === ExpiryStep.VIVIFY) {
-      if (isNew) store.setExpiry(item, expiryOf(store, command, command.vivifyExptime));
+      if (isNew) store.editor.setExpiry(item, expiryOf(store, command, command.vivifyExptime));
     } else if (step === ExpiryStep.REPORT) {
       result.ttlSeconds = secondsLeft(store, item.expiresAt);
     } else if (command.op === Op.GET && isDueForRefresh(store, command, item)) {
@@ -49,7 +45,7 @@ export function runExpirySteps(
   }
 }
 
-function isDueForRefresh(store: Store, command: Command, item: Item): boolean {
+function isDueForRefresh(store: CommandStore, command: Command, item: ItemView): boolean {
   if (item.has(Mark.WON) || item.expiresAt === Expiry.NEVER) return false;
   return item.expiresAt < expiryOf(store, command, command.recacheExptime);
 }

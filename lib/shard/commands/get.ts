@@ -1,17 +1,17 @@
 /** get, gets, gat, gats, touch, mg and me. */
 
 import { Counter } from "../../base/stats";
-import { type Item, Mark } from "../../table/item";
+import { Expiry, Mark } from "../../table/item";
 import { type Command, Dialect, Option } from "../command";
 import { Report, type Result, Status } from "../result";
-import type { Store } from "../store";
-import { Expiry, runExpirySteps, secondsLeft } from "./expiry";
+import type { CommandStore, ItemView } from "./command-store";
+import { runExpirySteps, secondsLeft } from "./expiry";
 import { EMPTY_VALUE, hasCas, putItem } from "./items";
 
 export function runGet(
-  store: Store,
+  store: CommandStore,
   command: Command,
-  item: Item | undefined,
+  item: ItemView | undefined,
   result: Result,
 ): Status {
   if (command.dialect === Dialect.META) return runMetaGet(store, command, item, result);
@@ -22,12 +22,16 @@ export function runGet(
   if (isTouch) runExpirySteps(store, command, item, false, result);
   result.clientFlags = item.clientFlags | 0;
   result.cas.set(item.casHigh, item.casLow);
-  store.access(command.key, item);
+  store.access(command.key, item, true);
   if (command.has(Option.RETURN_VALUE)) returnValue(store, item, result);
   return Status.OK;
 }
 
-export function runInspect(store: Store, item: Item | undefined, result: Result): Status {
+export function runInspect(
+  store: CommandStore,
+  item: ItemView | undefined,
+  result: Result,
+): Status {
   store.counters[Counter.cmd_meta]++;
   if (item === undefined) return Status.NOT_FOUND;
   describe(store, item, result);
@@ -36,9 +40,9 @@ export function runInspect(store: Store, item: Item | undefined, result: Result)
 }
 
 function runMetaGet(
-  store: Store,
+  store: CommandStore,
   command: Command,
-  found: Item | undefined,
+  found: ItemView | undefined,
   result: Result,
 ): Status {
   const isNew = found === undefined && command.has(Option.VIVIFY);
@@ -53,11 +57,10 @@ function runMetaGet(
   if (item.has(Mark.WON)) result.report |= Report.ALREADY_WON;
   else if (isNew || result.has(Report.STALE | Report.WON)) {
     result.report |= Report.WON;
-    store.beforeChange(item);
-    item.marks |= Mark.WON;
+    store.editor.changeMarks(item, Mark.WON);
   }
 
-  if (!command.has(Option.NO_BUMP)) store.access(command.key, item);
+  if (!command.has(Option.NO_BUMP)) store.access(command.key, item, true);
   const clientHasValue = command.has(Option.COMPARE_CAS) && hasCas(item, command);
   if (command.has(Option.RETURN_VALUE) && !clientHasValue) returnValue(store, item, result);
   return Status.OK;
@@ -73,7 +76,7 @@ function count(counters: Float64Array, isTouch: boolean, isHit: boolean): void {
   }
 }
 
-function describe(store: Store, item: Item, result: Result): void {
+function describe(store: CommandStore, item: ItemView, result: Result): void {
   result.valueBytes = item.valueBytes;
   result.clientFlags = item.clientFlags | 0;
   result.cas.set(item.casHigh, item.casLow);
@@ -81,7 +84,7 @@ function describe(store: Store, item: Item, result: Result): void {
   if (item.has(Mark.FETCHED)) result.report |= Report.FETCHED;
 }
 
-function returnValue(store: Store, item: Item, result: Result): void {
+function returnValue(store: CommandStore, item: ItemView, result: Result): void {
   result.report |= Report.HAS_VALUE;
   store.readValue(item, result.value);
 }

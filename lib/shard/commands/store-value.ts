@@ -3,11 +3,11 @@
 import { copyBytes } from "../../io/quick-calls";
 import { Counter } from "../../base/stats";
 import { Value } from "../../memory/value";
-import { type Item, Mark } from "../../table/item";
+import { Mark } from "../../table/item";
 import { type Command, Dialect, Op, Option } from "../command";
 import type { Observer } from "../observer";
 import { type Result, Status } from "../result";
-import type { Store } from "../store";
+import type { CommandStore, ItemView } from "./command-store";
 import { Uint64 } from "../uint64";
 import { expiryOf, secondsLeft } from "./expiry";
 import { nominalItemBytes } from "./item-size";
@@ -17,9 +17,9 @@ const oldValue = new Value();
 const oldCas = new Uint64();
 
 export function runStore(
-  store: Store,
+  store: CommandStore,
   command: Command,
-  old: Item | undefined,
+  old: ItemView | undefined,
   result: Result,
 ): Status {
   result.cas.set(0, 0);
@@ -29,7 +29,7 @@ export function runStore(
     if (status === Status.NO_MEMORY) store.counters[Counter.store_no_memory]++;
     // Memcached's binary protocol does not count these.
     else if (command.dialect !== Dialect.BINARY) store.counters[Counter.store_too_large]++;
-    if (old !== undefined && command.has(Option.DROP_ON_FAILURE)) store.remove(old);
+    if (old !== undefined && command.has(Option.DROP_ON_FAILURE)) store.editor.remove(old);
   } else {
     store.counters[Counter.cmd_set]++;
   }
@@ -37,7 +37,12 @@ export function runStore(
   return status;
 }
 
-function attempt(store: Store, command: Command, old: Item | undefined, result: Result): Status {
+function attempt(
+  store: CommandStore,
+  command: Command,
+  old: ItemView | undefined,
+  result: Result,
+): Status {
   if (command.has(Option.TOO_LARGE)) return Status.TOO_LARGE;
   const { op } = command;
   if (op >= Op.APPEND) {
@@ -53,9 +58,9 @@ function attempt(store: Store, command: Command, old: Item | undefined, result: 
 }
 
 function put(
-  store: Store,
+  store: CommandStore,
   command: Command,
-  old: Item | undefined,
+  old: ItemView | undefined,
   exptime: number,
   result: Result,
 ): Status {
@@ -64,7 +69,7 @@ function put(
   return outcomeOf(item, result);
 }
 
-function outcomeOf(stored: Item | undefined, result: Result): Status {
+function outcomeOf(stored: ItemView | undefined, result: Result): Status {
   if (stored === undefined) return Status.NO_MEMORY;
   result.cas.set(stored.casHigh, stored.casLow);
   result.valueBytes = stored.valueBytes;
@@ -72,17 +77,15 @@ function outcomeOf(stored: Item | undefined, result: Result): Status {
 }
 
 /** Someone wanted the key, which protects it from eviction, but nobody read it. */
-function refuseAdd(store: Store, command: Command, item: Item): Status {
-  const wasFetched = item.has(Mark.FETCHED);
-  store.access(command.key, item);
-  if (!wasFetched) item.marks &= ~Mark.FETCHED;
+function refuseAdd(store: CommandStore, command: Command, item: ItemView): Status {
+  store.access(command.key, item, false);
   return Status.NOT_STORED;
 }
 
 function compareAndSwap(
-  store: Store,
+  store: CommandStore,
   command: Command,
-  old: Item | undefined,
+  old: ItemView | undefined,
   result: Result,
 ): Status {
   const { counters } = store;
@@ -104,11 +107,11 @@ function compareAndSwap(
   counters[Counter.cas_hits]++;
   const marks = Mark.STALE | (old.marks & Mark.WON);
   const item = putItem(store, command, old, command.value, command.clientFlags, old.expiresAt);
-  if (item !== undefined) item.marks |= marks;
+  if (item !== undefined) store.editor.changeMarks(item, marks);
   return outcomeOf(item, result);
 }
 
-function extend(store: Store, command: Command, old: Item, result: Result): Status {
+function extend(store: CommandStore, command: Command, old: ItemView, result: Result): Status {
   if (failsOptionalCas(old, command)) return Status.EXISTS;
   const { key, value } = command;
   const clientFlags = old.clientFlags | 0;
@@ -120,7 +123,7 @@ function extend(store: Store, command: Command, old: Item, result: Result): Stat
   return outcomeOf(putItem(store, command, old, joined, clientFlags, old.expiresAt), result);
 }
 
-function join(store: Store, first: Value, second: Value): Value {
+function join(store: CommandStore, first: Value, second: Value): Value {
   const joined = store.draftValue(first.sizeBytes + second.sizeBytes);
   copyBytes(joined.address, first.address, first.sizeBytes);
   copyBytes(joined.address + first.sizeBytes, second.address, second.sizeBytes);
@@ -145,7 +148,7 @@ function verbName(command: Command): StoreEvent[2] {
   return command.op === Op.REPLACE ? "replace" : "set";
 }
 
-function tell(observer: Observer, store: Store, command: Command, status: Status): void {
+function tell(observer: Observer, store: CommandStore, command: Command, status: Status): void {
   const { key, value, fd } = command;
   const ttlSeconds = Math.max(0, secondsLeft(store, expiryOf(store, command, command.exptime)));
   observer.onStore(key, statusName(status), verbName(command), ttlSeconds, value.sizeBytes, fd);

@@ -3,11 +3,12 @@ import assert from "node:assert/strict";
 import { Counter, Gauge } from "../../../dist/base/stats.js";
 import { Value } from "../../../dist/memory/value.js";
 import { segmentOfSlot } from "../../../dist/table/dash-table.js";
-import { Item, Mark, Ref } from "../../../dist/table/item.js";
+import { Item, Ref } from "../../../dist/table/item.js";
 import { Key } from "../../../dist/table/key.js";
 import { State, isOnFlash, stateOf } from "../../../dist/tiering/entry-state.js";
-import { flashRecordBytes } from "../../../dist/tiering/flash-record.js";
-import { RegionState } from "../../../dist/tiering/regions.js";
+import { flashRecordBytes } from "../../../dist/flash/flash-record.js";
+import { RegionState } from "../../../dist/flash/regions.js";
+import { atMost, fact, figure } from "./figures.mjs";
 import { holds } from "./replies.mjs";
 
 const MIB = 2 ** 20;
@@ -20,18 +21,25 @@ function forEachItem({ store }, visit) {
   }
 }
 
-/** Items may pass the limit only by what is being moved on flash, and by a value or two. */
+/**
+ * Items may pass the limit only by what is being moved on flash, by a value or two, and by the
+ * overdraft of stores that need no flash.
+ */
 export function auditMemory({ store, config, budget, heap, pool }, clientBytes) {
-  const { records, keeper } = store;
+  const { records, ram, tier } = store;
   const { regionBytes, runBytes } = config.geometry;
-  const overBytes = keeper.usedBytes + records.oversizedBytes - budget.totalBytes;
-  if (overBytes > 4 * regionBytes + 3 * config.maxItemBytes) {
-    assert.fail(`items are ${overBytes} B over the memory limit`);
-  }
-  const transitBytes = heap.totalBytes - records.blobBytes - (pool.totalBytes - pool.lentBytes);
-  if (transitBytes > 4 * clientBytes + config.writeDepth * runBytes + 12 * MIB) {
-    assert.fail(`${transitBytes} B are in transit`);
-  }
+  const overdraftBytes =
+    tier && fact(tier.hasWritesComing, "hasWritesComing") ? ram.headroomBytes : 0;
+  atMost(
+    ram.usedBytes + records.oversizedBytes - budget.totalBytes,
+    4 * regionBytes + 3 * config.maxItemBytes + overdraftBytes,
+    "bytes of items over the memory limit",
+  );
+  atMost(
+    heap.totalBytes - records.blobBytes - (pool.totalBytes - pool.lentBytes),
+    4 * clientBytes + config.writeDepth * runBytes + 12 * MIB,
+    "bytes in transit",
+  );
 }
 
 /** The table holds just what the model does, and the tier's figures agree with the table. */
@@ -58,43 +66,57 @@ export function auditItems(rig) {
   if (store.tier === undefined) return;
   auditLists(rig);
   auditExtents(rig);
-  if (rig.disk.faultCount > 0) return;
+  if (figure(rig.disk.faultCount, "the count of faults") > 0) return;
   assert.equal(rig.counters[Counter.tiered_checksum_errors], 0, "damage on a sound disk");
   assert.deepEqual(rig.logLines, [], "complaints about a sound disk");
 }
 
+const STATES_BY_LIST = {
+  queued: ["QUEUED", "QUEUED_TO_LEAVE"],
+  kept: ["KEPT"],
+  cooled: ["COOLED"],
+  warm: ["WARM"],
+};
+
 function auditLists(rig) {
   const { records, tier } = rig.store;
+  const { entries } = tier;
+  const found = { stashingCount: 0, unwrittenBytes: 0, departingBytes: 0 };
+  let unlisted = 0;
+  forEachItem(rig, (each) => {
+    const state = State[stateOf(each)];
+    assert.equal(state !== "UNTRACKED", each.isTiered, "being tracked, against being tiered");
+    assert.equal(state !== "OFFLOADED", each.isResident, "the state, against being in RAM");
+    if (!each.isTiered || !each.isResident) return;
+    if (state.startsWith("STASHING")) found.stashingCount++;
+    else unlisted++;
+    if (/^(QUEUED|STASHING)/.test(state)) found.unwrittenBytes += records.residentCost(each);
+    if (state.endsWith("TO_LEAVE")) found.departingBytes += records.residentCost(each);
+  });
+  for (const [name, amount] of Object.entries(found)) assert.equal(entries[name], amount, name);
   const item = new Item();
-  const belongs = {
-    queued: () => stateOf(item) === State.RAM && !item.has(Mark.KEPT),
-    kept: () => stateOf(item) === State.RAM && item.has(Mark.KEPT),
-    cooled: () => stateOf(item) === State.COOLED,
-    warm: () => stateOf(item) === State.WARM,
-  };
-  let unlisted = 0 - tier.residents.stashingCount;
-  forEachItem(rig, (each) => (unlisted += each.isTiered && each.isResident ? 1 : 0));
-  for (const name of Object.keys(belongs)) {
-    const list = tier.residents[name];
-    const found = { count: 0, costBytes: 0 };
+  for (const [name, states] of Object.entries(STATES_BY_LIST)) {
+    const list = entries[name];
+    const listed = { count: 0, costBytes: 0 };
     for (let ref = list.oldest; ref !== Ref.NONE; ref = item.newer) {
       records.arena.load(ref, item);
-      assert(belongs[name]() && ++found.count <= list.count, "an item is in the wrong list");
-      found.costBytes += records.residentCost(item);
+      const belongs = states.includes(State[stateOf(item)]);
+      assert(belongs && ++listed.count <= list.count, "an item is in the wrong list");
+      listed.costBytes += records.residentCost(item);
     }
-    assert.deepEqual({ count: list.count, costBytes: list.costBytes }, found, `the ${name} list`);
+    assert.deepEqual({ count: list.count, costBytes: list.costBytes }, listed, `the ${name} list`);
     unlisted -= list.count;
   }
   assert.equal(unlisted, 0, "values in RAM that are in no list");
 }
 
 function auditExtents(rig) {
-  const { allocator, writer } = rig.store.tier;
+  const { allocator, writer } = rig.store.tier.log;
   const { regions } = allocator;
   const pieces = [];
   const entries = { count: 0, bytes: 0 };
   forEachItem(rig, (item) => {
-    if (!item.isTiered || stateOf(item) === State.RAM) return;
+    if (stateOf(item) < figure(State.STASHING, "a state")) return;
     if (isOnFlash(item)) entries.count++;
     if (isOnFlash(item)) entries.bytes += item.valueBytes;
     let leftBytes = flashRecordBytes(item.keyBytes, item.valueBytes);
@@ -103,7 +125,7 @@ function auditExtents(rig) {
       leftBytes -= allocator.roomAt(at);
     }
   });
-  const ownedBytes = new Array(regions.count).fill(0);
+  const ownedBytes = new Array(figure(regions.count, "the count of regions")).fill(0);
   let end = 0;
   for (const { at, bytes } of pieces.sort((a, b) => a.at - b.at)) {
     assert(at >= end, "two extents overlap");
@@ -111,13 +133,13 @@ function auditExtents(rig) {
     ownedBytes[allocator.regionOf(at)] += bytes;
   }
   // A cancelled stash is nobody's, and stays live until its write ends.
-  const hasWrites = !writer.isIdle;
+  const hasWrites = !fact(writer.isIdle, "isIdle");
   for (const [region, bytes] of ownedBytes.entries()) {
     const strayBytes = regions.liveBytes[region] - bytes - regions.deferredBytes[region];
-    if (hasWrites ? strayBytes < 0 : strayBytes !== 0) {
+    if (hasWrites ? figure(strayBytes, "stray bytes") < 0 : strayBytes !== 0) {
       assert.fail(`region ${region} counts ${strayBytes} live bytes more than it has`);
     }
-    assert(bytes === 0 || regions.state[region] !== RegionState.FREE, "a free region is in use");
+    assert(bytes === 0 || RegionState[regions.state[region]] !== "FREE", "a free region is in use");
   }
   rig.shard.publishGauges();
   const { gauges } = rig.stats;
@@ -133,15 +155,16 @@ export function auditRest(rig) {
   const { store, model } = rig;
   auditItems(rig);
   assert.equal(store.records.count, model.live().length, "items at rest, dead ones included");
-  if (rig.wakeAtMs < Math.min(model.nextExpirySeconds(), model.flushAtSeconds) * 1000) {
+  const dueMs = Math.min(model.nextExpirySeconds(), model.flushAtSeconds) * 1000;
+  if (figure(rig.wakeAtMs, "the next turn") < figure(dueMs, "the next expiry")) {
     assert.fail(`an idle shard asks for a turn in ${rig.wakeAtMs - rig.clock.nowMs} ms`);
   }
   const { tier } = store;
   if (tier === undefined) return;
-  assert.equal(tier.reads.count, 0, "reads pending at rest");
-  assert(tier.writer.isIdle, "a write is unfinished at rest");
-  assert(!tier.reclaimer.isBusy, "a region is half emptied at rest");
-  assert(!tier.canWrite || tier.leavingCount === 0, "values wait for a disk that is at rest");
+  assert.equal(tier.log.pendingReadCount, 0, "reads pending at rest");
+  assert(tier.log.writer.isIdle, "a write is unfinished at rest");
+  assert.equal(tier.reclaimer.isBusy, false, "a region is half emptied at rest");
+  assert.equal(tier.hasWritesComing, false, "values wait for a disk that is at rest");
 }
 
 /** Once every key has gone and the shard is at rest. */
@@ -165,8 +188,10 @@ export function auditEmpty(rig) {
     if (!mayRemain.includes(Gauge[gauge])) left[Gauge[gauge]] = amount;
   }
   if (tier !== undefined) {
-    const { allocator, residents } = tier;
-    left.sheddableBytes = residents.leavingBytes + residents.kept.costBytes;
+    const { allocator } = tier.log;
+    const { entries } = tier;
+    left.sheddableBytes = entries.unwrittenBytes + entries.kept.costBytes;
+    left.departingBytes = entries.departingBytes;
     left.flashLiveBytes = allocator.liveBytes;
     left.drainingRegions = allocator.drainingCount;
     left.quarantinedRegions = allocator.quarantinedCount;
@@ -181,7 +206,7 @@ export function auditEmpty(rig) {
       "deferredBytes",
       "outsideBytes",
       "spanBytes",
-      "holds",
+      "pins",
       "strayWrites",
       "sparseAt",
     ]) {

@@ -1,6 +1,10 @@
 import assert from "node:assert/strict";
 import { Counter } from "../../../dist/base/stats.js";
 import { TRANSIT_ALLOWANCE_BYTES } from "../../../dist/memory/memory-budget.js";
+import { Op } from "../../../dist/shard/command.js";
+import { Item } from "../../../dist/table/item.js";
+import { Key } from "../../../dist/table/key.js";
+import { fact, figure } from "./figures.mjs";
 
 const CAUSES = [
   Counter.evictions_ram_full,
@@ -35,7 +39,7 @@ export class Losses {
     this.#counted[index]++;
     this.count++;
     const cause = CAUSES[index];
-    if (!this.#holds(cause)) assert.fail(`${key} was lost to ${Counter[cause]} without need`);
+    if (!this.#holds(cause, key)) assert.fail(`${key} was lost to ${Counter[cause]} without need`);
     model.lose(key.toString());
   }
 
@@ -43,8 +47,10 @@ export class Losses {
   noteFlashUse() {
     const { tier } = this.rig.store;
     if (tier === undefined) return;
-    const bytes = tier.allocator.liveBytes + tier.residents.queued.costBytes;
-    this.#peakFlashBytes = tier.reclaimer.isBusy ? Math.max(this.#peakFlashBytes, bytes) : bytes;
+    const bytes = figure(tier.log.allocator.liveBytes + tier.entries.queued.costBytes, "flash use");
+    this.#peakFlashBytes = fact(tier.reclaimer.isBusy, "isBusy")
+      ? Math.max(this.#peakFlashBytes, bytes)
+      : bytes;
   }
 
   /** A store may be refused only with evictions off, and no room for what it would leave. */
@@ -56,16 +62,16 @@ export class Losses {
 
   /** Whether what cannot leave RAM, and this much more, takes most of it. */
   #fillsRam(extraBytes) {
-    const { keeper, tier, records } = this.rig.store;
+    const { ram, tier, records } = this.rig.store;
     const inTransitBytes = records.heap.totalBytes - records.blobBytes;
-    let stuckBytes = keeper.usedBytes + records.oversizedBytes + extraBytes;
+    let stuckBytes = ram.usedBytes + records.oversizedBytes + extraBytes;
     stuckBytes += Math.max(0, inTransitBytes - TRANSIT_ALLOWANCE_BYTES);
     if (tier !== undefined) {
-      const { cooled, warm, kept, leavingBytes } = tier.residents;
+      const { cooled, warm, kept, unwrittenBytes } = tier.entries;
       stuckBytes -= cooled.costBytes + warm.costBytes;
-      if (!this.#mayBeUnwritable) stuckBytes -= leavingBytes + kept.costBytes;
+      if (!this.#mayBeUnwritable) stuckBytes -= unwrittenBytes + kept.costBytes;
     }
-    return stuckBytes > 0.85 * this.rig.budget.totalBytes;
+    return figure(stuckBytes, "what cannot leave RAM") > 0.85 * this.rig.budget.totalBytes;
   }
 
   get #mayBeUnwritable() {
@@ -75,17 +81,34 @@ export class Losses {
 
   get #isFlashFull() {
     this.noteFlashUse();
-    const { allocator } = this.rig.store.tier;
+    const { allocator } = this.rig.store.tier.log;
     const regions = allocator.regions.maxCount - LOG_SLACK_REGIONS;
     return this.#peakFlashBytes >= (regions * allocator.geometry.regionBytes) / 2;
   }
 
-  #holds(cause) {
+  #isBeingModified(name) {
+    return [...this.rig.unanswered.values()].some(({ key, op }) => key === name && op >= Op.APPEND);
+  }
+
+  #isInRam({ block, at, sizeBytes }) {
+    const [key, item] = [new Key(), new Item()];
+    key.set(block, at, sizeBytes);
+    this.rig.hasher.hash(key);
+    assert(this.rig.store.records.table.find(key, item), "a lost item had left the table already");
+    return fact(item.isResident, "isResident");
+  }
+
+  #holds(cause, key) {
     const { config, disk } = this.rig;
     if (cause === Counter.lost_corrupt) return disk.isReportingBadRead;
-    if (cause === Counter.lost_read_error) return disk.isReportingBadRead || disk.hasHung;
+    if (cause === Counter.lost_read_error) {
+      // A silent disk costs a key only if a command was waiting to change its value.
+      return disk.isReportingBadRead || (disk.hasHung && this.#isBeingModified(key.toString()));
+    }
     if (!config.evictions) return false;
-    if (cause === Counter.evictions_flash_full) return this.#mayBeUnwritable || this.#isFlashFull;
+    if (cause === Counter.evictions_flash_full) {
+      return !this.#isInRam(key) && (this.#mayBeUnwritable || this.#isFlashFull);
+    }
     return this.#fillsRam(0);
   }
 }

@@ -5,7 +5,7 @@ import { mapBlock } from "../../../dist/io/block.js";
 import { copyBytes } from "../../../dist/io/quick-calls.js";
 import { Stats } from "../../../dist/base/stats.js";
 import { ValueLimit } from "../../../dist/memory/value.js";
-import { Command, Dialect, ExpiryStep, Option } from "../../../dist/shard/command.js";
+import { Command, Dialect, ExpiryStep, Op, Option } from "../../../dist/shard/command.js";
 import { createShard } from "../../../dist/shard/create-shard.js";
 import { MemoryBudget } from "../../../dist/memory/memory-budget.js";
 import { Status } from "../../../dist/shard/result.js";
@@ -13,6 +13,7 @@ import { UNLIMITED_ALLOWANCE } from "../../../dist/shard/shard.js";
 import { KeyHasher } from "../../../dist/table/key-hasher.js";
 import { FakeClock } from "./fake-clock.mjs";
 import { FakeDisk } from "./fake-disk.mjs";
+import { fact, figure } from "./figures.mjs";
 import { Losses } from "./losses.mjs";
 import { Mappings } from "./mappings.mjs";
 import { Model } from "./model.mjs";
@@ -105,8 +106,11 @@ export class Rig {
     const command = this.#commandFor(request);
     const { blob } = command.value;
     this.unanswered.set(request.ticket, request);
-    (this.#waiting[request.client] ??= []).push(request);
+    const waiting = (this.#waiting[request.client] ??= []);
+    const mustNotWait = waiting.length === 0 && this.#needsNoDisk(request, command.key);
+    waiting.push(request);
     this.shard.execute(command);
+    if (mustNotWait && request.status === undefined) assert.fail(`${request}: waits for the disk`);
     if (blob !== BlobAddress.NONE) this.heap.release(blob);
     return request;
   }
@@ -127,6 +131,15 @@ export class Rig {
   flush(atSeconds = 0) {
     this.model.flush(atSeconds);
     this.store.reaper.flush(atSeconds);
+  }
+
+  /** True for a set too small for flash, unless a snapshot, its key or the overdraft is in its way. */
+  #needsNoDisk({ op, value }, key) {
+    if (op !== Op.SET || value.length >= this.config.minValueBytes) return false;
+    const { mode, ram } = this.store;
+    const creditBytes = figure(ram.headroomBytes + Math.min(0, ram.roomBytes), "the overdraft");
+    const isKeyFree = this.shard.blocked.find(key.hashLow) === undefined;
+    return fact(mode.allowsChanges, "the mode") && isKeyFree && creditBytes > value.length + 512;
   }
 
   #commandFor(request) {

@@ -14,6 +14,8 @@ const STALL_MAX_MS = 180_000;
 const QUIET_MS = 45_000;
 /** Background work that takes more turns than this, with no command given, never ends. */
 const IDLE_TURNS_MAX = 50_000;
+/** The share of busy turns before which the process is stopped for a while. */
+const PAUSE_RATE = 0.0003;
 const AUDIT_EVERY_OPERATIONS = 20_000;
 
 /**
@@ -23,6 +25,7 @@ const AUDIT_EVERY_OPERATIONS = 20_000;
  */
 export class Simulation {
   operations = 0;
+  pauses = 0;
   #clients = [];
   #clientBytes = 0;
   #progressAtMs = 0;
@@ -103,7 +106,7 @@ export class Simulation {
       if (atMs > this.#progressAtMs + STALL_MAX_MS) {
         assert.fail(`${rig.unanswered.values().next().value} is never answered`);
       }
-      this.#turnAt(atMs);
+      this.#turnAt(random.chance(PAUSE_RATE) ? this.#pauseFrom(atMs) : atMs);
     }
   }
 
@@ -126,6 +129,17 @@ export class Simulation {
   /** A turn now, in which `act` is the first thing to happen. */
   turn(act) {
     this.#turnAt(this.rig.clock.nowMs, act);
+  }
+
+  /** As SIGSTOP does. Returns when the process runs again, which is before the disk can answer. */
+  #pauseFrom(atMs) {
+    const pauseMs = this.random.pick([3500, 40_000]);
+    for (const request of this.rig.disk.pending) {
+      request.dueMs = Math.max(request.dueMs, atMs + pauseMs + 1);
+    }
+    this.#progressAtMs += pauseMs;
+    this.pauses++;
+    return atMs + pauseMs;
   }
 
   get #isBusy() {

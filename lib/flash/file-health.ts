@@ -8,7 +8,7 @@ const ABANDONED_MAX_BYTES = 2 ** 20;
 
 /** Whether a flash file is worth asking. One that fails is rested, for longer each time. */
 export class FileHealth {
-  /** When it last answered anything. */
+  /** When it last answered anything, in running time. The other times are by the clock. */
   answeredAtMs = 0;
   /** Memory of requests that were given up on, and that the kernel still has. */
   abandonedBytes = 0;
@@ -30,8 +30,8 @@ export class FileHealth {
     return !this.ignoresReads || this.isWorthRetrying(nowMs);
   }
 
-  onAnswer(nowMs: number): void {
-    this.answeredAtMs = nowMs;
+  onAnswer(ranMs: number): void {
+    this.answeredAtMs = ranMs;
     this.isSilent = this.ignoresReads = false;
   }
 

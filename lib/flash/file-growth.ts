@@ -1,10 +1,11 @@
 import type { Clock, Disk, DiskRequest } from "../io/interfaces";
+import { RunningTime, RunningTimeLimit } from "../io/running-time";
 import type { ExternalAllocator } from "./external-allocator";
-import type { FlashFile } from "../flash/flash-file";
-import { regionsIn } from "../flash/geometry";
+import type { FlashFile } from "./flash-file";
+import { regionsIn } from "./geometry";
 
 const RETRY_MS = 10_000;
-/** After this long, writers no longer wait for a growth that has not been answered. */
+/** After this much running time, writers no longer wait for a growth that has not been answered. */
 const PATIENCE_MS = 10_000;
 
 /** Grows one flash file ahead of need, a step at a time, up to its limit. */
@@ -12,6 +13,8 @@ export class FileGrowth implements DiskRequest {
   private stepBytes: number;
   /** The size asked for, or 0 while nothing is. */
   private askedBytes = 0;
+  private readonly running: RunningTime;
+  /** In running time. */
   private askedAtMs = 0;
   private retryAtMs = 0;
 
@@ -23,21 +26,22 @@ export class FileGrowth implements DiskRequest {
     private readonly clock: Clock,
     private readonly onFailed: (errno: number) => void,
   ) {
+    this.running = new RunningTime(clock);
     this.stepBytes = allocator.geometry.growBytes;
     this.addRegions();
   }
 
   get isPossible(): boolean {
     const { nowMs } = this.clock;
-    if (this.askedBytes !== 0) return nowMs < this.askedAtMs + PATIENCE_MS;
+    if (this.askedBytes !== 0) return this.running.nowMs < this.askedAtMs + PATIENCE_MS;
     const isUp = this.allocator.files[this.fileIndex].isUp;
     return isUp && this.file.sizeBytes < this.file.maxBytes && nowMs >= this.retryAtMs;
   }
 
-  /** The time until `isPossible` changes by itself. */
+  /** How soon writers who wait for this file should look at `isPossible` again. */
   get waitMs(): number {
-    const changesAtMs = this.askedBytes !== 0 ? this.askedAtMs + PATIENCE_MS : this.retryAtMs;
-    return changesAtMs > this.clock.nowMs ? changesAtMs - this.clock.nowMs : Infinity;
+    if (this.askedBytes !== 0) return this.isPossible ? RunningTimeLimit.POLL_MS : Infinity;
+    return this.retryAtMs > this.clock.nowMs ? this.retryAtMs - this.clock.nowMs : Infinity;
   }
 
   growIfLow(wantedRegions: number): void {
@@ -47,7 +51,7 @@ export class FileGrowth implements DiskRequest {
     const marginRegions = growBytes / regionBytes / 4;
     if (this.allocator.files[this.fileIndex].free.count >= wantedRegions + marginRegions) return;
     this.askedBytes = Math.min(file.maxBytes, file.sizeBytes + this.stepBytes);
-    this.askedAtMs = this.clock.nowMs;
+    this.askedAtMs = this.running.nowMs;
     this.disk.allocate(file.fd, file.sizeBytes, this.askedBytes - file.sizeBytes, this);
   }
 

@@ -1,7 +1,7 @@
 import { type Block, copy, equal } from "../io/block";
 import { appendChecked, crc32c } from "../io/quick-calls";
 import type { Value } from "../memory/value";
-import { ExtentUnit } from "../table/item";
+import { ExtentUnit } from "../table/extent-unit";
 import type { Key } from "../table/key";
 
 /**
@@ -13,7 +13,7 @@ import type { Key } from "../table/key";
  */
 export const enum FlashRecord {
   KEY_BYTES = 0, //   u8; 0 means padding, up to the next page
-  VALUE_BYTES = 1, // u24, saturating: the owner's record in RAM has the true size
+  VALUE_BYTES = 1, // u24, saturating: its reader knows the true size
   CHECKSUM = 4, //    CRC32C of the key and the value
   KEY = 8,
   VALUE_BYTES_MAX = 0xffffff,

@@ -3,53 +3,26 @@ import type { BufferPool } from "../memory/buffer-pool";
 import { type Block, NO_BLOCK, mapBlock } from "../io/block";
 import { copyBytes } from "../io/quick-calls";
 import { unchain } from "../base/reusing-map";
-import { Counter } from "../base/stats";
+import { assert } from "../base/assert";
 import { Value, ValueLimit } from "../memory/value";
-import { Key } from "../table/key";
-import { type DiskStorage, Transfer } from "./disk-storage";
+import type { DiskStorage } from "./disk-storage";
 import type { ExternalAllocator } from "./external-allocator";
 import { FlashRecord, flashRecordBytes, headMatches, isIntact } from "./flash-record";
-import { roundDown, roundUp } from "../flash/geometry";
+import { roundDown, roundUp } from "./geometry";
+import type { RecordReader } from "./record-reader";
+import { Outcome, Transfer } from "./transfer";
 
 const enum Limits {
   /** Further reads wait their turn. That is a thousand one-page reads. */
   IN_FLIGHT_MAX_BYTES = 4 << 20,
-  /** The registered area is cut into these: enough for a record that straddles two pages. */
-  SLOT_BYTES = 8192,
+  /** The registered area is cut into buffers of this size: enough for a record that straddles two pages. */
+  BUFFER_BYTES = 8192,
   CHAINS = 4096,
   HEAD_MAX_BYTES = FlashRecord.KEY + 256,
 }
 
-/** What a value is read for, which decides whether it comes back into RAM. */
-export const enum Purpose {
-  /** It does if there is room. */
-  REPLY,
-  /** It must. */
-  MODIFY,
-  /** It must, to be written elsewhere. */
-  REWRITE,
-  /** It does not. */
-  SAVE,
-}
-
-/** Someone who waits for a value from flash. */
-export abstract class Reader {
-  /** With its hash, in memory of the reader's own. */
-  readonly key = new Key();
-  purpose = Purpose.REPLY;
-  extent = 0;
-  valueBytes = 0;
-  seed = 0;
-  nextReader: Reader | undefined = undefined;
-
-  /** The value, checked and valid during the call, or nothing if it was lost. */
-  abstract onValue(value: Value | undefined): void;
-}
-
-export interface ReadListener {
-  /** Each comes just before the reader's own `onValue`. */
-  onFetched(reader: Reader, value: Value): void;
-  onUnreadable(reader: Reader, cause: Counter): void;
+/** Decides when there is memory for a read that needs a blob. */
+export interface LargeReadGate {
   admitsLargeRead(sizeBytes: number): boolean;
 }
 
@@ -62,8 +35,8 @@ class PageRead extends Transfer {
   block: Block = NO_BLOCK;
   at = 0;
   blob: number = BlobAddress.NONE;
-  firstReader: Reader | undefined = undefined;
-  lastReader: Reader | undefined = undefined;
+  firstReader: RecordReader | undefined = undefined;
+  lastReader: RecordReader | undefined = undefined;
   /** The deferred MarkAsFree queue: pairs of an extent and its size. */
   readonly deferredFrees: number[] = [];
   nextInChain: PageRead | undefined = undefined;
@@ -72,8 +45,8 @@ class PageRead extends Transfer {
     super();
   }
 
-  onFinished(ok: boolean): void {
-    this.reads.onFinished(this, ok);
+  onFinished(): void {
+    this.reads.onFinished(this);
   }
 
   onReleased(): void {
@@ -81,14 +54,14 @@ class PageRead extends Transfer {
   }
 }
 
-/** Reads in flight, by their first page: shares them, checks them, and holds back frees. */
+/** Reads in flight, by their first page: shares them, checks them, and defers frees. */
 export class PendingReads {
   count = 0;
   private readonly chains = new Array<PageRead | undefined>(Limits.CHAINS).fill(undefined);
   private readonly spare: PageRead[] = [];
   private readonly waiting: PageRead[] = [];
   private readonly waitingLarge: PageRead[] = [];
-  private readonly freeSlots: number[] = [];
+  private readonly freeBuffers: number[] = [];
   private inFlightBytes = 0;
   private isNewestNext = false;
   private readonly value = new Value();
@@ -100,20 +73,20 @@ export class PendingReads {
     private readonly readArea: Block,
     private readonly pool: BufferPool,
     private readonly heap: BlobHeap,
-    private readonly listener: ReadListener,
+    private readonly gate: LargeReadGate,
   ) {
-    for (let end = Limits.SLOT_BYTES; end <= readArea.sizeBytes; end += Limits.SLOT_BYTES) {
-      this.freeSlots.push(end - Limits.SLOT_BYTES);
+    for (let end = Limits.BUFFER_BYTES; end <= readArea.sizeBytes; end += Limits.BUFFER_BYTES) {
+      this.freeBuffers.push(end - Limits.BUFFER_BYTES);
     }
   }
 
-  /** True if a large value waits for memory that others hold. */
-  get isShortOfMemory(): boolean {
+  /** True if a large value waits for memory that others have. */
+  get waitsForMemory(): boolean {
     return this.waitingLarge.length > 0;
   }
 
   /** The reader's extent must be live. Readers of one page are answered in order. */
-  read(reader: Reader): void {
+  read(reader: RecordReader): void {
     const { extent, valueBytes } = reader;
     const { pageBytes } = this.allocator.geometry;
     const startExtent = roundDown(extent, pageBytes);
@@ -162,22 +135,21 @@ export class PendingReads {
     this.startWaitingLarge();
   }
 
-  onFinished(read: PageRead, ok: boolean): void {
+  onFinished(read: PageRead): void {
     unchain(this.chains, this.chainOf(read.startExtent), read);
     this.count--;
     if (!read.isLarge) this.inFlightBytes -= read.bytes;
     let checkedExtent = -1;
-    let isGood = false;
+    let { outcome } = read;
     for (let reader = read.firstReader; reader !== undefined;) {
       const { nextReader } = reader;
-      if (ok && reader.extent !== checkedExtent) {
+      if (read.outcome === Outcome.OK && reader.extent !== checkedExtent) {
         checkedExtent = reader.extent;
-        isGood = read.isLarge ? this.takeLarge(read, reader) : this.takeInline(read, reader);
+        const isGood = read.isLarge ? this.takeLarge(read, reader) : this.takeInline(read, reader);
+        outcome = isGood ? Outcome.OK : Outcome.DAMAGED;
         if (!isGood) this.storage.reportDamage(reader.extent);
       }
-      if (isGood) this.listener.onFetched(reader, this.value);
-      else this.listener.onUnreadable(reader, ok ? Counter.lost_corrupt : Counter.lost_read_error);
-      reader.onValue(isGood ? this.value : undefined);
+      reader.onRecord(outcome, outcome === Outcome.OK ? this.value : undefined);
       reader = nextReader;
     }
     read.firstReader = read.lastReader = undefined;
@@ -186,7 +158,7 @@ export class PendingReads {
 
   onReleased(read: PageRead): void {
     if (read.isLarge) this.heap.release(read.blob);
-    else if (read.block === this.readArea) this.freeSlots.push(read.at);
+    else if (read.block === this.readArea) this.freeBuffers.push(read.at);
     else this.pool.give(read.block);
     this.spare.push(read);
   }
@@ -203,15 +175,18 @@ export class PendingReads {
 
   private countDeferred(extent: number, recordBytes: number, sign: 1 | -1): void {
     const { allocator } = this;
+    const { deferredBytes, liveBytes } = allocator.regions;
     for (let at = extent, leftBytes = recordBytes; leftBytes > 0;) {
       const partBytes = Math.min(leftBytes, allocator.roomAt(at));
-      allocator.regions.deferredBytes[allocator.regionOf(at)] += sign * partBytes;
+      const region = allocator.regionOf(at);
+      deferredBytes[region] += sign * partBytes;
+      assert(deferredBytes[region] <= liveBytes[region], "an extent was freed twice under a read");
       leftBytes -= partBytes;
       at = allocator.follow(at, partBytes);
     }
   }
 
-  private takeInline(read: PageRead, reader: Reader): boolean {
+  private takeInline(read: PageRead, reader: RecordReader): boolean {
     const { block } = read;
     const { key, valueBytes } = reader;
     const at = read.at + ((reader.extent - read.startExtent) | 0);
@@ -223,7 +198,7 @@ export class PendingReads {
   }
 
   /** Leaves the value at the start of the read's blob, which is how large values are passed. */
-  private takeLarge(read: PageRead, reader: Reader): boolean {
+  private takeLarge(read: PageRead, reader: RecordReader): boolean {
     const { largeHead } = this;
     const { key, valueBytes } = reader;
     const address = read.blob + (reader.extent - read.startExtent);
@@ -256,16 +231,16 @@ export class PendingReads {
 
   private tryStart(read: PageRead): boolean {
     if (read.isLarge) {
-      if (!this.listener.admitsLargeRead(read.bytes)) return false;
+      if (!this.gate.admitsLargeRead(read.bytes)) return false;
       read.blob = this.heap.allocate(read.bytes);
       this.storage.read(read, read.startExtent, read.bytes, read.blob);
       return true;
     }
     if (this.inFlightBytes >= Limits.IN_FLIGHT_MAX_BYTES) return false;
     this.inFlightBytes += read.bytes;
-    const slotAt = read.bytes <= Limits.SLOT_BYTES ? this.freeSlots.pop() : undefined;
-    read.block = slotAt === undefined ? this.pool.take(read.bytes) : this.readArea;
-    read.at = slotAt ?? 0;
+    const bufferAt = read.bytes <= Limits.BUFFER_BYTES ? this.freeBuffers.pop() : undefined;
+    read.block = bufferAt === undefined ? this.pool.take(read.bytes) : this.readArea;
+    read.at = bufferAt ?? 0;
     this.storage.read(read, read.startExtent, read.bytes, read.block.address + read.at);
     return true;
   }

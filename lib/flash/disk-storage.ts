@@ -1,28 +1,18 @@
 import type { Clock, Disk, DiskRequest } from "../io/interfaces";
+import { RunningTime, RunningTimeLimit } from "../io/running-time";
+import { assert } from "../base/assert";
 import { Counter, type Stats } from "../base/stats";
 import type { ExternalAllocator } from "./external-allocator";
 import { FaultLog } from "./fault-log";
 import { FileGrowth } from "./file-growth";
 import { FileHealth } from "./file-health";
-import { type FlashFile, FlashLayout } from "../flash/flash-file";
+import { type FlashFile, FlashLayout } from "./flash-file";
+import { Outcome, type Transfer } from "./transfer";
 
 /** A transfer is given up on when its file has answered nothing for this long... */
 const SILENCE_MAX_MS = 3000;
-/** ...or when it alone has gone unanswered for this long. */
+/** ...or when it alone has gone unanswered for this long. Both are in running time. */
 const TRANSFER_MAX_MS = 30_000;
-const TIMEOUT_CHECK_MS = 250;
-
-/** A read or a write, as its caller sees it. Neither method is called re-entrantly. */
-export abstract class Transfer {
-  partsLeft = 0;
-  hasFailed = false;
-  isFinished = false;
-
-  /** Called once: when all of it is done, or when it is given up on. */
-  abstract onFinished(ok: boolean): void;
-  /** Called after that, once the kernel has let go of the memory. */
-  abstract onReleased(): void;
-}
 
 interface Device {
   readonly file: FlashFile;
@@ -36,17 +26,18 @@ class Part implements DiskRequest {
   isRead = false;
   isAbandoned = false;
   bytes = 0;
+  /** In running time. */
   startedAtMs = 0;
   indexInFlight = 0;
 
   constructor(
-    private readonly storage: DiskStorage,
+    private readonly onDone: (part: Part, result: number) => void,
     public transfer: Transfer,
     public device: Device,
   ) {}
 
   onDiskDone(result: number): void {
-    this.storage.onPartDone(this, result);
+    this.onDone(this, result);
   }
 }
 
@@ -55,8 +46,10 @@ export class DiskStorage {
   private readonly devices: Device[];
   private readonly inFlight: Part[] = [];
   private readonly spareParts: Part[] = [];
-  /** Aimed at a file that is being rested. They fail at the end of the turn. */
+  /** Aimed at a file that is being rested. They end, unanswered, at the end of the turn. */
   private readonly refused: Transfer[] = [];
+  /** A disk is judged by this, so that it is not blamed for a pause of the process. */
+  private readonly running: RunningTime;
   private nextTimeoutCheckMs = 0;
 
   constructor(
@@ -67,6 +60,7 @@ export class DiskStorage {
     private readonly stats: Stats,
     log: (line: string) => void,
   ) {
+    this.running = new RunningTime(clock);
     this.devices = files.map((file, index) => {
       const faults = new FaultLog(file.path, clock, log);
       const growth = new FileGrowth(file, index, allocator, disk, clock, (errno) => {
@@ -136,7 +130,8 @@ export class DiskStorage {
   /** Ends what will not end by itself, and grows files that lack `wantedRegions` and a margin. */
   work(wantedRegions: number): void {
     const { nowMs } = this.clock;
-    if (nowMs >= this.nextTimeoutCheckMs) this.abandonUnanswered(nowMs);
+    const ranMs = this.running.nowMs;
+    if (ranMs >= this.nextTimeoutCheckMs) this.abandonUnanswered(ranMs);
     for (let transfer; (transfer = this.refused.pop()) !== undefined;) this.endPart(transfer);
     for (let index = 0; index < this.devices.length; index++) {
       const { health, growth } = this.devices[index];
@@ -148,7 +143,7 @@ export class DiskStorage {
   /** How long `work` can wait. `wantsToWrite` makes another try at growing worth a turn. */
   waitMs(wantsToWrite: boolean): number {
     if (this.refused.length > 0) return 0;
-    let waitMs = this.inFlight.length > 0 ? TIMEOUT_CHECK_MS : Infinity;
+    let waitMs = this.inFlight.length > 0 ? RunningTimeLimit.POLL_MS : Infinity;
     for (const { health, growth } of this.devices) {
       const restMs = health.restsUntilMs - this.clock.nowMs;
       if (restMs > 0) waitMs = Math.min(waitMs, restMs);
@@ -157,27 +152,27 @@ export class DiskStorage {
     return waitMs;
   }
 
-  onPartDone(part: Part, result: number): void {
+  private readonly onPartDone = (part: Part, result: number): void => {
     const { transfer, device } = part;
     const ok = result === part.bytes;
-    device.health.onAnswer(this.clock.nowMs);
+    device.health.onAnswer(this.running.nowMs);
     if (part.isAbandoned) device.health.abandonedBytes -= part.bytes;
     else this.leaveFlight(part);
     if (part.isRead) this.countRead(part, ok);
     else this.countWrite(part, ok);
     if (!ok) {
       device.faults.report(part.isRead ? "read" : "write", result);
-      transfer.hasFailed = true;
+      if (transfer.outcome === Outcome.OK) transfer.outcome = Outcome.FAILED;
     }
     this.spareParts.push(part);
     this.endPart(transfer);
-  }
+  };
 
   private countRead(part: Part, ok: boolean): void {
     const { counters } = this.stats;
     if (ok) counters[Counter.tiered_bytes_read] += part.bytes;
     else counters[Counter.tiered_read_errors]++;
-    this.stats.recordReadLatency((this.clock.nowMs - part.startedAtMs) * 1000);
+    this.stats.recordReadLatency((this.running.nowMs - part.startedAtMs) * 1000);
   }
 
   private countWrite(part: Part, ok: boolean): void {
@@ -193,23 +188,24 @@ export class DiskStorage {
 
   private begin(transfer: Transfer): void {
     transfer.partsLeft = 0;
-    transfer.hasFailed = transfer.isFinished = false;
+    transfer.outcome = Outcome.OK;
+    transfer.isFinished = false;
   }
 
   private refuse(transfer: Transfer): void {
     transfer.partsLeft++;
-    transfer.hasFailed = true;
+    transfer.outcome = Outcome.UNANSWERED;
     this.refused.push(transfer);
   }
 
   private startPart(transfer: Transfer, device: Device, isRead: boolean, bytes: number): Part {
-    const part = this.spareParts.pop() ?? new Part(this, transfer, device);
+    const part = this.spareParts.pop() ?? new Part(this.onPartDone, transfer, device);
     part.transfer = transfer;
     part.device = device;
     part.isRead = isRead;
     part.isAbandoned = false;
     part.bytes = bytes;
-    part.startedAtMs = this.clock.nowMs;
+    part.startedAtMs = this.running.nowMs;
     part.indexInFlight = this.inFlight.push(part) - 1;
     transfer.partsLeft++;
     this.stats.counters[isRead ? Counter.tiered_disk_reads : Counter.tiered_disk_writes]++;
@@ -217,8 +213,9 @@ export class DiskStorage {
   }
 
   private endPart(transfer: Transfer): void {
+    assert(transfer.partsLeft > 0, "a transfer was answered twice");
     if (--transfer.partsLeft > 0) return;
-    finish(transfer, !transfer.hasFailed);
+    finish(transfer);
     transfer.onReleased();
   }
 
@@ -229,21 +226,22 @@ export class DiskStorage {
     this.inFlight.pop();
   }
 
-  private abandonUnanswered(nowMs: number): void {
-    this.nextTimeoutCheckMs = nowMs + TIMEOUT_CHECK_MS;
+  private abandonUnanswered(ranMs: number): void {
+    this.nextTimeoutCheckMs = ranMs + RunningTimeLimit.POLL_MS;
     // Backwards, as leaving fills the gap from the end, where callbacks also add new parts.
     for (let index = this.inFlight.length - 1; index >= 0; index--) {
       const part = this.inFlight[index];
       const { health, faults } = part.device;
-      const isSilent = nowMs - Math.max(part.startedAtMs, health.answeredAtMs) >= SILENCE_MAX_MS;
-      if (!isSilent && nowMs - part.startedAtMs < TRANSFER_MAX_MS) continue;
+      const isSilent = ranMs - Math.max(part.startedAtMs, health.answeredAtMs) >= SILENCE_MAX_MS;
+      if (!isSilent && ranMs - part.startedAtMs < TRANSFER_MAX_MS) continue;
       this.leaveFlight(part);
       part.isAbandoned = true;
       health.abandonedBytes += part.bytes;
-      if (isSilent) health.onSilence(nowMs, part.isRead);
+      if (isSilent) health.onSilence(this.clock.nowMs, part.isRead);
       this.stats.counters[Counter.tiered_timeouts]++;
       faults.report("timeout");
-      finish(part.transfer, false);
+      part.transfer.outcome = Outcome.UNANSWERED;
+      finish(part.transfer);
     }
   }
 
@@ -259,8 +257,8 @@ export class DiskStorage {
   }
 }
 
-function finish(transfer: Transfer, ok: boolean): void {
+function finish(transfer: Transfer): void {
   if (transfer.isFinished) return;
   transfer.isFinished = true;
-  transfer.onFinished(ok);
+  transfer.onFinished();
 }

@@ -6,8 +6,7 @@ import { copyBytes } from "../io/quick-calls";
 import { startPrefetch } from "../io/prefetch";
 import type { Value } from "../memory/value";
 import { Key } from "../table/key";
-import { LookaheadLimit } from "../table/lookahead";
-import { type DiskStorage, Transfer } from "./disk-storage";
+import type { DiskStorage } from "./disk-storage";
 import { Extent, type ExternalAllocator } from "./external-allocator";
 import {
   FlashRecord,
@@ -17,24 +16,33 @@ import {
   writeHead,
   writeRecord,
 } from "./flash-record";
-import { roundUp } from "../flash/geometry";
+import { roundUp } from "./geometry";
+import { Outcome, Transfer } from "./transfer";
 
 /** A part-filled run is written when nothing has joined it for this long... */
 const IDLE_FLUSH_MS = 10;
 /** ...or, while it is mostly padding, this long, so that slow writers still share pages. */
 const IDLE_FLUSH_SPARSE_MS = 200;
 
+/** How many records' tickets are shown to the listener ahead of their writes' ends. */
+const PREFETCH_BATCH = 32;
+
+/** Hears how the write of each record that it appended has ended. */
 export interface WriteListener {
-  /** Adds to the prefetch batch what `onWrittenAt` will touch. */
-  expectWritten(ref: number): void;
-  /** A record was written. Returns false, having done nothing, if its item has left that ref. */
-  onWrittenAt(ref: number, extent: number): boolean;
-  /** Any other end of one record's write. The key has no hash. */
-  onWriteEnded(key: Key, extent: number, recordBytes: number, ok: boolean): void;
+  /** Adds to the prefetch batch what `onWritten` will touch. */
+  expectWritten(ticket: number): void;
+  /** The quick way to hear of a success. Returns false, having done nothing, to hear by the key. */
+  onWritten(ticket: number, extent: number): boolean;
+  /**
+   * Any other end. The key has no hash. Returns true to keep a record that was written; the log
+   * frees any other.
+   */
+  onWriteEnded(key: Key, extent: number, ok: boolean): boolean;
 }
 
 /** A record larger than a run, which is written a run at a time. */
 interface Span {
+  readonly listener: WriteListener;
   readonly extent: number;
   readonly recordBytes: number;
   /** The part before the value, which also keeps the key until the end. */
@@ -55,19 +63,22 @@ class Run extends Transfer {
   usedBytes = 0;
   roomBytes = 0;
   span: Span | undefined = undefined;
-  /** Unless it is part of a span: where each record starts, and where its item was in RAM. */
+  /** Unless it is part of a span: where each record starts, and its ticket. */
   recordCount = 0;
   readonly starts: number[] = [];
-  readonly refs: number[] = [];
+  readonly tickets: number[] = [];
   /** Given up on while the kernel had it. */
   isStray = false;
 
-  constructor(private readonly writer: LogWriter) {
+  constructor(
+    private readonly writer: LogWriter,
+    public listener: WriteListener,
+  ) {
     super();
   }
 
-  onFinished(ok: boolean): void {
-    this.writer.onFinished(this, ok);
+  onFinished(): void {
+    this.writer.onFinished(this, this.outcome === Outcome.OK);
   }
 
   onReleased(): void {
@@ -95,25 +106,25 @@ export class LogWriter {
     private readonly heap: BlobHeap,
     private readonly clock: Clock,
     private readonly writeDepth: number,
-    private readonly listener: WriteListener,
   ) {}
 
-  /** True if every record appended has been reported to the listener. */
+  /** True if every record appended has been reported to its listener. */
   get isIdle(): boolean {
     return this.open === undefined && this.span === undefined && this.writesInFlight === 0;
   }
 
-  /**
-   * Returns the record's extent, or NONE if the disk is busy or full. `ref` is where the item is in
-   * RAM, and comes back with the write's end. The key of a large value has its hash.
-   */
-  readonly append = (key: Key, value: Value, ref: number): number => {
+  /** Returns the record's extent, or NONE if the disk is busy or full. */
+  readonly append = (key: Key, value: Value, ticket: number, listener: WriteListener): number => {
     const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);
-    if (recordBytes > this.allocator.geometry.runBytes) return this.beginSpan(key, value);
+    if (recordBytes > this.allocator.geometry.runBytes) return this.beginSpan(key, value, listener);
     let run = this.open;
-    if (run === undefined || run.usedBytes + recordBytes > run.roomBytes) {
+    if (
+      run === undefined ||
+      run.listener !== listener ||
+      run.usedBytes + recordBytes > run.roomBytes
+    ) {
       this.flush();
-      run = this.openRun(recordBytes);
+      run = this.openRun(recordBytes, listener);
       if (run === undefined) return Extent.NONE;
     }
     const at = this.placeIn(run, recordBytes);
@@ -122,12 +133,12 @@ export class LogWriter {
     this.allocator.claim(extent, recordBytes);
     run.usedBytes = at + recordBytes;
     run.starts[run.recordCount] = at;
-    run.refs[run.recordCount++] = ref;
+    run.tickets[run.recordCount++] = ticket;
     this.appendedAtMs = this.clock.nowMs;
     return extent;
   };
 
-  /** Writes the open run now, however little it holds. */
+  /** Writes the open run now, however little is in it. */
   flush(): void {
     const run = this.open;
     if (run === undefined) return;
@@ -135,7 +146,7 @@ export class LogWriter {
     this.allocator.endRun(this.submit(run));
   }
 
-  /** Returns how long it can wait. */
+  /** Sends more of a span, and an open run that is due. Returns how long the next call can wait. */
   work(): number {
     this.continueSpan();
     if (this.open === undefined) {
@@ -157,7 +168,7 @@ export class LogWriter {
     const region = this.allocator.regionOf(run.extent);
     run.isStray = run.partsLeft > 0;
     if (run.isStray) this.allocator.countStrayWrite(region, 1);
-    this.allocator.release(region);
+    this.allocator.unpin(region);
   }
 
   onReleased(run: Run): void {
@@ -168,21 +179,31 @@ export class LogWriter {
   }
 
   private reportRecords(run: Run, ok: boolean): void {
-    const { listener, key } = this;
-    const { block, starts, refs, recordCount } = run;
+    const { key } = this;
+    const { listener, block, starts, tickets, recordCount } = run;
     for (let index = 0; index < recordCount; index++) {
-      if (index % LookaheadLimit.KEYS === 0) this.prefetchOwners(run, index);
+      if (index % PREFETCH_BATCH === 0) this.announceTickets(run, index);
       const at = starts[index];
-      if (ok && listener.onWrittenAt(refs[index], run.extent + at)) continue;
+      if (ok && listener.onWritten(tickets[index], run.extent + at)) continue;
       key.set(block, at + FlashRecord.KEY, keyBytesAt(block, at));
       const recordBytes = flashRecordBytes(key.sizeBytes, valueBytesAt(block, at));
-      listener.onWriteEnded(key, run.extent + at, recordBytes, ok);
+      this.reportByKey(listener, run.extent + at, recordBytes, ok);
     }
   }
 
-  private prefetchOwners({ refs, recordCount }: Run, first: number): void {
-    const end = Math.min(recordCount, first + LookaheadLimit.KEYS);
-    for (let index = first; index < end; index++) this.listener.expectWritten(refs[index]);
+  private reportByKey(
+    listener: WriteListener,
+    extent: number,
+    recordBytes: number,
+    ok: boolean,
+  ): void {
+    const isKept = listener.onWriteEnded(this.key, extent, ok);
+    if (!(isKept && ok)) this.allocator.free(extent, recordBytes);
+  }
+
+  private announceTickets({ listener, tickets, recordCount }: Run, first: number): void {
+    const end = Math.min(recordCount, first + PREFETCH_BATCH);
+    for (let index = first; index < end; index++) listener.expectWritten(tickets[index]);
     startPrefetch();
   }
 
@@ -203,21 +224,22 @@ export class LogWriter {
     return this.writesInFlight >= this.writeDepth || this.span !== undefined;
   }
 
-  private openRun(minBytes: number): Run | undefined {
+  private openRun(minBytes: number, listener: WriteListener): Run | undefined {
     if (this.isBusy) return undefined;
     const extent = this.allocator.beginRun(minBytes);
     if (extent === Extent.NONE) return undefined;
-    return (this.open = this.takeRun(extent));
+    return (this.open = this.takeRun(extent, listener));
   }
 
-  private takeRun(extent: number): Run {
+  private takeRun(extent: number, listener: WriteListener): Run {
     const { allocator } = this;
-    const run = this.spare.pop() ?? new Run(this);
+    const run = this.spare.pop() ?? new Run(this, listener);
+    run.listener = listener;
     run.block = this.pool.take(allocator.geometry.runBytes);
     run.extent = extent;
     run.usedBytes = run.recordCount = 0;
     run.roomBytes = Math.min(allocator.geometry.runBytes, allocator.roomAt(extent)) | 0;
-    allocator.hold(allocator.regionOf(extent));
+    allocator.pin(allocator.regionOf(extent));
     return run;
   }
 
@@ -230,16 +252,17 @@ export class LogWriter {
     return bytes;
   }
 
-  private beginSpan(key: Key, value: Value): number {
+  private beginSpan(key: Key, value: Value, listener: WriteListener): number {
     this.flush();
     if (this.isBusy) return Extent.NONE;
     const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);
     const extent = this.allocator.allocateSpan(recordBytes, key.hashHigh);
     if (extent === Extent.NONE) return Extent.NONE;
     const head = this.pool.take(FlashRecord.KEY + key.sizeBytes);
-    // The item may be deleted before the last of its value has been copied.
+    // The caller may let go of the value before the last of it has been copied.
     this.heap.retain(value.blob);
     this.span = {
+      listener,
       extent,
       recordBytes,
       head,
@@ -259,7 +282,7 @@ export class LogWriter {
     const { span } = this;
     if (span === undefined) return;
     while (this.span !== undefined && this.writesInFlight < this.writeDepth) {
-      const run = this.takeRun(span.nextExtent);
+      const run = this.takeRun(span.nextExtent, span.listener);
       if (span.sentBytes === 0) {
         copyBytes(run.block.address, span.head.address, span.headBytes);
         run.usedBytes = span.headBytes;
@@ -281,8 +304,8 @@ export class LogWriter {
     span.hasFailed ||= !ok;
     if (--span.runsUnfinished > 0 || span === this.span) return;
     this.key.set(span.head, FlashRecord.KEY, keyBytesAt(span.head, 0));
-    this.listener.onWriteEnded(this.key, span.extent, span.recordBytes, !span.hasFailed);
-    this.allocator.releaseSpan(span.extent, span.recordBytes);
+    this.reportByKey(span.listener, span.extent, span.recordBytes, !span.hasFailed);
+    this.allocator.unpinSpan(span.extent, span.recordBytes);
     this.pool.give(span.head);
   }
 }

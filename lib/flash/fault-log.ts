@@ -35,6 +35,6 @@ function describe(fault: Fault, cause: string): string {
     case "checksum":
       return "a value came back damaged and became a miss; check the device";
     case "timeout":
-      return "the disk is not answering; serving from RAM until it does";
+      return "the disk is not answering; values on it are misses until it does, and RAM goes on serving";
   }
 }

@@ -1,6 +1,6 @@
-import { bug } from "../base/bug";
+import { assert } from "../base/assert";
 import { Counter } from "../base/stats";
-import { type FlashGeometry, roundUp } from "../flash/geometry";
+import { type FlashGeometry, roundUp } from "./geometry";
 import { Region, RegionList, RegionState, Regions } from "./regions";
 
 /** An extent is `region * regionBytes + offset`: a record's address in all of a shard's files. */
@@ -126,7 +126,7 @@ export class ExternalAllocator {
     for (let leftBytes = roundUp(recordBytes, pageBytes); ;) {
       const region = this.openRegion;
       const partBytes = Math.min(leftBytes, regionBytes - this.cursorBytes);
-      this.hold(region);
+      this.pin(region);
       this.cursorBytes += partBytes;
       leftBytes -= partBytes;
       if (leftBytes === 0) break;
@@ -140,36 +140,39 @@ export class ExternalAllocator {
     return extent;
   }
 
-  /** Ends the holds that `allocateSpan` took. */
-  releaseSpan(extent: number, recordBytes: number): void {
+  /** Ends the pins that `allocateSpan` took. */
+  unpinSpan(extent: number, recordBytes: number): void {
     for (let at = extent, leftBytes = recordBytes; leftBytes > 0;) {
       const region = this.regionOf(at);
       const roomBytes = this.roomAt(at);
       leftBytes -= roomBytes;
       at = this.follow(at, roomBytes);
-      this.release(region);
+      this.unpin(region);
     }
   }
 
+  /** Counts a record as live, which keeps its regions from being reused. */
   claim(extent: number, recordBytes: number): void {
     this.changeLive(extent, recordBytes, 1);
   }
 
-  /** Only when no read of the extent is in flight. */
+  /** No read of the extent may be in flight: a later write could land under it. */
   free(extent: number, recordBytes: number): void {
     this.changeLive(extent, recordBytes, -1);
   }
 
-  hold(region: number): void {
-    this.regions.holds[region]++;
+  pin(region: number): void {
+    assert(this.regions.state[region] !== RegionState.FREE, "a free region was pinned");
+    this.regions.pins[region]++;
   }
 
-  release(region: number): void {
-    this.regions.holds[region]--;
+  unpin(region: number): void {
+    assert(this.regions.pins[region] > 0, "a region was unpinned twice");
+    this.regions.pins[region]--;
     this.classify(region);
   }
 
-  /** A region with such a write may be emptied, but is not reused. */
+  /** Counts a write that was given up on. It may still land, so its region is not reused. */
   countStrayWrite(region: number, sign: 1 | -1): void {
     this.regions.strayWrites[region] += sign;
     this.classify(region);
@@ -177,6 +180,7 @@ export class ExternalAllocator {
 
   /** Takes a sealed region out of the lists from which victims are picked. */
   beginDraining(region: number): void {
+    assert(this.regions.state[region] === RegionState.SEALED, "only a sealed region can drain");
     this.unlistSealed(region);
     this.regions.state[region] = RegionState.DRAINING;
     this.drainingCount++;
@@ -199,6 +203,7 @@ export class ExternalAllocator {
   /** Takes a free region: to write it, or to claim an earlier run's records before `sealRegion`. */
   take(region: number, salt: number): void {
     const { regions } = this;
+    assert(regions.state[region] === RegionState.FREE, "a region in use was taken");
     this.fileOf(region).free.remove(region);
     regions.state[region] = RegionState.OPEN;
     regions.version[region] = ++this.lastVersion;
@@ -242,20 +247,25 @@ export class ExternalAllocator {
       const partBytes = Math.min(leftBytes, this.roomAt(at));
       leftBytes -= partBytes;
       if (leftBytes > 0) at = this.follow(at, partBytes);
-      if ((regions.liveBytes[region] += sign * partBytes) < 0) bug("an extent was freed twice");
+      regions.liveBytes[region] += sign * partBytes;
+      assert(regions.state[region] !== RegionState.FREE, "an extent lies in a free region");
+      assert(
+        regions.liveBytes[region] >= regions.deferredBytes[region],
+        "an extent was freed twice",
+      );
       if (recordBytes > this.geometry.runBytes) regions.spanBytes[region] += sign * partBytes;
       if (partBytes < recordBytes) regions.outsideBytes[region] += sign * (recordBytes - partBytes);
       this.classify(region);
     }
   };
 
-  /** Keeps a region in the lists that its live bytes and holds call for. */
+  /** Keeps a region in the lists that its live bytes and pins call for. */
   private classify(region: number): void {
     const { regions } = this;
     const state: RegionState = regions.state[region];
     if (state === RegionState.OPEN) return;
     const liveBytes = regions.liveBytes[region];
-    if (liveBytes === 0 && regions.holds[region] === 0) {
+    if (liveBytes === 0 && regions.pins[region] === 0) {
       if (state === RegionState.DRAINING) this.drainingCount--;
       else if (state === RegionState.QUARANTINED) this.quarantinedCount--;
       else this.unlistSealed(region);

@@ -2,16 +2,16 @@ import type { BufferPool } from "../memory/buffer-pool";
 import { type Block, NO_BLOCK } from "../io/block";
 import { Value } from "../memory/value";
 import { Key, KeyLimit } from "../table/key";
-import { type DiskStorage, Transfer } from "./disk-storage";
+import type { DiskStorage } from "./disk-storage";
 import type { ExternalAllocator } from "./external-allocator";
 import { FlashRecord, flashRecordBytes, isIntact, keyBytesAt, valueBytesAt } from "./flash-record";
-import { roundUp } from "../flash/geometry";
-import type { RecordPreview } from "./record-preview";
+import { roundUp } from "./geometry";
+import { Outcome, Transfer } from "./transfer";
 
 /**
  * Reads a whole region and goes through what may be records in it, dead ones too. Where the bytes
  * make no sense, as after a failed write, it tries again at the next page, where a run may start.
- * The caller holds the region until it calls `close`.
+ * The caller pins the region until it calls `close`.
  */
 export class RegionScan extends Transfer {
   /** The record that `next` found. The key has no hash. */
@@ -20,8 +20,6 @@ export class RegionScan extends Transfer {
   /** If true, `value` is the record's, checked. It is a range of a block whatever its size. */
   hasValue = false;
   readonly value = new Value();
-  /** Known once `isFinished`. */
-  isUnreadable = false;
 
   private block: Block;
   private at = 0;
@@ -39,9 +37,8 @@ export class RegionScan extends Transfer {
     storage.read(this, region * regionBytes, regionBytes, this.block.address);
   }
 
-  onFinished(ok: boolean): void {
-    this.isUnreadable = !ok;
-    if (!ok) this.at = this.allocator.geometry.regionBytes;
+  onFinished(): void {
+    if (this.outcome !== Outcome.OK) this.at = this.allocator.geometry.regionBytes;
   }
 
   onReleased(): void {
@@ -55,9 +52,25 @@ export class RegionScan extends Transfer {
     this.block = NO_BLOCK;
   }
 
-  /** Prefetches the owners of the next few records. */
-  showNext(preview: RecordPreview): void {
-    preview.show(this.block, this.at, this.allocator.geometry.regionBytes);
+  /**
+   * Shows the keys of the next few records, unchecked and without passing them, so that the caller
+   * can prefetch what it will look up. It overwrites `key`.
+   */
+  previewKeys(count: number, visit: (key: Key) => void): void {
+    const { block, key } = this;
+    const { regionBytes, pageBytes } = this.allocator.geometry;
+    for (let { at } = this, left = count; left > 0 && at + FlashRecord.KEY < regionBytes;) {
+      const keyBytes = keyBytesAt(block, at);
+      const keyAt = at + FlashRecord.KEY;
+      if (keyBytes === 0 || keyBytes > KeyLimit.MAX_BYTES || keyAt + keyBytes > regionBytes) {
+        at = roundUp(at + 1, pageBytes);
+        continue;
+      }
+      key.set(block, keyAt, keyBytes);
+      visit(key);
+      left--;
+      at += flashRecordBytes(keyBytes, valueBytesAt(block, at));
+    }
   }
 
   /** Only once `isFinished`. Returns false at the end, which is at once if the read failed. */

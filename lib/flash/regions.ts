@@ -7,7 +7,7 @@ export const enum RegionState {
   /** The log's end is in it. */
   OPEN,
   SEALED,
-  /** Its items are being moved out or evicted. */
+  /** Its records are being moved out or dropped, so that it can be reused. */
   DRAINING,
   /** Empty, but a write that was given up on can still land in it. */
   QUARANTINED,
@@ -19,7 +19,7 @@ export class Regions {
   readonly state: Uint8Array;
   readonly file: Uint8Array;
   readonly indexInFile: Int32Array;
-  /** Bytes of records that an item owns, that are being written, or whose free waits for a read. */
+  /** Bytes of records that are not free yet, including those whose free waits for a read. */
   readonly liveBytes: Int32Array;
   /** The part of them whose free waits for a read. */
   readonly deferredBytes: Int32Array;
@@ -27,8 +27,8 @@ export class Regions {
   readonly outsideBytes: Uint32Array;
   /** The part of the live bytes that is spans, whose values a scan does not give. */
   readonly spanBytes: Int32Array;
-  /** Reasons to leave it as it is for now: a write under way, the reclaimer or a snapshot. */
-  readonly holds: Int32Array;
+  /** It is not reused while it has any. A write under way has one, as does whoever scans it. */
+  readonly pins: Int32Array;
   /** Writes to it that were given up on, and that the kernel still has. */
   readonly strayWrites: Uint16Array;
   /** Counts the regions opened, so it orders them by age. */
@@ -54,7 +54,7 @@ export class Regions {
     this.deferredBytes = new Int32Array(maxCount);
     this.outsideBytes = new Uint32Array(maxCount);
     this.spanBytes = new Int32Array(maxCount);
-    this.holds = new Int32Array(maxCount);
+    this.pins = new Int32Array(maxCount);
     this.strayWrites = new Uint16Array(maxCount);
     this.version = new Float64Array(maxCount);
     this.salt = new Int32Array(maxCount);

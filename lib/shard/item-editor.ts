@@ -1,0 +1,95 @@
+import { assert } from "../base/assert";
+import { segmentOfSlot } from "../table/dash-table";
+import { Expiry, type Item, Mark } from "../table/item";
+import type { Records } from "../table/records";
+import type { Entries } from "../tiering/entries";
+import { Trigger } from "../tiering/entry-state";
+
+export interface CasOptions {
+  shardIndex: number;
+  shardCount: number;
+  /** If false, every token is 0. */
+  cas: boolean;
+}
+
+/**
+ * The one way to change what a client can see of an item that is in the table: its token, marks and
+ * expiry, its value by replacing it, and whether it is there at all. Each method lets a running
+ * snapshot save the item first, or the file would have a state from after its moment.
+ */
+export class ItemEditor {
+  /** Every CAS token that this shard has made is at most this. */
+  lastCas: number;
+
+  constructor(
+    private readonly options: CasOptions,
+    private readonly records: Records,
+    private readonly entries: Entries | undefined,
+    /** Hears that an item of a segment will expire, so that it is freed unasked. */
+    private readonly expectExpiry: (segment: number, expiresAt: number) => void,
+  ) {
+    this.lastCas = options.shardIndex + 1 - options.shardCount;
+  }
+
+  /** `expiresAt` is in Unix seconds, or an Expiry. */
+  setExpiry(item: Item, expiresAt: number): void {
+    this.beforeChange(item);
+    item.expiresAt = expiresAt;
+    if (expiresAt !== Expiry.NEVER) this.expectExpiry(segmentOfSlot(item.slot), expiresAt);
+  }
+
+  /** Gives the item a token that no other has had. */
+  renewCas(item: Item): void {
+    // The shards take turns through the integers, so they need no shared counter.
+    const cas = this.options.cas ? (this.lastCas += this.options.shardCount) : 0;
+    this.setCas(item, Math.floor(cas / 2 ** 32), cas | 0);
+  }
+
+  setCas(item: Item, high: number, low: number): void {
+    this.beforeChange(item);
+    item.setCas(high, low);
+  }
+
+  changeMarks(item: Item, added: number, removed: number = Mark.NONE): void {
+    assert(((added | removed) & Mark.TIER_MASK) === 0, "the tier's marks changed without a move");
+    this.beforeChange(item);
+    item.marks = (item.marks | added) & ~removed;
+  }
+
+  /**
+   * The one change that a snapshot is not told of, because a read must never wait for its file. So
+   * a snapshot may show an item as fetched, or as used, a little after its moment.
+   */
+  noteUse(item: Item, atSeconds: number, mark: Mark.FETCHED | Mark.NONE): void {
+    item.marks |= mark;
+    item.setAccessedAt(atSeconds);
+  }
+
+  /** Gives a new record the slot and the standing of `old`, which is freed. */
+  readonly replace = (old: Item, item: Item): void => {
+    this.beforeChange(old);
+    item.slot = old.slot;
+    item.rank = old.rank;
+    this.records.table.buckets.repoint(old.slot, old.ref, item.ref);
+    this.free(old);
+  };
+
+  /** It costs no I/O, wherever the value is. */
+  remove(item: Item): void {
+    this.beforeChange(item);
+    this.records.table.buckets.remove(item.slot);
+    this.free(item);
+  }
+
+  private beforeChange(item: Item): void {
+    const { records } = this;
+    // An Item is a window, and one that has outlived a change of the table would corrupt another.
+    assert(records.table.buckets.refs[item.slot] === item.ref, "a slot has another item's ref");
+    records.beforeChange(item);
+  }
+
+  private readonly free = (item: Item): void => {
+    if (item.isTiered) this.entries?.move(item, Trigger.REMOVE);
+    this.records.free(item);
+  };
+}

@@ -1,0 +1,90 @@
+import { Counter } from "../base/stats";
+import { Outcome } from "../flash/transfer";
+import { copy } from "../io/block";
+import type { Value } from "../memory/value";
+import { type Item, Mark } from "../table/item";
+import { Trigger } from "./entry-state";
+import type { Fetcher } from "./fetcher";
+import type { TierParts } from "./tier-parts";
+import { Purpose, ValueReader } from "./value-reader";
+
+/** Each byte evicted lets this much be spared, so sparing costs half again in writes at most. */
+const SPARED_PER_EVICTED = 1 / 3;
+/** The share of flash that may be spared in one stretch. */
+const SPARED_SHARE_MAX = 1 / 4;
+
+/** A region that is being emptied, as the evacuator needs to know it. */
+export interface Evacuation {
+  /** If false, it is being defragmented and all of its items stay. */
+  readonly evicts: boolean;
+  /** One of its items is still there, because the disk did not answer the read of it. */
+  onUnanswered(): void;
+}
+
+/** Fetches a value that a scan could not give. The fetcher makes the REWRITE move. */
+class RewriteReader extends ValueReader {
+  constructor(private readonly done: (outcome: Outcome) => void) {
+    super();
+    this.purpose = Purpose.REWRITE;
+  }
+
+  onValue(_value: Value | undefined, outcome: Outcome): void {
+    this.done(outcome);
+  }
+}
+
+/** Decides the fate of each item whose region is being emptied: rewritten, kept in RAM or evicted. */
+export class Evacuator {
+  /** Items that are being read one by one. */
+  readsLeft = 0;
+  private sparedDebtBytes = 0;
+
+  constructor(
+    private readonly parts: TierParts,
+    private readonly fetcher: Fetcher,
+  ) {}
+
+  /** Gets an item out of its region, now or by a read. `value` is its checked value, if at hand. */
+  moveOut(item: Item, from: Evacuation, value: Value | undefined): void {
+    const { entries, remover, counters } = this.parts;
+    if (remover.removeIfDead(item)) return;
+    if (from.evicts) {
+      // Its RAM is paid for already. Evicting it would make a small flash worse than none.
+      if (item.isResident) return entries.move(item, Trigger.KEEP);
+      if (!this.spare(item)) {
+        counters[Counter.tiered_bytes_evicted] += item.valueBytes;
+        return remover.lose(item, Counter.evictions_flash_full);
+      }
+    }
+    if (item.isResident || value !== undefined) entries.move(item, Trigger.REWRITE, value);
+    else this.rewriteByReading(item, from);
+  }
+
+  private rewriteByReading(item: Item, from: Evacuation): void {
+    const { pool, records } = this.parts;
+    const block = pool.take(item.keyBytes);
+    const reader = new RewriteReader((outcome) => {
+      this.readsLeft--;
+      pool.give(block);
+      if (outcome === Outcome.UNANSWERED) from.onUnanswered();
+    });
+    const { key } = reader;
+    item.readKey(key);
+    copy(block, 0, key.block, key.at, key.sizeBytes);
+    key.set(block, 0, key.sizeBytes);
+    records.table.hasher.hash(key);
+    this.readsLeft++;
+    this.fetcher.read(item, reader);
+  }
+
+  /** Whether an item has earned a rewrite by being read, and the ration allows one. */
+  private spare(item: Item): boolean {
+    const debtMaxBytes = this.parts.log.allocator.allocatedBytes * SPARED_SHARE_MAX;
+    if (item.has(Mark.READ_SINCE_STASH) && this.sparedDebtBytes < debtMaxBytes) {
+      this.sparedDebtBytes += item.valueBytes;
+      return true;
+    }
+    this.sparedDebtBytes = Math.max(0, this.sparedDebtBytes - item.valueBytes * SPARED_PER_EVICTED);
+    return false;
+  }
+}

@@ -1,0 +1,53 @@
+import type { Counter } from "../base/stats";
+import type { FlashLog } from "../flash/flash-log";
+import type { Clock } from "../io/interfaces";
+import type { BufferPool } from "../memory/buffer-pool";
+import type { Item } from "../table/item";
+import type { Records } from "../table/records";
+import type { Entries } from "./entries";
+
+export interface TierPolicy {
+  /** Warm values are cooled while less than this share of RAM is free or cooled. */
+  offloadThreshold: number;
+  /** Below this share, reads no longer bring values back into RAM. */
+  uploadThreshold: number;
+  minValueBytes: number;
+  /** If false, a value leaves RAM as soon as it is written. */
+  cooling: boolean;
+  evictions: boolean;
+}
+
+/** The shard's RAM, as the tier needs to know it. */
+export interface RamFigures {
+  readonly limitBytes: number;
+  /** What is not in use. It is negative while the disk is behind. */
+  readonly roomBytes: number;
+  /** What keys leave alone, so that values can pass through on their way to flash. */
+  readonly headroomBytes: number;
+}
+
+/** How the tier gets rid of an item. Each call ends in a REMOVE move, and needs the item's slot. */
+export interface ItemRemover {
+  /** Removes an item that nobody asked to remove, and counts why. */
+  lose(item: Item, cause: Counter): void;
+  /** Removes an item if it has expired or was flushed. */
+  removeIfDead(item: Item): boolean;
+}
+
+/** What the tier is built on. None of these knows of the tier. */
+export interface TierParts {
+  policy: TierPolicy;
+  log: FlashLog;
+  records: Records;
+  entries: Entries;
+  ram: RamFigures;
+  remover: ItemRemover;
+  pool: BufferPool;
+  clock: Clock;
+  counters: Float64Array;
+}
+
+/** An oversized value takes every shard's RAM, so it is never cached there beside its record. */
+export function mayCool(policy: TierPolicy, records: Records, item: Item): boolean {
+  return policy.cooling && !records.isOversized(item.valueBytes);
+}
