@@ -1,6 +1,7 @@
 /** A server as a process: from its start, through signals, to its end. */
 
 import type { Config } from "../server/config";
+import { releaseIdleCode } from "../server/process/idle-code";
 import { makeV8Lean } from "../server/process/lean-v8";
 import { removePidFile, writePidFile, writePortFile } from "./process-files";
 import { nameProcess } from "./process-name";
@@ -30,6 +31,7 @@ export async function serve(
   const server = await startServer(config, { log });
   isRestoring = false;
   makeV8Lean();
+  releaseIdleCode();
   if (process.getuid?.() === 0 && config.user === undefined) {
     log("Warning: running as root. Add -u USER to give that up, or -u root if you mean it.");
   }

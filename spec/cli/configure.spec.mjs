@@ -230,7 +230,7 @@ t.test("the process is fitted to its limit: first the threads, then -m", async (
     ["-m 256", 307, 1, 307 - beside(1), /-t 1, not 8, and -m \d+ MiB, not 256 MiB: /],
     ["-m 512 -t 4", 600, 4, 600 - beside(4), /with -m \d+ MiB, not 512 MiB: /],
     ["-m 100g", 100 * 1024, 2, 100 * 1024 - beside(2), /-t 2, not 8/],
-    ["-m 64 -t 1", beside(1), 1, 16, /-m 16 MiB, not 64 MiB/],
+    ["-m 64 -t 1", beside(1) + 8, 1, 16, /-m 16 MiB, not 64 MiB/],
     ["-m 256 -t 1 --process-memory 200m", Infinity, 1, 200 - beside(1), /--process-memory of 200/],
     ["-m 256 -t 1 --process-memory none", 300, 1, 256, /^Warning: .* may kill/],
     ["-m 256 -t 1 --process-memory 1g", 2048, 1, 256],

@@ -212,7 +212,7 @@ class Server {
   /** What the server promises to stay within, under any load. */
   get memoryBoundBytes() {
     const { threads = 1, memoryMiB = 64 } = this.#options;
-    return (memoryMiB + 100 + 32 * (threads - 1)) * MiB;
+    return (memoryMiB + 80 + 32 * (threads - 1)) * MiB;
   }
 
   /** User and system time of all its threads. */

@@ -6,6 +6,7 @@ import type { LoadResult, LoadSource } from "../../snapshot/loader";
 import type { SavedFile } from "../../snapshot/saved-file";
 import { totalOf } from "../../snapshot/summary";
 import type { RemoteWorker } from "../control";
+import { releaseIdleCode } from "../process/idle-code";
 import { formatBytes } from "../../base/format-bytes";
 
 const PROGRESS_EVERY_MS = 2000;
@@ -33,6 +34,8 @@ export async function load(
   { doing, passes, log }: { doing: string; passes: number; log: Log },
   start: (worker: RemoteWorker, source: LoadSource, shard: number) => Promise<Outcome<LoadResult>>,
 ): Promise<string> {
+  // Loading may fill -m before the start has ended.
+  releaseIdleCode();
   const startMs = performance.now();
   const progress = new Progress();
   const source = { ...file, progress: progress.buffer };
