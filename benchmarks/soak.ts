@@ -71,7 +71,7 @@ function judge(samples: Sample[], peakRssMib: number, { memory, threads }: Optio
   const [early, late] = [median(rss.slice(quarter, 2 * quarter)), median(rss.slice(-quarter))];
   const trend = `${early.toFixed(1)} MiB in the second quarter, ${late.toFixed(1)} in the last`;
   expect(late <= early + RSS_NOISE_MIB, `RSS must stay flat: ${trend}`);
-  const boundMib = memory + 100 + 32 * (threads - 1);
+  const boundMib = memory + 80 + 32 * (threads - 1);
   expect(peakRssMib <= boundMib, `RSS must stay within ${boundMib} MiB: ${peakRssMib.toFixed(1)}`);
   const used = median(samples.map((sample) => sample.flashPercent));
   expect(used >= NEARLY_FULL_PERCENT, `the file must be nearly full: ${used.toFixed(0)}%`);
