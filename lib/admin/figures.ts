@@ -70,7 +70,8 @@ export function extstoreFigures({ totals, gauges }: Figures, limitBytes: number)
   return {
     get_extstore: totals.tiered_total_fetches,
     recache_from_extstore: totals.tiered_total_uploads,
-    miss_from_extstore: totals.lost_read_error + totals.lost_corrupt,
+    miss_from_extstore:
+      totals.lost_read_error + totals.lost_corrupt + totals.tiered_unanswered_fetches,
     badcrc_from_extstore: totals.tiered_checksum_errors,
     extstore_compact_rescues: totals.tiered_total_defrags,
     extstore_page_allocs: totals.tiered_regions_opened,

@@ -48,7 +48,7 @@ export enum Counter {
   evictions_index_full,
   /** Items lost because flash was full. */
   evictions_flash_full,
-  /** Items lost to a failed, short or unanswered read. */
+  /** Items lost to a failed or short read, or to an unanswered one that was to change them. */
   lost_read_error,
   /** Items lost because flash gave back other bytes than were written. */
   lost_corrupt,
@@ -77,6 +77,8 @@ export enum Counter {
   tiered_grow_errors,
   tiered_checksum_errors,
   tiered_timeouts,
+  /** Gets that missed because the disk did not answer. Their items are still there. */
+  tiered_unanswered_fetches,
   tiered_regions_opened,
   tiered_regions_freed,
   tiered_regions_defragmented,

@@ -83,7 +83,7 @@ export const enum CommandLimit {
 
 /**
  * One operation on one key, in no particular protocol. Objects are reused, so a field that the op
- * and options do not call for holds rubbish.
+ * and options do not call for is rubbish.
  */
 export class Command {
   op = Op.GET;
@@ -113,7 +113,7 @@ export class Command {
   opaqueBytes = 0;
 
   // The routing fields are packed as signed 32-bit integers, and `origin` in 16 bits.
-  /** The worker that holds the connection. */
+  /** The worker that has the connection. */
   origin = 0;
   /** The connection, unique within its worker. */
   client = 0;

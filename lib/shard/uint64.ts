@@ -4,7 +4,7 @@ export const enum Word {
 }
 
 /**
- * A mutable unsigned 64-bit number. The halves hold their bits as signed 32-bit integers, which V8
+ * A mutable unsigned 64-bit number. The halves keep their bits as signed 32-bit integers, which V8
  * stores without allocating.
  */
 export class Uint64 {

@@ -22,7 +22,7 @@ export class FrameReader {
   kind = FrameKind.ITEMS;
   shard = 0;
   payloadBytes = 0;
-  /** Holds that frame after `load`. */
+  /** Has that frame after `load`. */
   readonly block = mapped();
   /** What `nextEntry` found. */
   readonly entry = new Entry();

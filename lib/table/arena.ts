@@ -67,7 +67,7 @@ export class Arena {
   private readonly freeChunks = new Int32Array(CLASS_COUNT);
   private evacuating: number = Lists.NO_SLAB;
 
-  /** RAM that the arena holds and no record uses. */
+  /** RAM that the arena has and no record uses. */
   get spareBytes(): number {
     return this.residentSlabs * Slab.BYTES - this.liveBytes;
   }
@@ -87,7 +87,7 @@ export class Arena {
   /** Loads whatever record is at a ref that may be out of date. Returns false if there is none. */
   loadIfLive(ref: number, item: Item): boolean {
     const slab = ref >> Refs.INDEX_BITS;
-    // The slab may have another size by now, and chunks that were never used hold any bytes.
+    // The slab may have another size by now, and chunks that were never used have any bytes.
     if (this.slabLive[slab] === 0 || (ref & Refs.INDEX_MASK) >= this.slabUnused[slab]) return false;
     this.load(ref, item);
     return item.keyBytes !== 0;

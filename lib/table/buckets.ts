@@ -5,7 +5,7 @@ import { addPrefetch } from "../io/prefetch";
 /**
  * Bucket `b` of segment `s` is number `s * 60 + b`, and its slot `i` is `bucket * 16 + i`. That
  * one number indexes two arrays: fingerprints, where four buckets share a cache line, and refs,
- * where a bucket fills one. The two places left over in each hold the bucket's own fields.
+ * where a bucket fills one. The two places left over in each have the bucket's own fields.
  */
 export const enum Geometry {
   SLOTS = 14,
@@ -216,7 +216,7 @@ export class Buckets {
     return this.insert(toBucket, position, fingerprint, ref);
   }
 
-  /** Empties a new segment. It holds nothing that a running snapshot wants. */
+  /** Empties a new segment. It has nothing that a running snapshot wants. */
   initializeSegment(segment: number): void {
     const start = segment * Geometry.SEGMENT_PLACES;
     for (let first = start; first < start + Geometry.SEGMENT_PLACES; first += 16) {

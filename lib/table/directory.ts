@@ -50,7 +50,7 @@ export class Directory {
   }
 
   /**
-   * The first hash past the segment that holds this one, or END. A walk by such cursors, from 0,
+   * The first hash past the segment that has this one, or END. A walk by such cursors, from 0,
    * meets every key that is there throughout, whatever splits and merges happen between steps.
    */
   cursorAfter(cursor: number): number {

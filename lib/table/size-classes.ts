@@ -2,7 +2,7 @@ export const enum Slab {
   BYTES = 65536,
   SHIFT = 16,
   CHUNK_MIN_BYTES = 32,
-  /** Holds the largest record: a header, the longest key and an inline value. */
+  /** Fits the largest record: a header, the longest key and an inline value. */
   CHUNK_MAX_BYTES = 16384,
 }
 

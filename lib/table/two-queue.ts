@@ -31,7 +31,7 @@ const enum Rank {
 }
 
 const enum Tuning {
-  /** The share of the items that probation is to hold, as far as its buckets can. */
+  /** The share of the items that probation is to have, as far as its buckets can. */
   PROBATION_PERCENT = 7,
   PROBATION_MIN_ITEMS = 2,
   /** One eviction in this many passes probation by, so that idle items cannot stay for ever. */
@@ -113,7 +113,7 @@ export class TwoQueue {
     if (slot & Geometry.SLOT_MASK) item.slot = this.buckets.raise(slot);
   };
 
-  /** The byte limit's way in: evicts one item other than `sparedRef`. The table must hold one. */
+  /** The byte limit's way in: evicts one item other than `sparedRef`. The table must have one. */
   evictOne(sparedRef: number): void {
     const { family, familyCount } = this;
     // Families differ in size by their segment's depth, so each pays in proportion to its items.
@@ -132,7 +132,7 @@ export class TwoQueue {
     return this.table.directory.segmentCount * Geometry.PROBATION_BUCKETS;
   }
 
-  /** How many unprotected items a family is to hold. */
+  /** How many unprotected items a family is to have. */
   private get quota(): number {
     const share = (this.records.count * Tuning.PROBATION_PERCENT) / (100 * this.familyCount);
     return Math.max(Tuning.PROBATION_MIN_ITEMS, Math.min(Geometry.SLOTS, share | 0));

@@ -70,6 +70,8 @@ export class Fetcher implements FetchListener {
   private onUnreadable(reader: ValueReader, outcome: Outcome): void {
     const { item } = this;
     const isSilence = outcome === Outcome.UNANSWERED;
+    if (isSilence && reader.purpose === Purpose.REPLY)
+      this.counters[Counter.tiered_unanswered_fetches]++;
     if (isSilence && reader.purpose !== Purpose.MODIFY) return;
     if (!this.findOwner(reader)) return;
     if (!item.isResident) {

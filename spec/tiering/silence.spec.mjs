@@ -34,6 +34,7 @@ scripted(
     const refused = script.send(...KEYS.slice(100).map(get));
     t.same([...abandoned, ...refused].map(answerTo), Array(199).fill("NOT_FOUND"));
     t.match(script.stats, { curr_items: 199, lost_read_error: 0, get_hits: 0, get_misses: 199 });
+    t.equal(script.stats.tiered_unanswered_fetches, 199);
     script.settle();
     t.same(script.fetch(...KEYS), KEYS);
   },

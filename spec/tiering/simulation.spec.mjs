@@ -19,6 +19,7 @@ const MUST_HAPPEN = [
   "tiered_throttled_us",
   "tiered_write_errors",
   "tiered_timeouts",
+  "tiered_unanswered_fetches",
   "evictions_ram_full",
   "evictions_flash_full",
   "lost_read_error",
