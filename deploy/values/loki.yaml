@@ -4,6 +4,12 @@ memcached:
     # Set these to where you pushed the image.
     repository: dashcached
     tag: 0.2.0
+  # The port opens once the cache is loaded. Without this, the liveness probe allows under a minute.
+  startupProbe:
+    tcpSocket:
+      port: client
+    periodSeconds: 1
+    failureThreshold: 600
 
 chunksCache:
   allocatedMemory: 2048
