@@ -3,10 +3,13 @@
 // same two. scripts/prebuild.mjs names any symbol that gets past this file.
 #pragma once
 
-// Any header of the C++ library brings its settings, and the C library's version.
+// Any header of the C++ library brings its settings, and the C library's version. gyp also reads
+// this file as C, when it asks a cross-compiler what it compiles for.
+#ifdef __cplusplus
 #include <cstddef>
+#endif
 
-#ifdef __GLIBC__
+#if defined(__cplusplus) && defined(__GLIBC__)
 
 // Since GCC 11 the containers call this for an impossible length. Before, they threw bad_alloc.
 #define __throw_bad_array_new_length __throw_bad_alloc

@@ -79,7 +79,7 @@ t.test("the package has both binaries, and they ask no more than Node does", SLO
 
 for (const [name, command] of Object.entries({
   "npm --ignore-scripts": ["npm", "install", "--ignore-scripts"],
-  "npm 12": [npm12, "install", "--strict-allow-scripts"],
+  "npm 12": [npm12, "install"],
   pnpm: [pnpm, "add"],
 })) {
   t.test(`${name} compiles nothing, and it serves`, SLOW, async (t) => {
