@@ -6,14 +6,13 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   dashcached::ExportBlobs(env, exports);
   dashcached::ExportClock(env, exports);
   dashcached::ExportDoorbell(env, exports);
-  dashcached::ExportFileSpace(env, exports);
   dashcached::ExportFilesystem(env, exports);
-  dashcached::ExportHangUp(env, exports);
+  dashcached::ExportEngine(env, exports);
+  dashcached::ExportClientSockets(env, exports);
   dashcached::ExportMemory(env, exports);
   dashcached::ExportPosixProcess(env, exports);
   dashcached::ExportPosixSockets(env, exports);
-  dashcached::ExportReadiness(env, exports);
-  dashcached::ExportRing(env, exports);
+  dashcached::ExportTls(env, exports);
   return exports;
 }
 

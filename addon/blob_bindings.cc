@@ -8,7 +8,9 @@ namespace {
 BlobHeap* Create() { return new BlobHeap(); }
 void Destroy(BlobHeap* heap) { delete heap; }
 const void* TotalAddress(const BlobHeap* heap) { return heap->total_bytes(); }
-char* Allocate(BlobHeap* heap, size_t size_bytes) { return heap->Allocate(size_bytes); }
+char* Allocate(BlobHeap* heap, size_t size_bytes, bool must_be_cold) {
+  return heap->Allocate(size_bytes, must_be_cold);
+}
 void Retain(BlobHeap* heap, const char* blob) { heap->Retain(blob); }
 void Release(BlobHeap* heap, const char* blob) { heap->Release(blob); }
 

@@ -11,7 +11,7 @@ namespace {
 
 constexpr size_t kBlobMaxBytes = (size_t{1} << 30) + (size_t{64} << 10);
 constexpr size_t kReservationBytes = size_t{256} << 20;
-constexpr size_t kResidentMaxBytes = size_t{2} << 20;
+constexpr size_t kResidentMaxBytes = size_t{6} << 20;
 
 static_assert(std::atomic<double>::is_always_lock_free, "JS reads the total as a plain double");
 
@@ -30,10 +30,10 @@ BlobHeap::SizeClass BlobHeap::ClassFor(size_t size_bytes) {
 
 size_t BlobHeap::CapacityFor(size_t size_bytes) { return ClassFor(size_bytes).capacity_bytes; }
 
-char* BlobHeap::Allocate(size_t size_bytes) {
+char* BlobHeap::Allocate(size_t size_bytes, bool must_be_cold) {
   const SizeClass size_class = ClassFor(size_bytes);
   const std::lock_guard lock(mutex_);
-  Blob* blob = TakeResident(size_class);
+  Blob* blob = must_be_cold ? nullptr : TakeResident(size_class);
   if (blob == nullptr) blob = TakeCold(size_class);
   if (blob == nullptr) blob = Carve(size_class);
   blob->references = 1;

@@ -22,7 +22,8 @@ class BlobHeap {
   // Whole pages, in eight classes per doubling.
   static size_t CapacityFor(size_t size_bytes);
 
-  char* Allocate(size_t size_bytes);
+  // A cold blob has no pages yet, so it takes RAM only as far as it is filled.
+  char* Allocate(size_t size_bytes, bool must_be_cold);
   void Retain(const char* address);
   void Release(const char* address);
 

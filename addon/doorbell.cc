@@ -16,17 +16,11 @@ void Ring(int32_t fd) {
   if (eventfd_write(fd, 1) != 0) Fail(errno, "ringing a doorbell");
 }
 
-void Clear(int32_t fd) {
-  eventfd_t rings;
-  if (eventfd_read(fd, &rings) != 0 && errno != EAGAIN) Fail(errno, "clearing a doorbell");
-}
-
 }  // namespace
 
 void ExportDoorbell(Napi::Env env, Napi::Object exports) {
   Export<Create>(env, exports, "createDoorbell");
   Export<Ring>(env, exports, "ringDoorbell");
-  Export<Clear>(env, exports, "clearDoorbell");
 }
 
 }  // namespace dashcached

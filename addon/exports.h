@@ -9,13 +9,12 @@ namespace dashcached {
 void ExportBlobs(Napi::Env env, Napi::Object exports);
 void ExportClock(Napi::Env env, Napi::Object exports);
 void ExportDoorbell(Napi::Env env, Napi::Object exports);
-void ExportFileSpace(Napi::Env env, Napi::Object exports);
 void ExportFilesystem(Napi::Env env, Napi::Object exports);
-void ExportHangUp(Napi::Env env, Napi::Object exports);
+void ExportEngine(Napi::Env env, Napi::Object exports);
+void ExportClientSockets(Napi::Env env, Napi::Object exports);
 void ExportMemory(Napi::Env env, Napi::Object exports);
 void ExportPosixProcess(Napi::Env env, Napi::Object exports);
 void ExportPosixSockets(Napi::Env env, Napi::Object exports);
-void ExportReadiness(Napi::Env env, Napi::Object exports);
-void ExportRing(Napi::Env env, Napi::Object exports);
+void ExportTls(Napi::Env env, Napi::Object exports);
 
 }  // namespace dashcached

@@ -6,6 +6,7 @@
 #include <atomic>
 #include <cerrno>
 #include <cstdint>
+#include <cstdlib>
 
 #include "errors.h"
 
@@ -38,33 +39,38 @@ size_t BytesToBoundary(const char* address, size_t unit) {
   return RoundUp(at, unit) - at;
 }
 
+// Tests set DASHCACHED_PAGE_BYTES, to count and give back memory as on a kernel with larger pages.
+size_t FindPageBytes() {
+  const auto real_bytes = static_cast<size_t>(sysconf(_SC_PAGESIZE));
+  const char* text = getenv("DASHCACHED_PAGE_BYTES");
+  const size_t asked_bytes = text == nullptr ? 0 : strtoul(text, nullptr, 10);
+  const bool is_power_of_two = (asked_bytes & (asked_bytes - 1)) == 0;
+  return is_power_of_two && asked_bytes > real_bytes ? asked_bytes : real_bytes;
+}
+
 }  // namespace
 
 size_t PageBytes() {
-  static const auto page_bytes = static_cast<size_t>(sysconf(_SC_PAGESIZE));
+  static const size_t page_bytes = FindPageBytes();
   return page_bytes;
 }
 
 char* Map(size_t size_bytes, bool huge_pages) {
   if (size_bytes == 0 || size_bytes > kMapMaxBytes) Fail(EINVAL, "a mapping is 1 byte to 2 GiB");
   const size_t length = RoundUp(size_bytes, PageBytes());
-  if (!huge_pages) {
-    // Where huge pages are the system's default, one touched byte would otherwise cost 2 MiB.
-    char* address = Reserve(length);
-    ForbidHugePages(address, length);
-    return address;
-  }
-  char* padded = Reserve(length + kHugePageBytes);
-  const size_t lead = BytesToBoundary(padded, kHugePageBytes);
+  const size_t alignment_bytes = huge_pages ? kHugePageBytes : PageBytes();
+  char* padded = Reserve(length + alignment_bytes);
+  const size_t lead = BytesToBoundary(padded, alignment_bytes);
   if (lead > 0) munmap(padded, lead);
-  munmap(padded + lead + length, kHugePageBytes - lead);
-  // Only advice: a kernel built without huge pages refuses it.
-  madvise(padded + lead, length, MADV_HUGEPAGE);
+  munmap(padded + lead + length, alignment_bytes - lead);
+  // Only advice, which a kernel built without huge pages refuses. Where they are the system's
+  // default, one touched byte would cost 2 MiB unless they were forbidden.
+  madvise(padded + lead, length, huge_pages ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
   return padded + lead;
 }
 
 void Unmap(char* address, size_t size_bytes) {
-  if (munmap(address, size_bytes) != 0) Fail(errno, "munmap");
+  if (munmap(address, RoundUp(size_bytes, PageBytes())) != 0) Fail(errno, "munmap");
 }
 
 void Discard(char* address, size_t size_bytes) {
@@ -88,6 +94,6 @@ void ForbidHugePages(char* address, size_t size_bytes) {
 
 void LockFutureMappings() { lock_mappings = true; }
 
-Mapping::~Mapping() { munmap(data_, size_bytes_); }
+Mapping::~Mapping() { munmap(data_, RoundUp(size_bytes_, PageBytes())); }
 
 }  // namespace dashcached

@@ -1,28 +1,31 @@
 #include "memlock.h"
 
-#include <linux/capability.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #include <cstdint>
 
+#include "mapping.h"
+
 namespace dashcached {
-namespace {
 
-bool IsExempt() {
-  __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
-  __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3]{};
-  return syscall(SYS_capget, &header, sets) == 0 &&
-         (sets[0].effective & CAP_TO_MASK(CAP_IPC_LOCK)) != 0;
+// Only trying tells. In a user namespace capget reports CAP_IPC_LOCK, which the kernel ignores.
+int TryLockingPastLimit() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_MEMLOCK, &limit) != 0) return errno;
+  if (limit.rlim_cur == RLIM_INFINITY) return 0;
+  const size_t size_bytes = limit.rlim_cur + PageBytes();
+  void* probe = mmap(nullptr, size_bytes, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (probe == MAP_FAILED) return errno;
+  const int error = mlock2(probe, size_bytes, MLOCK_ONFAULT) == 0 ? 0 : errno;
+  munmap(probe, size_bytes);
+  return error;
 }
-
-}  // namespace
 
 size_t MemlockLimitBytes() {
   rlimit limit{};
   getrlimit(RLIMIT_MEMLOCK, &limit);
-  return limit.rlim_cur == RLIM_INFINITY || IsExempt() ? SIZE_MAX : limit.rlim_cur;
+  return TryLockingPastLimit() == 0 ? SIZE_MAX : limit.rlim_cur;
 }
 
 bool MemlockShare::Claim(size_t size_bytes) {

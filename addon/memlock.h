@@ -11,6 +11,9 @@
 
 namespace dashcached {
 
+// Returns 0 if the limit does not bind this process, and otherwise an errno.
+int TryLockingPastLimit();
+
 // SIZE_MAX if there is no limit, or this process is exempt from it.
 size_t MemlockLimitBytes();
 

@@ -2,12 +2,12 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
-#include <sys/mman.h>
 #include <sys/resource.h>
 
 #include "binding.h"
 #include "exports.h"
 #include "mapping.h"
+#include "memlock.h"
 
 namespace dashcached {
 namespace {
@@ -47,18 +47,9 @@ void LiftMemoryLockLimit() { RaiseLimit(RLIMIT_MEMLOCK, RLIM_INFINITY); }
 
 // Not mlockall: V8 aborts when it cannot discard pages of its heap, as it cannot locked ones.
 void LockMemory() {
-  rlimit limit{};
-  if (getrlimit(RLIMIT_MEMLOCK, &limit) != 0) Fail(errno, "getrlimit");
   // The limit counts address space, of which we reserve far more than we use. Unless it does not
   // bind us, a mapping would fail some day, long after the start.
-  if (limit.rlim_cur != RLIM_INFINITY) {
-    const size_t size_bytes = limit.rlim_cur + PageBytes();
-    void* probe = mmap(nullptr, size_bytes, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (probe == MAP_FAILED) Fail(errno, "mmap");
-    const int error = mlock2(probe, size_bytes, MLOCK_ONFAULT) == 0 ? 0 : errno;
-    munmap(probe, size_bytes);
-    if (error != 0) Fail(error, "mlock2");
-  }
+  if (const int error = TryLockingPastLimit()) Fail(error, "mlock2");
   LockFutureMappings();
 }
 

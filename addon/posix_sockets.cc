@@ -1,9 +1,8 @@
-// Listening and accepting on bare descriptors, since Node cannot hand a socket to a worker thread.
+// Listening on bare descriptors, since Node cannot share a socket with a worker thread.
 
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
-#include <poll.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -11,48 +10,23 @@
 
 #include <memory>
 #include <string>
-#include <utility>
-#include <vector>
 
 #include "binding.h"
+#include "descriptor.h"
 #include "exports.h"
 
 namespace dashcached {
 namespace {
 
-// Closes a new socket unless it is released.
-class NewSocket {
- public:
-  explicit NewSocket(int family)
-      : fd_(socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)) {
-    if (fd_ < 0) Fail(errno, "socket");
-  }
-  NewSocket(const NewSocket&) = delete;
-  NewSocket& operator=(const NewSocket&) = delete;
-  ~NewSocket() {
-    if (fd_ >= 0) close(fd_);
-  }
+Descriptor NewSocket(int family) {
+  return {socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0), "socket"};
+}
 
-  void Enable(int level, int option) const {
-    const int on = 1;
-    if (setsockopt(fd_, level, option, &on, sizeof on) != 0) Fail(errno, "setsockopt");
-  }
-
-  int fd() const { return fd_; }
-  int Release() { return std::exchange(fd_, -1); }
-
- private:
-  int fd_;
-};
+void SetOption(int fd, int level, int option, int value) {
+  if (setsockopt(fd, level, option, &value, sizeof value) != 0) Fail(errno, "setsockopt");
+}
 
 std::string TextOf(Napi::Value value) { return value.As<Napi::String>().Utf8Value(); }
-
-int32_t PortOf(const sockaddr_storage& address) {
-  if (address.ss_family == AF_INET6) {
-    return ntohs(reinterpret_cast<const sockaddr_in6&>(address).sin6_port);
-  }
-  return ntohs(reinterpret_cast<const sockaddr_in&>(address).sin_port);
-}
 
 sockaddr_un UnixAddress(const std::string& path) {
   sockaddr_un address{};
@@ -62,7 +36,7 @@ sockaddr_un UnixAddress(const std::string& path) {
   return address;
 }
 
-int32_t ListenTcp(Napi::Value ip, int32_t port, int32_t backlog) {
+int32_t BindTcp(Napi::Value ip, int32_t port) {
   addrinfo hints{};
   hints.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV;
   hints.ai_socktype = SOCK_STREAM;
@@ -72,32 +46,38 @@ int32_t ListenTcp(Napi::Value ip, int32_t port, int32_t backlog) {
   }
   const std::unique_ptr<addrinfo, void (*)(addrinfo*)> address(found, freeaddrinfo);
 
-  NewSocket listener(address->ai_family);
-  listener.Enable(SOL_SOCKET, SO_REUSEADDR);
-  if (address->ai_family == AF_INET6) listener.Enable(IPPROTO_IPV6, IPV6_V6ONLY);
+  Descriptor listener = NewSocket(address->ai_family);
+  SetOption(listener.fd(), SOL_SOCKET, SO_REUSEADDR, 1);
+  if (address->ai_family == AF_INET6) SetOption(listener.fd(), IPPROTO_IPV6, IPV6_V6ONLY, 1);
   // Accepted sockets inherit these two, which saves two calls on each.
-  listener.Enable(SOL_SOCKET, SO_KEEPALIVE);
-  listener.Enable(IPPROTO_TCP, TCP_NODELAY);
+  SetOption(listener.fd(), SOL_SOCKET, SO_KEEPALIVE, 1);
+  SetOption(listener.fd(), IPPROTO_TCP, TCP_NODELAY, 1);
   if (bind(listener.fd(), address->ai_addr, address->ai_addrlen) != 0) Fail(errno, "bind");
-  if (listen(listener.fd(), backlog) != 0) Fail(errno, "listen");
+  // Until it listens, that option would let a second server bind the same port.
+  SetOption(listener.fd(), SOL_SOCKET, SO_REUSEADDR, 0);
   return listener.Release();
 }
 
-int32_t ListenUnix(Napi::Value path, int32_t mode, int32_t backlog) {
+int32_t BindUnix(Napi::Value path, int32_t mode) {
   const sockaddr_un address = UnixAddress(TextOf(path));
-  NewSocket listener(AF_UNIX);
+  Descriptor listener = NewSocket(AF_UNIX);
   if (bind(listener.fd(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
     Fail(errno, "bind");
   }
   // Nobody can connect before listen, so the mode is in force for the first client.
   if (chmod(address.sun_path, static_cast<mode_t>(mode)) != 0) Fail(errno, "chmod");
-  if (listen(listener.fd(), backlog) != 0) Fail(errno, "listen");
   return listener.Release();
+}
+
+void Listen(int32_t fd, int32_t backlog) {
+  // Connections inherit it, so those that are still closing do not keep the port from a restart.
+  SetOption(fd, SOL_SOCKET, SO_REUSEADDR, 1);
+  if (listen(fd, backlog) != 0) Fail(errno, "listen");
 }
 
 bool RefusesConnections(Napi::Value path) {
   const sockaddr_un address = UnixAddress(TextOf(path));
-  const NewSocket client(AF_UNIX);
+  const Descriptor client = NewSocket(AF_UNIX);
   return connect(client.fd(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 &&
          errno == ECONNREFUSED;
 }
@@ -108,60 +88,20 @@ int32_t BoundPort(int32_t fd) {
   if (getsockname(fd, reinterpret_cast<sockaddr*>(&address), &length) != 0) {
     Fail(errno, "getsockname");
   }
-  return PortOf(address);
-}
-
-// Returns a negative errno rather than throwing, as every batch of accepts ends with one.
-int32_t Accept(int32_t listener, Napi::Value peer_out) {
-  sockaddr_storage peer{};
-  socklen_t length = sizeof peer;
-  auto* address = reinterpret_cast<sockaddr*>(&peer);
-  const int fd = accept4(listener, address, &length, SOCK_NONBLOCK | SOCK_CLOEXEC);
-  if (fd < 0) return -errno;
-  if (peer.ss_family != AF_UNIX) {
-    char ip[NI_MAXHOST] = "";
-    getnameinfo(address, length, ip, sizeof ip, nullptr, 0, NI_NUMERICHOST);
-    peer_out.As<Napi::Object>().Set("ip", ip);
-    peer_out.As<Napi::Object>().Set("port", PortOf(peer));
+  if (address.ss_family == AF_INET6) {
+    return ntohs(reinterpret_cast<const sockaddr_in6&>(address).sin6_port);
   }
-  return fd;
-}
-
-size_t SocketId(int32_t fd) {
-  uint64_t cookie = 0;
-  socklen_t length = sizeof cookie;
-  return getsockopt(fd, SOL_SOCKET, SO_COOKIE, &cookie, &length) == 0 ? cookie : 0;
-}
-
-void SendAndClose(int32_t fd, Napi::Value text) {
-  const std::string bytes = TextOf(text);
-  send(fd, bytes.data(), bytes.size(), MSG_NOSIGNAL);
-  // Closing over unread input resets the connection, and the client might never see the text.
-  char unread[16 * 1024];
-  recv(fd, unread, sizeof unread, 0);
-  close(fd);
-}
-
-int32_t CountConnected(Napi::Value descriptors) {
-  const auto fds = descriptors.As<Napi::Int32Array>();
-  std::vector<pollfd> polled(fds.ElementLength());
-  for (size_t i = 0; i < polled.size(); i++) polled[i] = {fds[i], POLLRDHUP, 0};
-  // A hang-up, an error and a closed descriptor are all reported, and nothing else is.
-  const int gone = poll(polled.data(), polled.size(), 0);
-  return gone < 0 ? 0 : static_cast<int32_t>(polled.size()) - gone;
+  return ntohs(reinterpret_cast<const sockaddr_in&>(address).sin_port);
 }
 
 }  // namespace
 
 void ExportPosixSockets(Napi::Env env, Napi::Object exports) {
-  Export<ListenTcp>(env, exports, "listenTcp");
-  Export<ListenUnix>(env, exports, "listenUnix");
+  Export<BindTcp>(env, exports, "bindTcp");
+  Export<BindUnix>(env, exports, "bindUnix");
+  Export<Listen>(env, exports, "listen");
   Export<RefusesConnections>(env, exports, "refusesConnections");
   Export<BoundPort>(env, exports, "boundPort");
-  Export<Accept>(env, exports, "accept");
-  Export<SocketId>(env, exports, "socketId");
-  Export<SendAndClose>(env, exports, "sendAndClose");
-  Export<CountConnected>(env, exports, "countConnected");
 }
 
 }  // namespace dashcached

@@ -17,10 +17,8 @@ class ReceiveBuffers {
   ReceiveBuffers(const Uring& uring, char* first, size_t count, size_t size_bytes,
                  size_t stride_bytes);
 
-  uint32_t size_bytes() const { return size_bytes_; }
-
-  // The kernel may use the buffer again after the next Publish.
-  void GiveBack(uint16_t id);
+  // The kernel may use so much of the buffer again, after the next Publish.
+  void GiveBack(size_t id, size_t size_bytes);
   void Publish();
 
  private:
@@ -31,7 +29,6 @@ class ReceiveBuffers {
   Mapping ring_;
   char* const first_;
   const size_t mask_;
-  const uint32_t size_bytes_;
   const size_t stride_bytes_;
   uint16_t tail_ = 0;
 };

@@ -25,14 +25,9 @@ constexpr QueueSizes kOnePageEach{64, 128};
 constexpr size_t kRoomyBytes = size_t{52} << 10;
 constexpr size_t kRoomyMinMemlockBytes = size_t{8} << 20;
 
-// Longer than any timer, and short enough to count in nanoseconds.
-constexpr double kForeverMs = 1e12;
-
-int ResultOf(long returned) { return returned < 0 ? -errno : static_cast<int>(returned); }
-
 int Setup(uint32_t flags, QueueSizes sizes, io_uring_params& params) {
   params = {};
-  params.flags = flags | IORING_SETUP_CQSIZE | kernel::kSetupSubmitAll;
+  params.flags = flags | IORING_SETUP_CQSIZE | kernel::kSetupSubmitAll | kernel::kSetupTaskrunFlag;
   params.cq_entries = sizes.completions;
   return ResultOf(syscall(SYS_io_uring_setup, sizes.submissions, &params));
 }
@@ -46,28 +41,30 @@ int SetupLargest(uint32_t flags, MemlockShare& share, io_uring_params& params) {
   return RetryUntilRefunded([&] { return Setup(flags, kOnePageEach, params); });
 }
 
-int SetupFastest(bool is_blocking, MemlockShare& share, io_uring_params& params) {
-  if (!is_blocking) return SetupLargest(0, share, params);
-  const int fd =
-      SetupLargest(kernel::kSetupSingleIssuer | kernel::kSetupDeferTaskrun, share, params);
+// Either way, operations finish only when the thread enters the ring, and never interrupt it.
+int SetupFastest(MemlockShare& share, io_uring_params& params) {
+  constexpr uint32_t kDeferring = kernel::kSetupSingleIssuer | kernel::kSetupDeferTaskrun;
+  const int fd = SetupLargest(kDeferring, share, params);
   return fd == -EINVAL ? SetupLargest(kernel::kSetupCoopTaskrun, share, params) : fd;
 }
 
 }  // namespace
 
-Uring::Uring(bool is_blocking) {
+Uring::Uring(uint32_t ignored_features) {
   io_uring_params params;
-  fd_ = enter_fd_ = SetupFastest(is_blocking, roomy_share_, params);
+  fd_ = enter_fd_ = SetupFastest(roomy_share_, params);
   if (fd_ < 0) Fail(-fd_, "io_uring_setup");
   try {
     MapQueues(params);
+    if ((params.features & ~ignored_features & kernel::kFeatureNoIowait) != 0) {
+      enter_flags_ |= kernel::kEnterNoIowait;
+    } else {
+      PrepareIdleWait();
+    }
   } catch (...) {
     Close();
     throw;
   }
-
-  // Otherwise an idle server's cores are reported as waiting for I/O.
-  if ((params.features & kernel::kFeatureNoIowait) != 0) enter_flags_ |= kernel::kEnterNoIowait;
 
   kernel::ResourceUpdate any_index{UINT32_MAX, 0, static_cast<uint64_t>(fd_)};
   if (Register(kernel::kRegisterRingFds, &any_index, 1) == 1) {
@@ -85,6 +82,8 @@ void Uring::MapQueues(const io_uring_params& params) {
   const auto word = [&](uint32_t at) { return reinterpret_cast<uint32_t*>(queues_.data + at); };
   sq_head_ = word(params.sq_off.head);
   sq_tail_ = word(params.sq_off.tail);
+  sq_flags_ = word(params.sq_off.flags);
+  cq_flags_ = word(params.cq_off.flags);
   sq_mask_ = params.sq_entries - 1;
   cq_head_ = word(params.cq_off.head);
   cq_tail_ = word(params.cq_off.tail);
@@ -113,6 +112,48 @@ io_uring_sqe& Uring::NextEntry() {
   io_uring_sqe& entry = reinterpret_cast<io_uring_sqe*>(entries_.data)[next_sq_tail_++ & sq_mask_];
   entry = {};
   return entry;
+}
+
+void Uring::Collect(double wait_ms, bool awaits_disk) {
+  if (wait_ms > 0 && idle_wait_ && !awaits_disk) {
+    WaitOutsideRing(wait_ms);
+  } else {
+    Enter(wait_ms);
+  }
+  // From Linux 6.13 one call finishes 20 deferred operations at most, and leaves this flag set.
+  for (uint32_t before = 0; HasUnpostedWork() && PostedCount() != before;) {
+    before = PostedCount();
+    Enter(0);
+  }
+}
+
+// Before Linux 6.15, a thread that sleeps in the ring counts as waiting for I/O, although all that
+// it waits for is a client. An idle server would show a core of iowait for each thread.
+void Uring::PrepareIdleWait() {
+  const int doorbell_fd = idle_wait_.emplace().doorbell.fd();
+  __atomic_store_n(cq_flags_, IORING_CQ_EVENTFD_DISABLED, __ATOMIC_RELAXED);
+  int result = Register(IORING_REGISTER_EVENTFD, &doorbell_fd, 1);
+  if (result == 0) result = idle_wait_->epoll.Add(doorbell_fd, EPOLLIN | EPOLLET);
+  if (result < 0) Fail(-result, "registering an eventfd");
+}
+
+// The doorbell is switched on before the last look, so whatever that misses will ring it.
+void Uring::WaitOutsideRing(double wait_ms) {
+  __atomic_store_n(cq_flags_, 0, __ATOMIC_SEQ_CST);
+  Enter(0);
+  const bool is_idle = PostedCount() == 0 && !HasUnpostedWork() && set_aside_.empty();
+  epoll_event event;
+  if (is_idle) idle_wait_->epoll.Wait(&event, 1, wait_ms);
+  __atomic_store_n(cq_flags_, IORING_CQ_EVENTFD_DISABLED, __ATOMIC_RELAXED);
+  if (is_idle) Enter(0);
+}
+
+uint32_t Uring::PostedCount() const {
+  return __atomic_load_n(cq_tail_, __ATOMIC_ACQUIRE) - *cq_head_;
+}
+
+bool Uring::HasUnpostedWork() const {
+  return (__atomic_load_n(sq_flags_, __ATOMIC_ACQUIRE) & kernel::kQueueHasTaskWork) != 0;
 }
 
 void Uring::Enter(double wait_ms) {

@@ -10,8 +10,11 @@ namespace dashcached::kernel {
 
 constexpr uint32_t kSetupSubmitAll = 1U << 7;      // 5.18
 constexpr uint32_t kSetupCoopTaskrun = 1U << 8;    // 5.19
+constexpr uint32_t kSetupTaskrunFlag = 1U << 9;    // 5.19
 constexpr uint32_t kSetupSingleIssuer = 1U << 12;  // 6.0
 constexpr uint32_t kSetupDeferTaskrun = 1U << 13;  // 6.1
+
+constexpr uint32_t kQueueHasTaskWork = 1U << 2;  // 5.19
 
 constexpr uint32_t kFeatureNoIowait = 1U << 17;  // 6.15
 

@@ -1,7 +1,6 @@
 import { BinaryStatus, buildPacket } from "../protocol/binary/packet";
 import type { AdminRequest } from "../protocol/codec";
 import type { AdminDesk, Cluster } from "../server/cluster";
-import type { Accepted } from "../connection/reports";
 import type { RemoteWorker, WorkerEvent } from "../server/control";
 import { hasNoreply } from "./arguments";
 import { BinaryCommands } from "./binary-commands";
@@ -65,14 +64,11 @@ export class Admin implements AdminDesk {
     this.watchers.clear();
   }
 
-  onAccepted(accepted: Accepted): void {
-    this.watchers.onAccepted(accepted);
-  }
-
   onEvent(workerIndex: number, event: WorkerEvent): void {
     if (this.isStopped) return;
     if (event.kind === "admin") this.serve(workerIndex, event).catch(this.onFailure);
     else if (event.kind === "watched") this.watchers.onWatched(this.observers.logRequests(event));
+    else if (event.kind === "accepted") this.watchers.onAccepted(event.connection);
     else if (event.kind === "closed") {
       this.watchers.onClosed(workerIndex, event.client, event.connection, event.reason);
     }

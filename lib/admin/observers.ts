@@ -21,6 +21,7 @@ export class Observers {
       mutations: false,
       evictions: false,
       deletions: false,
+      connevents: false,
       requests: false,
       prefixDelimiter,
     };

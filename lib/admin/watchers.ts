@@ -1,5 +1,5 @@
 import type { Cluster } from "../server/cluster";
-import type { Accepted, CloseReason } from "../connection/reports";
+import type { ClientIdentity, CloseReason } from "../connection/reports";
 import type { WorkerEvent } from "../server/control";
 import type { Observers } from "./observers";
 import { ERROR, OK, toBytes } from "./reply";
@@ -9,9 +9,10 @@ const WATCHERS_MAX = 20;
 export const WATCHER_BUFFER_BYTES = 256 * 1024;
 
 const SHARD_KINDS = ["fetchers", "mutations", "evictions", "deletions"];
-/** Accepted for Memcached's sake. Nothing here causes them. */
+/** ClientIdentity for Memcached's sake. Nothing here causes them. */
 const SILENT_KINDS = ["sysevents", "rawcmds", "proxyreqs", "proxyevents", "proxyuser"];
-const KINDS = new Set([...SHARD_KINDS, "connevents", ...SILENT_KINDS]);
+const OBSERVED_KINDS = [...SHARD_KINDS, "connevents"];
+const KINDS = new Set([...OBSERVED_KINDS, ...SILENT_KINDS]);
 
 interface Watcher {
   worker: number;
@@ -86,11 +87,11 @@ export class Watchers {
     this.send();
   }
 
-  onAccepted(connection: Accepted): void {
+  onAccepted(connection: ClientIdentity): void {
     this.publishConnection("conn_new", connection, "");
   }
 
-  onClosed(worker: number, client: number, connection: Accepted, reason: CloseReason): void {
+  onClosed(worker: number, client: number, connection: ClientIdentity, reason: CloseReason): void {
     const watcher = this.find(worker, client);
     if (watcher) this.remove(watcher).catch(this.onFailure);
     this.publishConnection("conn_close", connection, `reason=${reason} `);
@@ -111,11 +112,11 @@ export class Watchers {
 
   private updateObservers(): Promise<void> {
     return this.observers.update(
-      Object.fromEntries(SHARD_KINDS.map((kind) => [kind, this.isWatched(kind)])),
+      Object.fromEntries(OBSERVED_KINDS.map((kind) => [kind, this.isWatched(kind)])),
     );
   }
 
-  private publishConnection(type: string, { fd, address }: Accepted, reason: string): void {
+  private publishConnection(type: string, { fd, address }: ClientIdentity, reason: string): void {
     if (!this.isWatched("connevents")) return;
     const tcp = /^tcp6?:\[?(.*?)\]?:(\d+)$/.exec(address);
     const peer = tcp

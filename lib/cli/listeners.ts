@@ -19,7 +19,7 @@ export interface ListenEntry {
 export const LOOPBACK = "127.0.0.1";
 const DEFAULT_PORT = 11211;
 const DEFAULT_SOCKET_MODE = 0o700;
-const TLS_PREFIXES: Record<string, TlsMode> = { notls: "off", btls: "optional", mtls: "required" };
+const TLS_PREFIXES: Record<string, TlsMode> = { notls: "off", btls: "none", mtls: "required" };
 const PREFIXED =
   /^(?:(notls|btls|mtls):)?(?:proto\[(\w*)\]:)?(?:(?:tag\[([^\]]*)\]|tag_([^:]*)_):)?(.*)$/s;
 const ADDRESS_FORMS = [

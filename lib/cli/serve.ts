@@ -28,7 +28,9 @@ export async function serve(
   void signals.stopAsked.then(() => {
     if (isRestoring) abandonRestore(log);
   });
-  const server = await startServer(config, { log });
+  // Whoever sees the port open may look for the pid file at once.
+  const beforeListening = () => void (config.pidFile && writePidFile(config.pidFile, log));
+  const server = await startServer(config, { log, beforeListening });
   isRestoring = false;
   makeV8Lean();
   releaseIdleCode();
@@ -36,7 +38,6 @@ export async function serve(
     log("Warning: running as root. Add -u USER to give that up, or -u root if you mean it.");
   }
 
-  if (config.pidFile) writePidFile(config.pidFile, log);
   if (config.portFile) writePortFile(config.portFile, config.listeners, server.ports, log);
   supervisor.onServing?.();
   signals.onReload(() => void server.reload());

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import type { Attendants } from "../server/cluster";
 import type { Config } from "../server/config";
-import { type RunningServer, runServer } from "../server/server";
+import { type RunningServer, type ServerOptions, runServer } from "../server/server";
 
 const load = createRequire(__filename);
 
@@ -17,9 +17,6 @@ const ATTENDANTS: Attendants = {
 };
 
 /** Starts a server with its admin commands and metrics. Resolves once clients are served. */
-export function startServer(
-  config: Config,
-  options: { log(line: string): void },
-): Promise<RunningServer> {
-  return runServer(config, (line) => options.log(line), ATTENDANTS);
+export function startServer(config: Config, options: ServerOptions): Promise<RunningServer> {
+  return runServer(config, options, ATTENDANTS);
 }

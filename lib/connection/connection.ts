@@ -7,7 +7,7 @@ import type { ReplyQueue } from "./reply-queue";
 import type { ReplySpace } from "./reply-space";
 import { ReplyWindow } from "./reply-window";
 import type {
-  Accepted,
+  ClientIdentity,
   CloseReason,
   ConnectionEvent,
   ConnectionSummary,
@@ -28,9 +28,12 @@ export interface ConnectionOwner extends IntakeParts {
   readonly gate: MemoryGate;
   readonly clock: Clock;
   readonly network: Network;
+  readonly watchesConnections: boolean;
   emit(event: ConnectionEvent): void;
   /** Has `advance` called at the end of this turn, or of the next if this one's is under way. */
   schedule(connection: Connection): void;
+  /** It no longer counts against the limit of connections. */
+  onClosing(): void;
   /** It is closed, and no shard owes it anything. */
   onGone(connection: Connection): void;
 }
@@ -76,16 +79,18 @@ export class Connection implements SocketHandler, Waiter {
 
   constructor(
     readonly client: number,
-    private readonly accepted: Accepted,
-    { protocol, tls }: ListenerTerms,
+    private readonly fd: number,
+    private readonly listener: number,
+    private readonly terms: ListenerTerms,
     private readonly owner: ConnectionOwner,
   ) {
     this.activeAtMs = owner.clock.nowMs;
     this.counters = owner.settings.counters;
     this.window = new ReplyWindow(owner.space, this);
     this.queue = this.window.queue;
-    this.intake = new Intake(client, accepted.fd, protocol, this.window, owner);
-    this.socket = owner.network.open(accepted.fd, tls, this);
+    this.intake = new Intake(client, fd, terms.protocol, this.window, owner);
+    this.socket = owner.network.open(fd, terms.tls, this, owner.pool);
+    if (owner.watchesConnections) owner.emit({ kind: "accepted", connection: this.identify() });
     this.wake();
   }
 
@@ -112,7 +117,7 @@ export class Connection implements SocketHandler, Waiter {
 
   summarize(): ConnectionSummary {
     return {
-      ...this.accepted,
+      ...this.identify(),
       client: this.client,
       state: this.stateName,
       repliesWaiting: this.queue.placeCount,
@@ -128,6 +133,13 @@ export class Connection implements SocketHandler, Waiter {
     this.isReceiving = false;
     this.noteMoved(Counter.bytes_read, end - start);
     this.intake.take(block, start, end);
+    this.queue.report();
+  }
+
+  onFilled(bytes: number): void {
+    this.isReceiving = false;
+    this.noteMoved(Counter.bytes_read, bytes);
+    this.intake.onValueFilled(bytes);
     this.queue.report();
   }
 
@@ -148,9 +160,8 @@ export class Connection implements SocketHandler, Waiter {
   }
 
   onClosed(): void {
-    const { client, accepted: connection, closeReason: reason } = this;
     this.link = Link.CLOSED;
-    this.owner.emit({ kind: "closed", client, connection, reason });
+    this.intake.abandon();
     this.wake();
   }
 
@@ -183,7 +194,7 @@ export class Connection implements SocketHandler, Waiter {
   end(reason: CloseReason): void {
     if (!this.isOpen) return;
     this.closeReason = reason;
-    this.intake.abandon();
+    this.intake.phase = Phase.ENDED;
     this.wake();
   }
 
@@ -193,6 +204,11 @@ export class Connection implements SocketHandler, Waiter {
     this.end(reason);
     this.link = Link.CLOSING;
     this.isReceiving = this.isSending = false;
+    const { client, owner } = this;
+    if (owner.watchesConnections || this.isAdminRunning) {
+      owner.emit({ kind: "closed", client, connection: this.identify(), reason });
+    }
+    owner.onClosing();
     this.socket.close();
     this.settleWrite();
   }
@@ -274,7 +290,15 @@ export class Connection implements SocketHandler, Waiter {
 
   private receive(): void {
     this.isReceiving = true;
-    this.socket.receive();
+    const value = this.intake.backlog.sizeBytes === 0 ? this.intake.largeValue : undefined;
+    if (value === undefined || value.roomBytes === 0) this.socket.receive();
+    else this.socket.receiveInto(value.nextAddress, value.roomBytes);
+  }
+
+  /** Only while the socket is open. */
+  private identify(): ClientIdentity {
+    const { fd, listener } = this;
+    return { fd, listener, address: this.owner.network.describePeer(fd) || this.terms.address };
   }
 
   /** The shards still answer, and one may be holding this client's commands for a grant. */

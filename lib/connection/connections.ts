@@ -1,5 +1,5 @@
 import { Connection, type ConnectionOwner, Outlook } from "./connection";
-import type { Accepted, ListenerTerms } from "./reports";
+import type { ListenerTerms } from "./reports";
 
 const MAX_CLIENT = 2 ** 31 - 1;
 /** How soon a connection that holds replies back is looked at again. */
@@ -20,11 +20,14 @@ export class Connections {
 
   constructor(private readonly listeners: ListenerTerms[]) {}
 
-  adopt(accepted: Accepted, owner: ConnectionOwner): void {
+  adopt(fd: number, listener: number, owner: ConnectionOwner): void {
     do this.lastClient = (this.lastClient % MAX_CLIENT) + 1;
     while (this.byClient.has(this.lastClient));
-    const listener = this.listeners[accepted.listener];
-    this.byClient.set(this.lastClient, new Connection(this.lastClient, accepted, listener, owner));
+    const client = this.lastClient;
+    this.byClient.set(
+      client,
+      new Connection(client, fd, listener, this.listeners[listener], owner),
+    );
   }
 
   schedule(connection: Connection): void {

@@ -94,6 +94,14 @@ export class Intake implements RequestSink {
     if (at < end) backlog.append(input, at, end);
   }
 
+  /** So many bytes of the large value have been received where they will stay. */
+  onValueFilled(bytes: number): void {
+    const value = this.largeValue;
+    if (value === undefined || this.phase !== Phase.GATHERING) return;
+    value.onFilled(bytes);
+    if (value.isComplete) this.resume();
+  }
+
   resume(): void {
     const { backlog } = this;
     backlog.consumeTo(this.consume(backlog.block, backlog.start, backlog.end));
@@ -161,6 +169,7 @@ export class Intake implements RequestSink {
     this.previewer.forget();
     this.isHungry = false;
     if (!this.router.mode.takesInput) return at;
+    if (this.largeValue?.isComplete) this.finishValue(this.largeValue);
     while (at < end) {
       if (this.phase === Phase.COMMANDS) {
         if (queue.heldBytes >= windowBytes || at >= sliceEnd) return at;
@@ -191,11 +200,14 @@ export class Intake implements RequestSink {
 
   private gatherInput(value: LargeValue, input: Block, at: number, end: number): number {
     const next = value.take(input, at, end);
-    if (!value.isComplete) return next;
+    if (value.isComplete) this.finishValue(value);
+    return next;
+  }
+
+  private finishValue(value: LargeValue): void {
     this.phase = Phase.COMMANDS;
     this.largeValue = undefined;
     value.finish(this.decoder);
     value.release();
-    return next;
   }
 }

@@ -1,12 +1,13 @@
 import { BlobAddress, type BlobHeap } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
-import type { Block } from "../io/block";
+import { type Block, mapBlock } from "../io/block";
 import { copyBytes } from "../io/quick-calls";
 import type { Decoder } from "../protocol/codec";
 import { Command } from "../shard/command";
 import { packCommand, packedBytes, unpackCommand } from "../shard/command-packing";
 
 const TRAILER = Buffer.from("\r\n");
+const trailerSeen = mapBlock(TRAILER.length);
 const finished = new Command();
 
 /** A command whose value is arriving into the blob that will store it. */
@@ -14,6 +15,7 @@ export class LargeValue {
   readonly sizeBytes: number;
   private readonly packed: Block;
   private blob: number = BlobAddress.NONE;
+  private capacityBytes = 0;
   /** Of the value and then its trailer. */
   private takenBytes = 0;
   private isTrailerGood = true;
@@ -37,7 +39,27 @@ export class LargeValue {
     return this.takenBytes === this.sizeBytes + this.trailerBytes;
   }
 
+  /** Where the value's next bytes go. */
+  get nextAddress(): number {
+    return this.blob + this.takenBytes;
+  }
+
+  /** How much can be received there. A blob nearly always has room for the trailer too. */
+  get roomBytes(): number {
+    const endBytes = Math.min(this.sizeBytes + this.trailerBytes, this.capacityBytes);
+    return Math.max(0, endBytes - this.takenBytes);
+  }
+
+  onFilled(bytes: number): void {
+    const valueBytes = Math.max(0, Math.min(bytes, this.sizeBytes - this.takenBytes));
+    this.takenBytes += valueBytes;
+    if (valueBytes === bytes) return;
+    copyBytes(trailerSeen.address, this.nextAddress, bytes - valueBytes);
+    this.take(trailerSeen, 0, bytes - valueBytes);
+  }
+
   allocate(): void {
+    this.capacityBytes = this.heap.capacityFor(this.sizeBytes);
     this.blob = this.heap.allocate(this.sizeBytes);
   }
 

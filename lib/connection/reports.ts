@@ -5,12 +5,15 @@ import type { AdminRequest, ProtocolChoice } from "../protocol/codec";
 
 /** What a listener lays down for its connections. */
 export interface ListenerTerms {
+  fd: number;
+  /** As `stats conns` prints it. */
+  address: string;
   protocol: ProtocolChoice;
   tls: TlsMode;
 }
 
-/** A connection that the main thread has accepted. */
-export interface Accepted {
+/** Who a connection is. */
+export interface ClientIdentity {
   fd: number;
   /** Index into `WorkerSetup.listeners`. */
   listener: number;
@@ -18,7 +21,7 @@ export interface Accepted {
   address: string;
 }
 
-export interface ConnectionSummary extends Accepted {
+export interface ConnectionSummary extends ClientIdentity {
   client: number;
   state:
     | "conn_waiting"
@@ -36,5 +39,7 @@ export type CloseReason = "normal" | "error" | "idle_timeout" | "shutdown";
 export type ConnectionEvent =
   /** `pipelined` is true if earlier replies were unsent when the command was read. */
   | { kind: "admin"; client: number; request: AdminRequest; pipelined: boolean }
-  /** The descriptor is closed already, so its number may be in use again. */
-  | { kind: "closed"; client: number; connection: Accepted; reason: CloseReason };
+  /** Sent only while somebody watches connections. */
+  | { kind: "accepted"; connection: ClientIdentity }
+  /** The same, and for a connection that closes during an admin command, as a watcher does. */
+  | { kind: "closed"; client: number; connection: ClientIdentity; reason: CloseReason };

@@ -21,8 +21,10 @@ export interface RouterParts {
   pool: BufferPool;
   heap: BlobHeap;
   space: ReplySpace;
+  wakeWorker: (index: number) => void;
   createShard(replies: Replies): Shard;
   onShortage(sweeps: number): void;
+  onClient(fd: number, listener: number): void;
 }
 
 /** Takes each command to the shard that owns its key, and each reply to its connection. */
@@ -30,6 +32,7 @@ export class Router implements Replies, PeerListener, Granter {
   readonly shard: Shard;
   readonly lookahead: Lookahead;
   readonly onShortage: (sweeps: number) => void;
+  readonly onClient: (fd: number, listener: number) => void;
   readonly mode: ShardMode;
   private readonly index: number;
   private readonly shardCount: number;
@@ -48,10 +51,12 @@ export class Router implements Replies, PeerListener, Granter {
     this.shardCount = mesh.threads;
     this.space = parts.space;
     this.onShortage = (sweeps) => parts.onShortage(sweeps);
+    this.onClient = (fd, listener) => parts.onClient(fd, listener);
     this.flags = new Int32Array(mesh.flags, 4 * WorkerFlags.WORDS * index, WorkerFlags.WORDS);
     this.nextPlace = this.space.takePiece();
     for (let other = 0; other < mesh.threads; other++) {
-      if (other !== index) this.peers.push(new Peer(mesh, index, other, pool, heap, this));
+      if (other !== index)
+        this.peers.push(new Peer(mesh, index, other, pool, heap, this, parts.wakeWorker));
     }
     this.shard = parts.createShard(this);
     this.mode = this.shard.store.mode;
@@ -122,6 +127,12 @@ export class Router implements Replies, PeerListener, Granter {
 
   onGrant(origin: number, client: number, isGone: boolean): void {
     this.shard.grant(origin, client, isGone);
+  }
+
+  /** Has a worker, which may be this one, serve a new client. */
+  handOver(worker: number, fd: number, listener: number): void {
+    if (worker === this.index) this.onClient(fd, listener);
+    else this.peerAt(worker).handOver(fd, listener);
   }
 
   announceShortage(sweeps: number): void {

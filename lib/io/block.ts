@@ -28,6 +28,8 @@ const NATIVE_COPY_MIN_BYTES = 48;
 export class Block {
   readonly bytes: Buffer;
   readonly view: DataView;
+  /** The buffer pool's own mark, by which it knows a block that it has lent. Otherwise negative. */
+  loan = -1;
 
   constructor(
     readonly address: number,

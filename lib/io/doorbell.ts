@@ -5,8 +5,6 @@ interface DoorbellAddon {
   createDoorbell: () => number;
   /** Rings that come before the waiter wakes count as one. */
   ringDoorbell: (fd: number) => void;
-  /** Forgets the rings so far, so that the descriptor is not readable until the next. */
-  clearDoorbell: (fd: number) => void;
 }
 
-export const { createDoorbell, ringDoorbell, clearDoorbell } = addon as DoorbellAddon;
+export const { createDoorbell, ringDoorbell } = addon as DoorbellAddon;

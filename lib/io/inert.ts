@@ -10,6 +10,7 @@ export const NO_LOOP: Loop = { beginTurn: ignore, endTurn: () => Infinity };
 /** Stands in once a socket's owner is to hear no more. */
 export const NO_HANDLER: SocketHandler = {
   onData: ignore,
+  onFilled: ignore,
   onEnd: ignore,
   onSent: ignore,
   onError: ignore,

@@ -27,51 +27,75 @@ export interface Disk {
 }
 
 export const enum SocketLimit {
+  /** The size of a shared buffer. */
   RECEIVE_BYTES = 32 * 1024,
   PIECES_PER_SEND = 128,
 }
 
 /** No method is called from inside a call to the Socket. */
 export interface SocketHandler {
-  /** Answers `receive` with at most RECEIVE_BYTES, which are valid only during the call. */
+  /**
+   * Answers a receive with bytes that are valid only during the call. Over TLS there are none if
+   * just part of a record has come.
+   */
   onData(block: Block, start: number, end: number): void;
-  /** Answers `receive`: the peer will send no more, but may still be reading. */
+  /** Answers `receiveInto`: so many bytes are now where they were asked for. */
+  onFilled(bytes: number): void;
+  /** Answers a receive: the peer will send no more, but may still be reading. */
   onEnd(): void;
   /** Answers `send`. The count is positive, and may be short. */
   onSent(bytes: number): void;
-  /** The socket is broken. The handler is to close it. */
-  onError(): void;
-  /** Answers `close`, and is the only call after it. Memory lent to `send` is free again. */
+  /** The socket is broken, for the cause that this clause gives. The handler is to close it. */
+  onError(cause: string): void;
+  /** Answers `close`, and is the only call after it. Memory lent to the socket is free again. */
   onClosed(): void;
 }
 
 /** At most one receive and one send are outstanding, so not asking is back-pressure. */
 export interface Socket {
+  /** The size of a TLS record that has arrived in part, and that the socket keeps. Otherwise 0. */
+  readonly unfinishedBytes: number;
+  /** Receives into a buffer that all sockets share, so that waiting takes no memory. */
   receive(): void;
+  /** Receives straight into the caller's memory. TLS may answer with `onData` instead. */
+  receiveInto(address: number, bytes: number): void;
   /** Adds memory to the next send. It must stay as it is until `onSent` or `onClosed`. */
   addPiece(address: number, bytes: number): void;
   /** Sends the pieces just added. No other socket is used in between. */
   send(): void;
+  /**
+   * A figure that changes for as long as the peer sends or takes bytes. It asks the kernel, whose
+   * buffer a slow reader may drain for many seconds before a send completes.
+   */
+  measureProgress(): number;
   /** Abandons whatever is outstanding. Bytes already reported as sent are still delivered. */
   close(): void;
 }
 
-/** `optional` and `required` say whether the client must show a certificate. */
-export type TlsMode = "off" | "default" | "optional" | "required";
+/** Whether a TLS client is asked for a certificate, and must show one. */
+export type CertificateDemand = "none" | "optional" | "required";
 
-export interface TlsMaterial {
-  cert: string;
-  key: string;
-  ca: string | undefined;
-  ciphers: string | undefined;
-  minVersion: "TLSv1" | "TLSv1.1" | "TLSv1.2" | "TLSv1.3";
-  /** What listeners in the `default` mode ask of clients. */
-  clientCertificate: "none" | "optional" | "required";
-}
+/** A listener in the `default` mode makes the demand of `ssl_verify_mode`. */
+export type TlsMode = "off" | "default" | CertificateDemand;
+
+/** The addon's handles, which any thread may use. */
+export type TlsContexts = Record<Exclude<TlsMode, "off">, number>;
 
 export interface Network {
-  /** Takes over a connected, non-blocking descriptor. */
-  open(fd: number, tls: TlsMode, handler: SocketHandler): Socket;
+  /** The most that a shared buffer takes, and a TLS send encrypts, from now on. */
+  portionBytes: number;
+  /** Calls back once, when a client may be waiting. The kernel wakes one thread for each client. */
+  awaitClient(listenerFd: number, onWaiting: () => void): void;
+  /** Ends every wait for a client without calling back, so that the listeners can be closed. */
+  stopAwaitingClients(): void;
+  /** Returns a descriptor, which any thread of the server may open, or a negative errno. */
+  accept(listenerFd: number): number;
+  /** As `stats conns` prints it, or empty for a unix socket. The descriptor must be open. */
+  describePeer(fd: number): string;
+  /** Closes an accepted descriptor, with these last words. */
+  turnAway(fd: number, text: string): void;
+  /** Takes over an accepted descriptor. TLS keeps its records in `buffers`. */
+  open(fd: number, tls: TlsMode, handler: SocketHandler, buffers: BufferSource): Socket;
 }
 
 /** May be shown all of a turn's input before any is handled. It is only a hint. */
@@ -88,14 +112,20 @@ export interface Loop {
   endTurn(): number;
 }
 
+/** `portable` is epoll for sockets, with Linux AIO and threads for files. */
+export type EngineKind = "uring" | "portable";
+
 export interface BackendOptions {
-  kind: "uring" | "portable";
+  kind: EngineKind;
   /** Ringing it from any thread causes a turn. */
   doorbellFd: number;
+  /** The handle of the server's ClientSockets. */
+  clientSockets: number;
   readAreaBytes: number;
-  /** With TLS, sockets go through Node whatever the kind. */
-  tls: TlsMaterial | undefined;
+  tls: TlsContexts | undefined;
   onTlsHandshakeError(): void;
+  /** For tests: bits of io_uring's features to do without, as an older kernel would. */
+  ignoredFeatures?: number;
 }
 
 export interface Backend {
@@ -105,7 +135,7 @@ export interface Backend {
   /** Starts turning, and returns at once. An exception in a turn is an uncaught one. */
   run(loop: Loop): void;
   /** Connections opened from now on use this. */
-  replaceTls(tls: TlsMaterial): void;
+  replaceTls(tls: TlsContexts): void;
   /** Ends the turns, then calls back once the kernel is done with all memory lent to it. */
   stop(stopped: () => void): void;
 }

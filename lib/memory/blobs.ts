@@ -7,7 +7,7 @@ interface BlobAddon {
   /** Address of a double that holds the summed capacity of the heap's live blobs. */
   blobTotalAddress(heap: number): number;
   blobCapacity(sizeBytes: number): number;
-  allocateBlob(heap: number, sizeBytes: number): number;
+  allocateBlob(heap: number, sizeBytes: number, mustBeCold: boolean): number;
   retainBlob(heap: number, blob: number): void;
   releaseBlob(heap: number, blob: number): void;
 }
@@ -41,9 +41,12 @@ export class BlobHeap {
     return native.blobCapacity(sizeBytes);
   }
 
-  /** The caller holds the one reference. The contents are undefined. */
-  allocate(sizeBytes: number): number {
-    return native.allocateBlob(this.handle, sizeBytes);
+  /**
+   * The caller holds the one reference. The contents are undefined. A cold blob has no pages yet,
+   * so it takes RAM only as far as it is filled. Any other may be one that was freed just now.
+   */
+  allocate(sizeBytes: number, mustBeCold = false): number {
+    return native.allocateBlob(this.handle, sizeBytes, mustBeCold);
   }
 
   retain(blob: number): void {

@@ -1,6 +1,5 @@
 import { BlobAddress, type BlobHeap } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
-import { ringDoorbell } from "../io/doorbell";
 import { type Block, copy } from "../io/block";
 import type { ReplyWriter } from "../protocol/codec";
 import { Command } from "../shard/command";
@@ -25,6 +24,8 @@ const enum Message {
   SHORTAGE,
   /** A Pair of nothing: the receiver's share of memory has fallen. */
   SHARE_CUT,
+  /** A Pair: the descriptor of a client that the receiver is to serve, and its listener. */
+  CLIENT,
 }
 
 const TICKET_BYTES = 4;
@@ -54,6 +55,7 @@ export interface PeerListener {
   onGrant(origin: number, client: number, isGone: boolean): void;
   onShortage(sweeps: number): void;
   onShareCut(): void;
+  onClient(fd: number, listener: number): void;
 }
 
 /** Another worker. A shard encodes its replies itself, straight into the ring that takes them. */
@@ -61,7 +63,6 @@ export class Peer implements ReplyWriter, FrameHandler {
   private readonly outgoing: RingWriter;
   private readonly incoming: RingReader;
   private readonly flags: Int32Array;
-  private readonly doorbellFd: number;
   private readonly command = new Command();
   private ticket = 0;
   private replyAt = 0;
@@ -74,11 +75,11 @@ export class Peer implements ReplyWriter, FrameHandler {
     pool: BufferPool,
     private readonly heap: BlobHeap,
     private readonly listener: PeerListener,
+    private readonly wakeWorker: (index: number) => void,
   ) {
     this.outgoing = new RingWriter(mesh, ownIndex, index, pool);
     this.incoming = new RingReader(mesh, index, ownIndex);
     this.flags = new Int32Array(mesh.flags, 4 * WorkerFlags.WORDS * index, WorkerFlags.WORDS);
-    this.doorbellFd = mesh.doorbellFds[index];
   }
 
   get block(): Block {
@@ -102,7 +103,7 @@ export class Peer implements ReplyWriter, FrameHandler {
   flush(): void {
     if (!this.outgoing.publish() && !this.isOwedWakeUp) return;
     this.isOwedWakeUp = false;
-    if (Atomics.exchange(this.flags, WorkerFlags.ASLEEP, 0) === 1) ringDoorbell(this.doorbellFd);
+    if (Atomics.exchange(this.flags, WorkerFlags.ASLEEP, 0) === 1) this.wakeWorker(this.index);
   }
 
   sendCommand(command: Command): void {
@@ -126,6 +127,10 @@ export class Peer implements ReplyWriter, FrameHandler {
 
   announceShareCut(): void {
     this.sendPair(Message.SHARE_CUT, 0, 0);
+  }
+
+  handOver(fd: number, listener: number): void {
+    this.sendPair(Message.CLIENT, fd, listener);
   }
 
   /** The next reply written is for this ticket. */
@@ -174,6 +179,7 @@ export class Peer implements ReplyWriter, FrameHandler {
     const second = block.view.getInt32(start + Pair.SECOND, true);
     if (kind === Message.GRANT) listener.onGrant(this.index, first, second === 1);
     else if (kind === Message.SHORTAGE) listener.onShortage(first);
+    else if (kind === Message.CLIENT) listener.onClient(first, second);
     else if (kind === Message.SHARE_CUT) listener.onShareCut();
     else listener.onRoomWanted(first, second);
   }

@@ -1,17 +1,8 @@
 import type { Stats } from "../base/stats";
-import type { Accepted } from "../connection/reports";
+import type { Headcount } from "../connection/headcount";
+import type { EngineKind } from "../io/interfaces";
 import type { Config } from "./config";
 import type { RemoteWorker, WorkerEvent } from "./control";
-
-/** Counted on the main thread, which accepts connections. */
-export interface ConnectionCounts {
-  current: number;
-  total: number;
-  rejected: number;
-  accepting: boolean;
-  listenDisabledCount: number;
-  listenDisabledUs: number;
-}
 
 export interface SnapshotStatus {
   running: boolean;
@@ -29,11 +20,13 @@ export interface Cluster {
   readonly version: string;
   readonly workers: readonly RemoteWorker[];
   readonly stats: readonly Stats[];
-  readonly connections: Readonly<ConnectionCounts>;
+  readonly connections: Headcount;
+  /** False while the cache is being loaded, when only `config` and `log` may be used. */
+  readonly isServing: boolean;
   /** `address` is as `stats conns` prints it, with the port really bound. */
   readonly listeners: readonly { fd: number; address: string; port: number | undefined }[];
   /** What is really in use, after any fallback. */
-  readonly io: { backend: "uring" | "portable"; registeredBuffers: boolean; directIo: boolean };
+  readonly io: { backend: EngineKind; registeredBuffers: boolean; directIo: boolean };
   /** The most that the flash files may grow to; 0 without flash. */
   readonly flashLimitBytes: number;
   readonly startedAtMs: number;
@@ -55,7 +48,6 @@ export interface AdminDesk {
   /** To be called once the workers are ready, and before any connection is accepted. */
   start(): Promise<void>;
   stop(): void;
-  onAccepted(accepted: Accepted): void;
   onEvent(workerIndex: number, event: WorkerEvent): void;
 }
 

@@ -1,5 +1,6 @@
 import type { DeviceConfig } from "../flash/files/flash-limits";
-import type { TlsMaterial, TlsMode } from "../io/interfaces";
+import type { TlsMode } from "../io/interfaces";
+import type { TlsMaterial } from "../io/tls/context";
 import type { ProtocolChoice } from "../protocol/codec";
 
 export type ListenerConfig = { protocol: ProtocolChoice; tls: TlsMode } & (

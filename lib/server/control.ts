@@ -1,7 +1,7 @@
 /** What the main thread and the workers say to each other. No request for a key comes this way. */
 
-import type { Accepted, ConnectionEvent, ConnectionSummary } from "../connection/reports";
-import type { TlsMaterial } from "../io/interfaces";
+import type { ConnectionEvent, ConnectionSummary } from "../connection/reports";
+import type { TlsContexts } from "../io/interfaces";
 import type { Credential } from "../protocol/codec";
 import type { ItemSummary } from "../shard/item-summary";
 import type { SaveTarget } from "../snapshot/frame-writer";
@@ -14,6 +14,7 @@ export interface Observing {
   mutations: boolean;
   evictions: boolean;
   deletions: boolean;
+  connevents: boolean;
   /** For the log, at -vv. */
   requests: boolean;
   /** Set while `stats detail` is on. */
@@ -54,7 +55,10 @@ export interface PersistenceCalls {
 
 /** What a worker does when asked. Each method here is a call from the main thread. */
 export interface WorkerCalls extends PersistenceCalls {
-  adopt(connection: Accepted): void;
+  /** Once the listeners listen. */
+  startAccepting(): void;
+  /** Answers once it has let go of the listeners. */
+  stopAccepting(): void;
   /** Drops every item, at that Unix time or at once if it has passed. Replaces a pending flush. */
   flush(atSeconds: number): void;
   /** Frees expired items now rather than at the sweep's own pace. */
@@ -65,7 +69,7 @@ export interface WorkerCalls extends PersistenceCalls {
   listRegions(first: number, count: number): RegionSummary[];
   setMemoryLimit(totalBytes: number): void;
   setCredentials(credentials: Credential[]): void;
-  setTls(tls: TlsMaterial): void;
+  setTls(tls: TlsContexts): void;
   setObserving(observing: Observing): void;
   prefixCounts(): PrefixCounts[];
   resetPrefixCounts(): void;

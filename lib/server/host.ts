@@ -4,12 +4,14 @@ import { clockOffsetMs, SystemClock } from "../io/clock";
 import { memory } from "../io/block";
 import { OperatorError } from "../base/operator-error";
 import type { Stats } from "../base/stats";
-import type { AdminDesk, Attendants, Cluster, ConnectionCounts, MetricsServer } from "./cluster";
+import type { AdminDesk, Attendants, Cluster, MetricsServer } from "./cluster";
 import type { Config } from "./config";
-import type { Accepted } from "../connection/reports";
+import { Headcount } from "../connection/headcount";
+import type { TlsContexts } from "../io/interfaces";
+import { releaseTlsContexts } from "../io/tls/context";
+import { loadTlsContexts } from "./listening/tls-material";
 import type { RemoteWorker, WorkerEvent } from "./control";
 import { readCredentials } from "./listening/credentials";
-import { Acceptor } from "./listening/acceptor";
 import { chooseBackend } from "./process/choose-backend";
 import { FlashFiles } from "../flash/files/flash-files";
 import { type Listener, openListeners } from "./listening/listeners";
@@ -22,14 +24,7 @@ import { StateFile } from "./saving/state-file";
 import { WarmStart } from "./saving/warm-start";
 import { type CommonSetup, type ShardSetup, WorkerPool } from "./worker-pool";
 
-interface LazyModules {
-  "../../package.json": { version: string };
-  "./listening/tls-material": typeof import("./listening/tls-material");
-}
-
-/** For what is seldom needed. */
-const load: <Path extends keyof LazyModules>(path: Path) => LazyModules[Path] =
-  createRequire(__filename);
+const { version } = createRequire(__filename)("../../package.json") as { version: string };
 
 type Secrets = Pick<CommonSetup, "credentials" | "tls">;
 
@@ -40,7 +35,7 @@ function newHashSeed(): [number, number] {
 
 /** The main thread's part of one server: it starts the other parts in order, and stops them. */
 export class Host implements Cluster {
-  readonly version = load("../../package.json").version;
+  readonly version = version;
   readonly io: Cluster["io"] = { backend: "portable", registeredBuffers: false, directIo: false };
   readonly snapshots = new Snapshots(this);
   readonly startedAtMs: number;
@@ -49,10 +44,11 @@ export class Host implements Cluster {
   stats: readonly Stats[] = [];
   flashLimitBytes = 0;
   tlsLoadedAtMs = 0;
+  isServing = false;
+  connections: Headcount;
 
   private readonly clockOffsetMs = clockOffsetMs();
   private readonly clock = new SystemClock(this.clockOffsetMs);
-  private readonly acceptor: Acceptor;
   private readonly stopAsked: Promise<void>;
   private askToStop: () => void = () => undefined;
   private failure: Error | undefined;
@@ -64,6 +60,7 @@ export class Host implements Cluster {
   // Each is undefined until start-up has come that far.
   private restore: Restore | undefined;
   private stateFile: StateFile | undefined;
+  private tls: TlsContexts | undefined;
   private pool: WorkerPool | undefined;
   private admin: AdminDesk | undefined;
   private metrics: MetricsServer | undefined;
@@ -75,12 +72,8 @@ export class Host implements Cluster {
   ) {
     this.startedAtMs = this.nowMs();
     this.flash = new FlashFiles([], 0, log);
-    this.acceptor = new Acceptor(config, { log, serve: (accepted) => this.serve(accepted) });
+    this.connections = new Headcount(Headcount.createShared(0), config);
     this.stopAsked = new Promise((resolve) => (this.askToStop = resolve));
-  }
-
-  get connections(): Readonly<ConnectionCounts> {
-    return this.acceptor.counts;
   }
 
   get ports(): number[] {
@@ -94,9 +87,9 @@ export class Host implements Cluster {
     return this.clock.nowMs;
   }
 
-  async start(): Promise<void> {
+  async start(beforeListening: () => void): Promise<void> {
     try {
-      await this.startParts();
+      await this.startParts(beforeListening);
     } catch (error) {
       this.flash.removeNew();
       await this.stopParts();
@@ -123,8 +116,11 @@ export class Host implements Cluster {
 
   async reloadTls(): Promise<void> {
     if (!this.config.tls) throw new OperatorError("TLS is not enabled. Start with -Z.");
-    const tls = load("./listening/tls-material").loadTlsMaterial(this.config.tls);
+    const tls = loadTlsContexts(this.config.tls);
+    const replaced = this.tls;
+    this.tls = tls;
     await Promise.all(this.workers.map((worker) => worker.setTls(tls)));
+    if (replaced) releaseTlsContexts(replaced);
     this.tlsLoadedAtMs = this.nowMs();
     this.log(`Reloaded the certificate ${this.config.tls.chainCertPath}.`);
   }
@@ -141,10 +137,10 @@ export class Host implements Cluster {
   }
 
   /** What can be wrong with the configuration is found before any flash file is changed. */
-  private async startParts(): Promise<void> {
+  private async startParts(beforeListening: () => void): Promise<void> {
     const { config, log } = this;
     const credentials = config.auth ? readCredentials(config.auth.path) : [];
-    const tls = config.tls && load("./listening/tls-material").loadTlsMaterial(config.tls);
+    const tls = (this.tls = config.tls && loadTlsContexts(config.tls));
     this.tlsLoadedAtMs = this.nowMs();
     raiseLimits(config, log);
 
@@ -152,6 +148,7 @@ export class Host implements Cluster {
     const warm = await privileges.asUser(async () => {
       if (config.lockMemory) lockMemory();
       this.listeners = await openListeners(config);
+      if (config.metrics) this.metrics = await this.attendants.loadMetrics()(this);
       return this.openSavedFiles();
     });
     const secrets = { credentials, tls };
@@ -163,13 +160,16 @@ export class Host implements Cluster {
 
     this.admin = this.attendants.loadAdmin()(this);
     await this.admin.start();
-    const metrics = (this.metrics = config.metrics && (await this.attendants.loadMetrics()(this)));
     if (this.failure) throw this.failure;
 
     this.hasState = true;
-    this.acceptor.start(this.listeners);
+    beforeListening();
+    for (const listener of this.listeners) listener.listen();
+    this.isServing = true;
+    await Promise.all(this.workers.map((worker) => worker.startAccepting()));
     this.snapshots.repeat();
     for (const line of startUpLines(this, this.listeners, this.flash)) log(line);
+    const { metrics } = this;
     if (metrics) log(`Metrics: port ${metrics.port} of ${config.metrics?.host}, at /metrics.`);
   }
 
@@ -242,7 +242,12 @@ export class Host implements Cluster {
       backend: this.io.backend,
       clockOffsetMs: this.clockOffsetMs,
       hashSeed: this.hashSeed,
-      listeners: this.listeners.map(({ config: { protocol, tls } }) => ({ protocol, tls })),
+      listeners: this.listeners.map(({ fd, address, config: { protocol, tls } }) => ({
+        fd,
+        address,
+        protocol,
+        tls,
+      })),
     };
     const pool = (this.pool = new WorkerPool(common, {
       onEvent: (index, event) => this.onEvent(index, event),
@@ -253,12 +258,12 @@ export class Host implements Cluster {
     }));
     this.workers = pool.workers;
     this.stats = pool.stats;
+    this.connections = pool.headcount;
 
     // The disk's flush and the rest of our own code take their time while the workers boot.
     const steps = [pool.start(shards), flash.sync()];
     const settled = Promise.allSettled(steps);
     this.attendants.loadAdmin();
-    if (this.config.metrics) this.attendants.loadMetrics();
     // Both must end before the failure of either closes what the other uses.
     await settled;
     await Promise.all(steps);
@@ -266,7 +271,7 @@ export class Host implements Cluster {
   }
 
   private async stopParts(): Promise<void> {
-    this.acceptor.stop();
+    await this.pool?.stopAccepting();
     for (const listener of this.listeners) listener.close();
     this.admin?.stop();
     await Promise.all([
@@ -280,15 +285,11 @@ export class Host implements Cluster {
         .catch((error: Error) => (this.failure ??= error));
     }
     await this.pool?.stop();
-    this.acceptor.closeAbandoned();
+    if (this.tls) releaseTlsContexts(this.tls);
+    this.tls = undefined;
     this.restore?.close();
     await this.stateFile?.close();
     this.flash.close();
-  }
-
-  private serve(accepted: Accepted): void {
-    this.admin?.onAccepted(accepted);
-    this.pool?.adopt(accepted);
   }
 
   private onEvent(index: number, event: WorkerEvent): void {
@@ -296,6 +297,5 @@ export class Host implements Cluster {
     // V8's compiler leaves 10 MiB and more free but resident. Trimming is too slow for a shard.
     if (event.kind === "busy") return memory.trimMalloc();
     this.admin?.onEvent(index, event);
-    if (event.kind === "closed") this.acceptor.onClosed(event.connection);
   }
 }

@@ -2,6 +2,12 @@ import type { Attendants } from "./cluster";
 import type { Config } from "./config";
 import { Host } from "./host";
 
+export interface ServerOptions {
+  log(line: string): void;
+  /** Called when the cache is loaded, just before its ports open. */
+  beforeListening?(): void;
+}
+
 export interface RunningServer {
   /** The port of each TCP listener in the configuration, as it was really bound. */
   readonly ports: number[];
@@ -16,11 +22,11 @@ export interface RunningServer {
 /** Resolves once clients are served. A failure leaves nothing open, and no new file behind. */
 export async function runServer(
   config: Config,
-  log: (line: string) => void,
+  options: ServerOptions,
   attendants: Attendants,
 ): Promise<RunningServer> {
-  const host = new Host(config, log, attendants);
-  await host.start();
+  const host = new Host(config, (line) => options.log(line), attendants);
+  await host.start(() => options.beforeListening?.());
   const stopped = host.runUntilStopped();
   return {
     ports: host.ports,

@@ -2,7 +2,8 @@ import { BlobHeap } from "../memory/blobs";
 import { OperatorError } from "../base/operator-error";
 import { Stats } from "../base/stats";
 import { MemoryBudget } from "../memory/memory-budget";
-import type { Accepted } from "../connection/reports";
+import { Headcount } from "../connection/headcount";
+import { ClientSockets } from "../io/client-sockets";
 import type { RemoteWorker, WorkerEvent } from "./control";
 import { createMesh, destroyMesh, type MeshSetup } from "../mesh/mesh";
 import type { WorkerSetup } from "./worker-setup";
@@ -23,20 +24,23 @@ export type ShardSetup = Pick<WorkerSetup, "flashFiles" | "flashGeometry">;
 export class WorkerPool {
   readonly workers: RemoteWorker[] = [];
   readonly stats: Stats[] = [];
+  readonly headcount: Headcount;
   /** True if every worker has them. Known once `start` has resolved. */
   hasRegisteredBuffers = true;
 
   private readonly threads: WorkerThread[] = [];
   private readonly mesh: MeshSetup;
   private readonly blobs = new BlobHeap();
-  private nextToAdopt = 0;
+  private readonly clientSockets = new ClientSockets();
   private failure: Error | undefined;
 
   constructor(
     private readonly common: CommonSetup,
     private readonly owner: WorkerOwner,
   ) {
-    this.mesh = createMesh(common.config.threads);
+    const { config } = common;
+    this.mesh = createMesh(config.threads);
+    this.headcount = new Headcount(Headcount.createShared(config.threads), config);
   }
 
   /** Starts a worker for each shard, and resolves when all are ready. */
@@ -45,6 +49,8 @@ export class WorkerPool {
       ...this.common,
       mesh: this.mesh,
       blobHeap: this.blobs.handle,
+      clientSockets: this.clientSockets.handle,
+      headcount: this.headcount.shared,
       budget: MemoryBudget.createShared(shards.length),
     };
     return new Promise((resolve, reject) => {
@@ -69,10 +75,8 @@ export class WorkerPool {
     });
   }
 
-  /** Hands a connection to the worker whose turn it is. */
-  adopt(connection: Accepted): void {
-    this.threads[this.nextToAdopt].tell("adopt", connection);
-    this.nextToAdopt = (this.nextToAdopt + 1) % this.threads.length;
+  async stopAccepting(): Promise<void> {
+    await this.inTime(this.workers.map((worker) => worker.stopAccepting()));
   }
 
   /** No worker may end before this has: the others' connections may be waiting on its shard. */
@@ -85,6 +89,7 @@ export class WorkerPool {
     for (const thread of this.threads) thread.exit();
     await this.inTime(this.threads.map((thread) => thread.ended));
     destroyMesh(this.mesh);
+    this.clientSockets.destroy();
     // The kernel may still be reading into the blobs of a thread that did not end in order.
     if (!this.failure) this.blobs.destroy();
   }

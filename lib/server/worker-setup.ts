@@ -1,6 +1,7 @@
 import type { MessagePort } from "node:worker_threads";
-import type { TlsMaterial, TlsMode } from "../io/interfaces";
-import type { Credential, ProtocolChoice } from "../protocol/codec";
+import type { ListenerTerms } from "../connection/reports";
+import type { EngineKind, TlsContexts } from "../io/interfaces";
+import type { Credential } from "../protocol/codec";
 import type { FlashFile } from "../flash/flash-file";
 import type { FlashGeometry } from "../flash/geometry";
 import type { Config } from "./config";
@@ -11,11 +12,14 @@ export interface WorkerSetup {
   index: number;
   /** `threads` is the number of shards really running. */
   config: Config;
-  backend: "uring" | "portable";
+  backend: EngineKind;
   /** Carries CallMessages in and WorkerMessages out. */
   port: MessagePort;
   mesh: MeshSetup;
   blobHeap: number;
+  clientSockets: number;
+  /** From `Headcount.createShared`. */
+  headcount: SharedArrayBuffer;
   stats: SharedArrayBuffer;
   /** From `MemoryBudget.createShared`. */
   budget: SharedArrayBuffer;
@@ -23,10 +27,10 @@ export interface WorkerSetup {
   hashSeed: [number, number];
   /** Unix time in ms less the monotonic clock in ms, the same for every thread. */
   clockOffsetMs: number;
-  listeners: { protocol: ProtocolChoice; tls: TlsMode }[];
+  listeners: ListenerTerms[];
   flashFiles: FlashFile[];
   /** Set if the files hold an earlier run's regions. */
   flashGeometry: FlashGeometry | undefined;
   credentials: Credential[];
-  tls: TlsMaterial | undefined;
+  tls: TlsContexts | undefined;
 }

@@ -77,15 +77,10 @@ export class WorkerThread {
     });
   }
 
-  /** A call that wants no answer. */
-  tell<Name extends keyof WorkerCalls>(name: Name, ...args: Parameters<WorkerCalls[Name]>): void {
-    this.post({ id: NO_ANSWER, name, args });
-  }
-
   /** Lets the thread free what it holds, and end. */
   exit(): void {
     this.isAskedToEnd = true;
-    this.tell("exit");
+    this.post({ id: NO_ANSWER, name: "exit", args: [] });
   }
 
   /** Ends the thread wherever it is. */

@@ -108,7 +108,7 @@ t.test("listeners", async (t) => {
     [`${TLS},ssl_ca_cert=/ca -l a:1,notls:b:2,btls:c:3,mtls:d:4`]: [
       tcp("a", 1, { tls: "default" }),
       tcp("b", 2),
-      tcp("c", 3, { tls: "optional" }),
+      tcp("c", 3, { tls: "none" }),
       tcp("d", 4, { tls: "required" }),
     ],
     "-Y /pw -p 1": [tcp("127.0.0.1", 1, { protocol: "ascii" })],

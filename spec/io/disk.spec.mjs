@@ -6,8 +6,6 @@ import { join } from "node:path";
 import t from "tap";
 import { extendIfUnsupported } from "../../dist/io/file-space.js";
 import { mapBlock } from "../../dist/io/block.js";
-import { needs } from "../support/needs.mjs";
-import { issue } from "./certificates.mjs";
 import { Rig, usableKinds } from "./rig.mjs";
 
 const { O_CREAT, O_DIRECT, O_RDONLY, O_RDWR } = fsConstants;
@@ -77,6 +75,29 @@ const CONTRACT = {
     t.equal(await ask(rig, "read", fd, 2 ** 33, address, PAGE), 0);
   },
 
+  async "a file without O_DIRECT works too"(t, rig) {
+    const fd = openSync(join(t.testdir(), "file"), O_RDWR | O_CREAT);
+    t.teardown(() => closeSync(fd));
+    const [from, into] = [randomBlock(5000), mapBlock(5000)];
+    t.equal(await ask(rig, "write", fd, 1, from.address, 5000), 5000);
+    t.equal(await ask(rig, "read", fd, 1, into.address, 5000), 5000);
+    t.ok(into.bytes.equals(from.bytes));
+  },
+
+  async "reads that meet a growing file all succeed"(t, rig) {
+    const fd = openFile(t);
+    const [from, into] = [randomBlock(64 * PAGE), mapBlock(64 * PAGE)];
+    await ask(rig, "write", fd, 0, from.address, from.sizeBytes);
+    const results = [];
+    for (let page = 0; page < 64; page++) {
+      const growth = ask(rig, "allocate", fd, (1 + page) * 2 ** 20, 2 ** 20);
+      results.push(await ask(rig, "read", fd, page * PAGE, into.address + page * PAGE, PAGE));
+      await growth;
+    }
+    t.same(new Set(results), new Set([PAGE]));
+    t.ok(into.bytes.equals(from.bytes));
+  },
+
   async "a failure is a negative errno"(t, rig) {
     const fd = openFile(t, O_RDONLY);
     t.equal(await ask(rig, "write", fd, 0, mapBlock(PAGE).address, PAGE), -EBADF);
@@ -92,14 +113,9 @@ const CONTRACT = {
   },
 };
 
-const setups = Object.fromEntries(usableKinds(t).map((kind) => [kind, [kind]]));
-if (setups.uring && needs(t, "openssl")) {
-  const tls = { ...issue(t.testdir(), "localhost"), clientCertificate: "none" };
-  setups["uring with TLS"] = ["uring", tls];
-}
-for (const [setup, args] of Object.entries(setups)) {
+for (const kind of usableKinds(t)) {
   for (const [name, check] of Object.entries(CONTRACT)) {
-    await t.test(`${setup}: ${name}`, (t) => check(t, new Rig(t, ...args)));
+    await t.test(`${kind}: ${name}`, (t) => check(t, new Rig(t, kind)));
   }
 }
 

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { closeSync } from "node:fs";
+import { closeSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import t from "tap";
@@ -8,11 +8,14 @@ import { createDoorbell, ringDoorbell } from "../../dist/io/doorbell.js";
 import { PATIENCE_MS, until } from "../support/until.mjs";
 import { usableKinds } from "./rig.mjs";
 
-async function startThread(t, kind, settings = {}) {
+/** IORING_FEAT_NO_IOWAIT. */
+const BEFORE_6_15 = { kind: "uring", ignoredFeatures: 1 << 17 };
+
+async function startThread(t, engine, settings = {}) {
   const word = () => new Int32Array(new SharedArrayBuffer(4));
-  const shared = { order: word(), seen: word(), turns: word() };
+  const shared = { order: word(), seen: word(), turns: word(), threadId: word() };
   const doorbellFd = createDoorbell();
-  const workerData = { kind, doorbellFd, shared, waitMs: Infinity, ...settings };
+  const workerData = { ...engine, doorbellFd, shared, waitMs: Infinity, ...settings };
   const worker = new Worker(new URL("turning-thread.mjs", import.meta.url), { workerData });
   t.teardown(() => worker.terminate().then(() => closeSync(doorbellFd)));
   const turns = () => Atomics.load(shared.turns, 0);
@@ -21,12 +24,31 @@ async function startThread(t, kind, settings = {}) {
     ringDoorbell(doorbellFd);
   };
   await until(turns);
-  return { worker, seen: shared.seen, turns, order };
+  return { worker, seen: shared.seen, turns, order, threadId: shared.threadId[0] };
 }
 
-for (const kind of usableKinds(t)) {
+const engines = Object.fromEntries(usableKinds(t).map((kind) => [kind, { kind }]));
+if (engines.uring) {
+  engines["uring before Linux 6.15"] = BEFORE_6_15;
+  await t.test(
+    "before Linux 6.15 an idle thread sleeps outside the ring, as that is iowait",
+    async (t) => {
+      const IO_URING_ENTER = 426;
+      const { threadId } = await startThread(t, BEFORE_6_15);
+      const read = (name) => readFileSync(`/proc/self/task/${threadId}/${name}`, "latin1");
+      const calls = new Set();
+      for (let samples = 0; samples < 20; samples++) {
+        calls.add(await until(() => parseInt(read("syscall"))));
+        await sleep(1);
+      }
+      t.notOk(calls.has(IO_URING_ENTER), `it slept in calls ${[...calls]}`);
+    },
+  );
+}
+
+for (const [kind, engine] of Object.entries(engines)) {
   await t.test(`${kind}: no ring of the doorbell is lost`, async (t) => {
-    const { seen, order } = await startThread(t, kind);
+    const { seen, order } = await startThread(t, engine);
     for (let value = 1; value <= 2000; value++) {
       order(value);
       while (Atomics.load(seen, 0) !== value) {
@@ -37,7 +59,7 @@ for (const kind of usableKinds(t)) {
   });
 
   await t.test(`${kind}: an idle loop stops turning, and can be terminated`, async (t) => {
-    const { worker, turns } = await startThread(t, kind);
+    const { worker, turns } = await startThread(t, engine);
     await until(async () => {
       const before = turns();
       await sleep(200);
@@ -48,19 +70,19 @@ for (const kind of usableKinds(t)) {
 
   await t.test(`${kind}: a turn comes when the wait is over, and no sooner`, async (t) => {
     const startMs = performance.now();
-    const { turns } = await startThread(t, kind, { waitMs: 20 });
+    const { turns } = await startThread(t, engine, { waitMs: 20 });
     await until(() => turns() >= 20);
     t.ok(performance.now() - startMs >= 100);
   });
 
   await t.test(`${kind}: an exception in a turn ends the thread`, async (t) => {
-    const { worker, order } = await startThread(t, kind, { throwOn: 1 });
+    const { worker, order } = await startThread(t, engine, { throwOn: 1 });
     order(1);
     t.match((await once(worker, "error"))[0].message, "a fault in a turn");
   });
 
   await t.test(`${kind}: a thread ends by itself once stopped`, async (t) => {
-    const { worker, seen, order } = await startThread(t, kind, { stopOn: 1, waitMs: 0 });
+    const { worker, seen, order } = await startThread(t, engine, { stopOn: 1, waitMs: 0 });
     order(1);
     t.same(await once(worker, "exit"), [0]);
     t.equal(seen[0], -1);

@@ -1,14 +1,78 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
+import { readdirSync, readlinkSync } from "node:fs";
 import t from "tap";
-import { posix } from "../../dist/io/posix.js";
+import { mapBlock } from "../../dist/io/block.js";
 import { until } from "../support/until.mjs";
 import { Rig, blockOf, countDescriptors, readToEnd, usableKinds } from "./rig.mjs";
 
 /** More than the kernel buffers for a peer that is not reading. */
 const LARGE = blockOf(randomBytes(16 << 20));
 
+function fileOf(fd) {
+  try {
+    return readlinkSync(`/proc/self/fd/${fd}`);
+  } catch {
+    return undefined;
+  }
+}
+
 const CONTRACT = {
+  async "input can go straight to a place of the caller's"(t, rig) {
+    const { client, end } = await rig.connect();
+    client.end(LARGE.bytes);
+    end.receiveAll(mapBlock(300_000));
+    await until(() => end.hasEnded);
+    t.equal(end.filledBytes, LARGE.sizeBytes);
+    t.ok(end.received.equals(LARGE.bytes));
+  },
+
+  async "an end that came with the last input is not missed"(t, rig) {
+    const { client, end } = await rig.connect();
+    await new Promise((ended) => client.end("last words", ended));
+    end.receiveAll();
+    await until(() => end.hasEnded);
+    t.equal(String(end.received), "last words");
+  },
+
+  async "shared buffers take no more than the portion, once they have gone round"(t, rig) {
+    const { client, end } = await rig.connect();
+    rig.backend.network.portionBytes = 512;
+    let [lastBytes, largestBytes, count] = [0, 0, 0];
+    end.afterData = () => {
+      if (++count > 128) largestBytes = Math.max(largestBytes, end.receivedBytes - lastBytes);
+      lastBytes = end.receivedBytes;
+      if (count === 300) end.close();
+    };
+    client.write(LARGE.bytes);
+    end.receiveAll();
+    await until(() => end.isClosed);
+    t.equal(largestBytes, 512);
+  },
+
+  async "progress shows while a peer takes what the kernel holds for it"(t, rig) {
+    const { client, end } = await rig.connect();
+    const reply = blockOf(LARGE.bytes.subarray(0, 1 << 20));
+    end.send(reply);
+    await until(() => end.sentBytes === reply.sizeBytes);
+    t.ok(end.socket.measureProgress() < reply.sizeBytes, "some is undelivered");
+    client.resume();
+    await t.resolves(until(() => end.socket.measureProgress() === reply.sizeBytes));
+  },
+
+  async "a waiting client is announced, and its address outlasts its reset"(t, rig) {
+    const { network } = rig.backend;
+    let announcements = 0;
+    network.awaitClient(rig.listenerFd, () => announcements++);
+    const client = await rig.dial();
+    const address = `tcp:127.0.0.1:${client.localPort}`;
+    await until(() => announcements === 1);
+    const fd = network.accept(rig.listenerFd);
+    await once(client.resetAndDestroy(), "close");
+    t.equal(network.describePeer(fd), address);
+    network.turnAway(fd, "");
+  },
+
   async "a half-closed peer is still answered"(t, rig) {
     const { client, end } = await rig.connect();
     client.end("question");
@@ -127,7 +191,9 @@ const CONTRACT = {
   async "peers that never hang up hold few descriptors, and not for long"(t, rig) {
     const ends = [];
     while (ends.length < 100) ends.push((await rig.connect()).end);
-    const countOpen = () => ends.filter((end) => posix.socketId(end.fd) !== 0).length;
+    const sockets = new Set(ends.map((end) => fileOf(end.fd)));
+    const countOpen = () =>
+      readdirSync("/proc/self/fd").filter((fd) => sockets.has(fileOf(fd))).length;
     for (const end of ends) end.close();
     await until(() => countOpen() <= 64);
     t.ok(countOpen() > 0);
@@ -159,8 +225,7 @@ const CONTRACT = {
   },
 };
 
-async function overtakeStreams(t) {
-  const rig = new Rig(t, "uring");
+async function overtakeStreams(t, rig) {
   const asker = await rig.connect();
   const streams = [];
   while (streams.length < 100) streams.push(await rig.connect());
@@ -186,7 +251,9 @@ for (const kind of usableKinds(t)) {
     await t.test(`${kind}: ${name}`, (t) => check(t, new Rig(t, kind)));
   }
 
-  if (kind === "uring") await t.test("uring: a small request overtakes streams", overtakeStreams);
+  await t.test(`${kind}: a small request overtakes streams`, (t) =>
+    overtakeStreams(t, new Rig(t, kind)),
+  );
 
   await t.test(`${kind}: a stopped backend leaves no descriptor behind`, async (t) => {
     const countBefore = countDescriptors();

@@ -2,12 +2,15 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { closeSync, readdirSync } from "node:fs";
 import { connect } from "node:net";
-import { createBackend } from "../../dist/io/backend.js";
-import { probeUring } from "../../dist/io/uring/probe.js";
-import { clearDoorbell, createDoorbell, ringDoorbell } from "../../dist/io/doorbell.js";
+import { EngineBackend } from "../../dist/io/backend.js";
 import { mapBlock } from "../../dist/io/block.js";
-import { watchReadable } from "../../dist/io/readiness.js";
+import { ClientSockets } from "../../dist/io/client-sockets.js";
+import { createDoorbell } from "../../dist/io/doorbell.js";
 import { posix } from "../../dist/io/posix.js";
+import { probeUring } from "../../dist/io/probe.js";
+import { createTlsContexts } from "../../dist/io/tls/context.js";
+import { BlobHeap } from "../../dist/memory/blobs.js";
+import { BufferPool } from "../../dist/memory/buffer-pool.js";
 import { until } from "../support/until.mjs";
 
 /** The backends that can run here. A missing one is a visible skip, or a failure when CI=true. */
@@ -31,28 +34,35 @@ export function blockOf(bytes) {
 export class Rig {
   isInTurn = false;
   handshakeErrors = 0;
-  #turns = 0;
+  turns = 0;
   #clients = [];
   #stopped;
-  #listener = posix.listenTcp("127.0.0.1", 0, 1024);
+  pool = new BufferPool(new BlobHeap());
+  listenerFd = posix.bindTcp("127.0.0.1", 0);
+  clientSockets = new ClientSockets();
   #doorbellFd = createDoorbell();
-  #nudgeFd = createDoorbell();
-  #nudges = watchReadable(this.#nudgeFd, () => clearDoorbell(this.#nudgeFd));
+  #nudges = new MessageChannel();
 
-  constructor(t, kind, tls = undefined) {
-    this.backend = createBackend({
+  /** `tls` is the material for TLS contexts. */
+  constructor(t, kind, tls = undefined, options = {}) {
+    posix.listen(this.listenerFd, 1024);
+    this.#nudges.port2.on("message", () => {});
+    this.backend = new EngineBackend({
       kind,
-      tls,
+      tls: tls && createTlsContexts(tls),
       doorbellFd: this.#doorbellFd,
+      clientSockets: this.clientSockets.handle,
       readAreaBytes: 64 * 1024,
       onTlsHandshakeError: () => this.handshakeErrors++,
+      ...options,
     });
     this.backend.run(this);
     t.teardown(async () => {
       for (const client of this.#clients) client.destroy();
       await this.stop();
-      this.#nudges.stop();
-      for (const fd of [this.#listener, this.#doorbellFd, this.#nudgeFd]) closeSync(fd);
+      this.clientSockets.destroy();
+      this.#nudges.port1.close();
+      for (const fd of [this.listenerFd, this.#doorbellFd]) closeSync(fd);
     });
   }
 
@@ -64,8 +74,8 @@ export class Rig {
   endTurn() {
     assert(this.isInTurn, "a turn ended that had not begun");
     this.isInTurn = false;
-    // A blocking backend wakes for Node's descriptors but not for its timers, which tests need.
-    if (++this.#turns % 3 === 0) ringDoorbell(this.#nudgeFd);
+    // A backend wakes for Node's descriptors but not for its timers, which tests need.
+    if (++this.turns % 3 === 0) this.#nudges.port1.postMessage(0);
     return 1;
   }
 
@@ -73,26 +83,33 @@ export class Rig {
     return (this.#stopped ??= new Promise((resolve) => this.backend.stop(resolve)));
   }
 
-  /** Gives a client, and the server's end of its connection. */
-  async connect(tlsMode = "off") {
-    const port = posix.boundPort(this.#listener);
+  async dial() {
+    const port = posix.boundPort(this.listenerFd);
     const client = connect({ host: "127.0.0.1", port, allowHalfOpen: true });
     this.#clients.push(client.on("error", () => {}));
     await once(client, "connect");
+    return client;
+  }
+
+  /** Gives a client, and the server's end of its connection. */
+  async connect(tlsMode = "off") {
+    const client = await this.dial();
     let fd;
-    await until(() => (fd = posix.accept(this.#listener, { ip: "", port: 0 })) >= 0);
+    await until(() => (fd = this.backend.network.accept(this.listenerFd)) >= 0);
     return { client, end: new ServerEnd(this, fd, tlsMode) };
   }
 }
 
 /** Records what a socket reports, and throws if it breaks the contract of lib/io/interfaces.ts. */
-class ServerEnd {
+export class ServerEnd {
   receivedBytes = 0;
+  filledBytes = 0;
   sentBytes = 0;
   shortSends = 0;
   hasEnded = false;
   hasFailed = false;
   isClosed = false;
+  #place;
   #chunks = [];
   #unsent = [];
   #askedBytes = 0;
@@ -104,7 +121,8 @@ class ServerEnd {
   constructor(rig, fd, tlsMode) {
     this.rig = rig;
     this.fd = fd;
-    this.socket = rig.backend.network.open(fd, tlsMode, this);
+    this.tlsMode = tlsMode;
+    this.socket = rig.backend.network.open(fd, tlsMode, this, rig.pool);
   }
 
   get received() {
@@ -113,10 +131,16 @@ class ServerEnd {
 
   receiveOnce() {
     this.#isReceiving = true;
-    this.#call(() => this.socket.receive());
+    const { socket } = this;
+    const place = this.#place;
+    this.#call(() =>
+      place ? socket.receiveInto(place.address, place.sizeBytes) : socket.receive(),
+    );
   }
 
-  receiveAll() {
+  /** With a block, each receive goes straight there. */
+  receiveAll(place = undefined) {
+    this.#place = place;
     this.#keepsReceiving = true;
     this.receiveOnce();
   }
@@ -136,12 +160,18 @@ class ServerEnd {
   }
 
   onData(block, start, end) {
-    this.#checkAnswer(this.#isReceiving && end > start && end - start <= 32 * 1024);
+    this.#checkAnswer(this.#isReceiving && (end > start || this.tlsMode !== "off"));
     this.#isReceiving = false;
     this.#chunks.push(Buffer.from(block.bytes.subarray(start, end)));
     this.receivedBytes += end - start;
     if (this.#keepsReceiving) this.receiveOnce();
     this.afterData?.();
+  }
+
+  onFilled(bytes) {
+    this.#checkAnswer(bytes > 0 && bytes <= this.#place.sizeBytes);
+    this.filledBytes += bytes;
+    this.onData(this.#place, 0, bytes);
   }
 
   onEnd() {
@@ -166,7 +196,8 @@ class ServerEnd {
     if (this.#unsent.length > 0) this.#sendUnsent();
   }
 
-  onError() {
+  onError(cause) {
+    this.cause = cause;
     this.#checkAnswer(!this.hasFailed);
     this.hasFailed = true;
     this.close();

@@ -2,6 +2,8 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { connect } from "node:tls";
 import t from "tap";
+import { mapBlock } from "../../dist/io/block.js";
+import { createTlsContexts } from "../../dist/io/tls/context.js";
 import { needs } from "../support/needs.mjs";
 import { until } from "../support/until.mjs";
 import { issue } from "./certificates.mjs";
@@ -40,7 +42,7 @@ if (needs(t, "openssl")) {
       const { secure, end } = await connectSecurely(new Rig(t, kind, material), "default");
       const bytes = randomBytes(4 << 20);
       secure.end(bytes);
-      end.receiveAll();
+      end.receiveAll(mapBlock(20_000));
       await until(() => end.hasEnded);
       t.ok(end.received.equals(bytes));
       const reading = readToEnd(secure);
@@ -48,6 +50,8 @@ if (needs(t, "openssl")) {
       await until(() => end.sentBytes === bytes.length);
       end.close();
       t.ok((await reading).equals(bytes));
+      await until(() => end.isClosed);
+      t.equal(end.rig.pool.lentBytes, 0);
     });
   }
 
@@ -57,6 +61,7 @@ if (needs(t, "openssl")) {
       const identities = { nobody: {}, member, stranger };
       const admitted = {
         default: ["nobody", "member", "stranger"],
+        none: ["nobody", "member", "stranger"],
         optional: ["nobody", "member"],
         required: ["member"],
       };
@@ -87,9 +92,9 @@ if (needs(t, "openssl")) {
     const strict = { ...material, clientCertificate: "required" };
     const rig = new Rig(t, "portable", strict);
     const { session } = await attempt(rig, "default", member);
-    rig.backend.replaceTls({ ...strict, ca: stranger.cert });
+    rig.backend.replaceTls(createTlsContexts({ ...strict, ca: stranger.cert }));
     t.notOk((await attempt(rig, "default", { ...member, session })).isIn);
-    t.throws(() => rig.backend.replaceTls({ ...strict, key: member.key }), /mismatch/);
+    t.throws(() => createTlsContexts({ ...strict, key: member.key }), /mismatch/);
     t.ok((await attempt(rig, "default", stranger)).isIn);
   });
 
@@ -114,19 +119,6 @@ if (needs(t, "openssl")) {
     }
     await until(() => secured.end.isClosed && plain.end.receivedBytes === 9);
     t.equal(secured.end.receivedBytes, 0);
-    t.equal(rig.handshakeErrors, 1);
-  });
-
-  await t.test("a handshake that stalls is cut off", async (t) => {
-    const rig = new Rig(t, "portable", material);
-    const timers = t.capture(globalThis, "setTimeout", setTimeout);
-    const { client, end } = await rig.connect("default");
-    const [expire] = timers.args().find(([, delayMs]) => delayMs === 10_000);
-    timers.restore();
-    end.receiveAll();
-    expire();
-    await once(client.resume(), "end");
-    await until(() => end.isClosed);
     t.equal(rig.handshakeErrors, 1);
   });
 }

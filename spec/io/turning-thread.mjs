@@ -1,11 +1,19 @@
 // A worker that counts its turns in shared memory, and ends each as the test tells it to.
 
+import { readlinkSync } from "node:fs";
 import { workerData } from "node:worker_threads";
-import { createBackend } from "../../dist/io/backend.js";
+import { EngineBackend } from "../../dist/io/backend.js";
 
-const { kind, doorbellFd, shared, waitMs } = workerData;
-const backend = createBackend({ kind, doorbellFd, readAreaBytes: 4096, tls: undefined });
+const { kind, doorbellFd, shared, waitMs, ignoredFeatures } = workerData;
+const backend = new EngineBackend({
+  kind,
+  doorbellFd,
+  ignoredFeatures,
+  clientSockets: 0,
+  readAreaBytes: 4096,
+});
 let order = 0;
+Atomics.store(shared.threadId, 0, Number(readlinkSync("/proc/thread-self").split("/").at(-1)));
 
 backend.run({
   beginTurn() {

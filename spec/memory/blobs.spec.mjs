@@ -65,15 +65,16 @@ t.test("a blob lasts until its last release, and no longer", async (t) => {
   t.equal(heap.allocate(20_000), blob);
 });
 
-t.test("only the last 2 MiB of freed blobs keep their pages", async (t) => {
+t.test("only the last 6 MiB of freed blobs keep their pages", async (t) => {
   const heap = heapFor(t);
   const blocks = Array.from({ length: 10 }, () => new Block(heap.allocate(MIB), MIB));
   for (const block of blocks) block.bytes.fill(1);
   for (const block of blocks) heap.release(block.address);
   t.same(
     blocks.map((block) => block.bytes[MIB - 1]),
-    [0, 0, 0, 0, 0, 0, 0, 0, 1, 1],
+    [0, 0, 0, 0, 1, 1, 1, 1, 1, 1],
   );
+  t.equal(new Block(heap.allocate(MIB, true), MIB).bytes[MIB - 1], 0, "a cold one has none");
 });
 
 /** Runs in each worker: marks its blobs, and throws if anything else changes them. */

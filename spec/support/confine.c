@@ -1,4 +1,4 @@
-// confine seccomp|memlock PROGRAM [ARGUMENT...]: runs a program under a container's restriction.
+// confine seccomp|no-aio|memlock PROGRAM [ARGUMENT...]: runs a program under a container's restriction.
 
 #include <errno.h>
 #include <linux/capability.h>
@@ -12,10 +12,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-static int deny_io_uring(void) {
+static int deny(unsigned call) {
   struct sock_filter filter[] = {
       BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, __NR_io_uring_setup, 0, 1),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, call, 0, 1),
       BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
       BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
   };
@@ -34,12 +34,20 @@ static int limit_locked_memory(void) {
   return setrlimit(RLIMIT_MEMLOCK, &limit);
 }
 
+static int confine(const char* way) {
+  if (strcmp(way, "memlock") == 0) return limit_locked_memory();
+  if (strcmp(way, "seccomp") == 0) return deny(__NR_io_uring_setup);
+  if (strcmp(way, "no-aio") == 0) return deny(__NR_io_uring_setup) || deny(__NR_io_setup);
+  errno = EINVAL;
+  return -1;
+}
+
 int main(int argc, char** argv) {
-  if (argc < 3 || (strcmp(argv[1], "seccomp") != 0 && strcmp(argv[1], "memlock") != 0)) {
-    fputs("usage: confine seccomp|memlock PROGRAM [ARGUMENT...]\n", stderr);
+  if (argc < 3) {
+    fputs("usage: confine seccomp|no-aio|memlock PROGRAM [ARGUMENT...]\n", stderr);
     return 2;
   }
-  if ((strcmp(argv[1], "seccomp") == 0 ? deny_io_uring() : limit_locked_memory()) != 0) {
+  if (confine(argv[1]) != 0) {
     perror(argv[1]);
     return 1;
   }

@@ -14,6 +14,8 @@ const COMMANDS = {
   portable: () => [...DASHCACHED, "--io", "portable"],
   /** io_uring_setup fails, as it does under Docker's default profile. */
   seccomp: () => [confine(), "seccomp", ...DASHCACHED],
+  /** io_setup fails too, as in some sandboxes. */
+  "no-aio": () => [confine(), "no-aio", ...DASHCACHED],
   /** Only 64 KiB may be locked, too little for registered buffers. */
   memlock: () => [confine(), "memlock", ...DASHCACHED],
   /** The oracle. */
@@ -30,7 +32,7 @@ export function commandFor(mode) {
 
 let launcher;
 
-function confine() {
+export function confine() {
   if (launcher) return launcher;
   const folder = mkdtempSync(join(tmpdir(), "dashcached-confine-"));
   process.on("exit", () => rmSync(folder, { recursive: true, force: true }));

@@ -4,7 +4,7 @@ import { MiB, startServer } from "./server.mjs";
 
 /** io_uring, and the portable backend as a container falls back to it. */
 const BOTH_BACKENDS = ["auto", "seccomp"];
-export const EVERY_MODE = [...BOTH_BACKENDS, "portable", "memlock"];
+export const EVERY_MODE = [...BOTH_BACKENDS, "portable", "no-aio", "memlock"];
 
 /** Each wait has its own limit, which names it. This one is for whatever has none. */
 const TIMEOUT_MS = 300_000;

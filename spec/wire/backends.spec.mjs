@@ -8,6 +8,7 @@ const EXPECTED = {
   uring: { backend: "uring", line: /I\/O on io_uring/ },
   portable: { backend: "portable", line: /I\/O on the portable backend/ },
   seccomp: { backend: "portable", line: /seccomp/ },
+  "no-aio": { backend: "portable", line: /Cannot use Linux AIO: a security policy denies it/ },
   memlock: { backend: "uring", buffers: "no", line: /without registered buffers/ },
 };
 const NO_ROOM_FOR_RINGS = { backend: "portable", line: /locked-memory limit .* too low/ };

@@ -1,4 +1,4 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Op, Status } from "../support/binary.mjs";
@@ -69,7 +69,7 @@ scenario("TLS carries all protocols and sizes, from flash", async (t, start) => 
 scenario("client certificates, by listener", async (t, start) => {
   if (!needs(t, "openssl")) return;
   const { args, anonymous, as } = makeCertificates(t);
-  const host = "127.0.0.1,mtls:127.0.0.1,notls:127.0.0.1";
+  const host = "127.0.0.1,mtls:127.0.0.1,notls:127.0.0.1,btls:127.0.0.1";
   const clients = { plain: undefined, anonymous, stranger: as("stranger"), known: as("client") };
   const admittedBy = async (server, port) => {
     const names = [];
@@ -83,6 +83,8 @@ scenario("client certificates, by listener", async (t, start) => {
   t.same(await admittedBy(server, server.ports[0]), ["anonymous", "stranger", "known"], "default");
   t.same(await admittedBy(server, server.ports[1]), ["known"], "mtls:");
   t.ok(await serves(server, { port: server.ports[2] }), "notls:");
+  const withoutDemand = ["anonymous", "stranger", "known"];
+  t.same(await admittedBy(server, server.ports[3]), withoutDemand, "btls:");
   for (const [mode, admitted] of [
     [1, ["anonymous", "known"]],
     [2, ["known"]],
@@ -127,4 +129,39 @@ scenario("TLS keeps to ssl_min_version, and is no login", async (t, start) => {
     t.equal(await client.set("login", "ada secret"), "STORED");
     t.equal(await client.command("get key"), "END");
   }
+});
+
+scenario("a session resumes on any thread, and keys can be updated", async (t, start) => {
+  if (!needs(t, "openssl")) return;
+  const { args, anonymous } = makeCertificates(t);
+  const server = await start({ threads: 3, args });
+  for (const maxVersion of ["TLSv1.2", "TLSv1.3"]) {
+    const tls = { ...anonymous, maxVersion };
+    const first = await server.connect({ tls });
+    await first.command("mn");
+    const session = first.socket.getSession();
+    // They stay connected, so each goes to another thread.
+    for (let count = 0; count < 3; count++) {
+      const { socket } = await server.connect({ tls: { ...tls, session } });
+      t.ok(socket.isSessionReused(), maxVersion);
+    }
+  }
+
+  // Node's client cannot update its keys. To OpenSSL's, a line of K means that both sides should.
+  const client = spawn("openssl", ["s_client", "-tls1_3", "-msg", "-connect", server.address]);
+  t.teardown(() => client.kill("SIGKILL"));
+  let output = "";
+  for (const stream of [client.stdout, client.stderr])
+    stream.on("data", (text) => (output += text));
+  const say = (line, answer) => {
+    client.stdin.write(line);
+    return until(
+      () => answer.test(output),
+      () => `${answer} in ${output}`,
+    );
+  };
+  await say("set key 0 0 5\r\nvalue\r\n", /STORED/);
+  await say("K\n", /KEYUPDATE/);
+  await say("get key\r\n", /VALUE key 0 5\r\nvalue/);
+  await t.resolves(say("mn\r\n", /<<< .*KeyUpdate[^]*MN\r\n/), "the server updates its own");
 });

@@ -50,6 +50,8 @@ async function respond(
   const [path] = (request.url ?? "").split("?");
   if (request.method !== "GET" && request.method !== "HEAD") {
     send(405, "Only GET and HEAD are served.\n");
+  } else if (!cluster.isServing) {
+    send(503, "starting: the cache is being loaded\n");
   } else if (path === "/metrics") {
     const figures = readFigures(cluster);
     const metrics = [...memcachedMetrics(cluster, figures), ...ownMetrics(cluster, figures)];

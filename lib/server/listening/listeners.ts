@@ -9,7 +9,7 @@ import { posix } from "../../io/posix";
 type TcpConfig = ListenerConfig & { kind: "tcp" };
 type UnixConfig = ListenerConfig & { kind: "unix" };
 
-/** One listening socket. A name or `*` in the configuration may give several. */
+/** One bound socket. A name or `*` in the configuration may give several. */
 export interface Listener {
   readonly config: ListenerConfig;
   readonly fd: number;
@@ -18,17 +18,19 @@ export interface Listener {
   /** Both are undefined for a unix socket. */
   readonly ip: string | undefined;
   readonly port: number | undefined;
+  /** TCP clients are refused until this is called, so that an open port is one that answers. */
+  listen(): void;
   close(): void;
 }
 
 /** A port that is free on the first address of a name may be taken on the second. */
 const FREE_PORT_ATTEMPTS = 8;
 
-export function tcpAddress(ip: string, port: number): string {
+function tcpAddress(ip: string, port: number): string {
   return ip.includes(":") ? `tcp6:[${ip}]:${port}` : `tcp:${ip}:${port}`;
 }
 
-/** Binds every address or none. Clients queue in the backlog until somebody accepts them. */
+/** Binds every address or none. */
 export async function openListeners(
   config: Pick<Config, "listeners" | "listensByDefault" | "backlog">,
 ): Promise<Listener[]> {
@@ -90,16 +92,29 @@ function listenOnIps(
 }
 
 function listenOnIp(config: TcpConfig, ip: string, wantedPort: number, backlog: number): Listener {
-  const fd = posix.listenTcp(ip, wantedPort, backlog);
+  const fd = posix.bindTcp(ip, wantedPort);
   const port = posix.boundPort(fd);
-  return { config, fd, ip, port, address: tcpAddress(ip, port), close: () => closeSync(fd) };
+  const address = tcpAddress(ip, port);
+  const listen = () => {
+    try {
+      posix.listen(fd, backlog);
+    } catch (error) {
+      throw cannotListen(address, error, TCP_CURES);
+    }
+  };
+  return { config, fd, ip, port, address, listen, close: () => closeSync(fd) };
 }
 
+/**
+ * A unix socket listens at once. One that refused clients would pass for a leftover, and a second
+ * server would take its path while this one was loading.
+ */
 function listenOnPath(config: UnixConfig, backlog: number): Listener {
   const { path } = config;
   try {
     removeLeftoverSocket(path);
-    const fd = posix.listenUnix(path, config.mode, backlog);
+    const fd = posix.bindUnix(path, config.mode);
+    posix.listen(fd, backlog);
     const close = () => {
       closeSync(fd);
       try {
@@ -108,7 +123,8 @@ function listenOnPath(config: UnixConfig, backlog: number): Listener {
         // It is harmless where it is: the next start replaces it.
       }
     };
-    return { config, fd, ip: undefined, port: undefined, address: `unix:${path}`, close };
+    const listen = () => undefined;
+    return { config, fd, ip: undefined, port: undefined, address: `unix:${path}`, listen, close };
   } catch (error) {
     throw cannotListen(path, error, UNIX_CURES);
   }

@@ -1,33 +1,32 @@
-import { createPrivateKey, X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { createSecureContext } from "node:tls";
 import { causeOf } from "../../base/errno";
-import type { TlsMaterial } from "../../io/interfaces";
+import type { TlsContexts } from "../../io/interfaces";
+import { createTlsContexts, findMissingTlsFunction } from "../../io/tls/context";
 import { OperatorError } from "../../base/operator-error";
 import type { TlsConfig } from "../config";
 
 /** Reads the certificates and proves them usable, so that no worker is handed bad ones. */
-export function loadTlsMaterial(config: TlsConfig): TlsMaterial {
+export function loadTlsContexts(config: TlsConfig): TlsContexts {
+  const missing = findMissingTlsFunction();
+  if (missing !== undefined) {
+    throw new OperatorError(
+      `Cannot serve TLS: this build of Node does not export OpenSSL's ${missing}. ` +
+        "Use an official build of Node, or leave -Z out.",
+    );
+  }
   const { chainCertPath, keyPath, caCertPath, ciphers, minVersion, clientCertificate } = config;
   const cert = readPem(chainCertPath, "ssl_chain_cert", "CERTIFICATE");
   const key = readPem(keyPath, "ssl_key", "PRIVATE KEY");
   const ca = caCertPath && readPem(caCertPath, "ssl_ca_cert", "CERTIFICATE");
   try {
-    createSecureContext({ cert, key, ca, ciphers, minVersion });
-    // OpenSSL passes over both of these in silence, and every handshake would then fail.
-    if (ca !== undefined) new X509Certificate(ca);
-    if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) {
-      throw new Error("key values mismatch");
-    }
+    return createTlsContexts({ cert, key, ca, ciphers, minVersion, clientCertificate });
   } catch (error) {
-    const { reason, message } = error as Error & { reason?: string };
     throw new OperatorError(
-      `Cannot set up TLS with ${chainCertPath} and ${keyPath}: ${reason ?? message}. ` +
+      `Cannot set up TLS with ${chainCertPath} and ${keyPath}: ${(error as Error).message}. ` +
         "Check that the key is unencrypted and the certificate's own, and any ssl_ciphers or " +
         "ssl_ca_cert.",
     );
   }
-  return { cert, key, ca, ciphers, minVersion, clientCertificate };
 }
 
 function readPem(path: string, option: string, label: string): string {

@@ -5,8 +5,8 @@ import { posix } from "../../io/posix";
 
 /** Node's own descriptors, with room for listeners, metrics clients and a snapshot. */
 const FDS_PER_PROCESS = 64;
-/** A worker's event loop, ring and doorbell. */
-const FDS_PER_THREAD = 12;
+/** A worker's event loop, engine and doorbells, and the clients that it is about to turn away. */
+const FDS_PER_THREAD = 24;
 
 /** Comes before root is given up, since only root may raise a hard limit. */
 export function raiseLimits(config: Config, log: (line: string) => void): void {

@@ -13,7 +13,8 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
   const { connections, observation } = worker;
   const { store } = worker.shard;
   return {
-    adopt: (accepted) => connections.adopt(accepted, worker),
+    startAccepting: () => worker.acceptor.start(),
+    stopAccepting: () => worker.acceptor.stop(),
     flush: (atSeconds) => store.reaper.flush(atSeconds),
     reapExpired: () => store.reaper.hurry(),
     listItems: (cursor) => listItems(store, cursor),
@@ -29,6 +30,7 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
     },
     setTls: (tls) => worker.backend.replaceTls(tls),
     setObserving: (observing) => {
+      worker.watchesConnections = observing.connevents;
       observation.configure(observing);
       worker.settings.logRequest = observing.requests ? observation.onRequest : undefined;
       store.observer = observation.isActive ? observation : undefined;

@@ -29,6 +29,7 @@ export class Observation implements Observer {
     mutations: false,
     evictions: false,
     deletions: false,
+    connevents: false,
     requests: false,
     prefixDelimiter: undefined,
   };

@@ -1,10 +1,9 @@
-import { randomInt } from "node:crypto";
-import { createBackend } from "../../io/backend";
+import { Acceptor, type AcceptorOwner } from "../../connection/acceptor";
+import { Headcount } from "../../connection/headcount";
 import { BlobHeap } from "../../memory/blobs";
 import { BufferPool } from "../../memory/buffer-pool";
-import { SystemClock } from "../../io/clock";
-import type { Backend, Loop, Network } from "../../io/interfaces";
-import { Counter, Stats } from "../../base/stats";
+import type { Backend, Clock, Loop, Network } from "../../io/interfaces";
+import { Stats } from "../../base/stats";
 import type { ProtocolSettings } from "../../protocol/codec";
 import { createShard } from "../../shard/create-shard";
 import { MemoryBudget } from "../../memory/memory-budget";
@@ -33,9 +32,19 @@ const BUSY_EVERY_MS = 250;
 /** Work that takes many turns. Returns how long its next slice can wait, or nothing when done. */
 export type Task = () => number | undefined;
 
+/** All that a worker knows of the world, so that a simulation can stand in for it. */
+export interface Surroundings {
+  readonly clock: Clock & { tick(): void };
+  readonly backend: Backend;
+  readonly mailbox: Pick<Mailbox, "takeCalls" | "post" | "flush">;
+  readonly randomInt32: () => number;
+  /** Causes a turn of another worker. */
+  readonly wakeWorker: (index: number) => void;
+}
+
 /** One thread's share of the server: a shard, some connections, and the loop that drives them. */
-export class Worker implements Loop, ConnectionOwner {
-  readonly clock: SystemClock;
+export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
+  readonly clock: Surroundings["clock"];
   readonly stats: Stats;
   readonly heap: BlobHeap;
   readonly pool: BufferPool;
@@ -51,15 +60,20 @@ export class Worker implements Loop, ConnectionOwner {
   readonly connections: Connections;
   readonly observation: Observation;
   readonly tasks = new Set<Task>();
+  readonly acceptor: Acceptor;
+  watchesConnections = false;
+  private readonly headcount: Headcount;
+  private readonly mailbox: Surroundings["mailbox"];
   private readonly warden: Warden;
   private nextBusyMs = 0;
 
   constructor(
     readonly setup: WorkerSetup,
-    private readonly mailbox: Mailbox,
+    private readonly surroundings: Surroundings,
   ) {
     const { index, config, mesh } = setup;
-    this.clock = new SystemClock(setup.clockOffsetMs);
+    this.clock = surroundings.clock;
+    this.mailbox = surroundings.mailbox;
     this.stats = new Stats(setup.stats);
     const { counters } = this.stats;
     const heap = (this.heap = new BlobHeap(setup.blobHeap));
@@ -73,13 +87,7 @@ export class Worker implements Loop, ConnectionOwner {
       credentials: setup.credentials,
       counters,
     };
-    this.backend = createBackend({
-      kind: setup.backend,
-      doorbellFd: mesh.doorbellFds[index],
-      readAreaBytes: config.flash?.registeredBufferBytes ?? 0,
-      tls: setup.tls,
-      onTlsHandshakeError: () => void counters[Counter.ssl_handshake_errors]++,
-    });
+    this.backend = surroundings.backend;
     this.network = this.backend.network;
 
     const hasher = new KeyHasher(...setup.hashSeed);
@@ -89,12 +97,17 @@ export class Worker implements Loop, ConnectionOwner {
       pool,
       heap,
       space: this.space,
+      wakeWorker: surroundings.wakeWorker,
+      onClient: (fd, listener) => this.connections.adopt(fd, listener, this),
       createShard: (replies) => this.createShard(hasher, replies),
       onShortage: (sweeps) => this.warden.closeStalled(sweeps, this.isOverfull),
     });
     this.shard = this.router.shard;
     this.previewer = new Previewer(this.router.lookahead, hasher, index, mesh.threads);
     this.connections = new Connections(setup.listeners);
+    this.headcount = new Headcount(setup.headcount, config);
+    const listenerFds = setup.listeners.map(({ fd }) => fd);
+    this.acceptor = new Acceptor(index, listenerFds, this.headcount, this);
     const idleTimeoutMs = 1000 * config.idleTimeoutSeconds;
     this.warden = new Warden(this.connections.byClient, this.clock, counters, idleTimeoutMs);
     this.observation = new Observation(this.clock, (event) => this.emit(event));
@@ -115,14 +128,14 @@ export class Worker implements Loop, ConnectionOwner {
     // The other workers can start on this turn's commands while this one finishes its own.
     router.flush();
     router.receive();
+    const acceptorWaitMs = this.acceptor.work();
     if (this.gate.hasWaiters) this.gate.admitWaiters();
     connections.advance();
 
     let waitMs = this.tasks.size === 0 ? Infinity : this.runTasks();
-    waitMs = Math.min(waitMs, shard.work());
+    waitMs = Math.min(waitMs, acceptorWaitMs, shard.work());
     waitMs = Math.min(waitMs, this.warden.closeIdle(), this.relieveShortage());
     waitMs = Math.min(waitMs, this.observation.endTurn(), connections.waitMs);
-    waitMs = Math.min(waitMs, this.pool.keepSurplus(this.budget.affordableBytes, this.clock.nowMs));
 
     shard.publishGauges();
     this.budget.publishBuffers(this.pool.totalBytes);
@@ -142,6 +155,18 @@ export class Worker implements Loop, ConnectionOwner {
 
   schedule(connection: Connection): void {
     this.connections.schedule(connection);
+  }
+
+  log(line: string): void {
+    this.emit({ kind: "log", line });
+  }
+
+  assign(worker: number, fd: number, listener: number): void {
+    this.router.handOver(worker, fd, listener);
+  }
+
+  onClosing(): void {
+    this.headcount.leave(this.setup.index, this.clock.nowMs);
   }
 
   onGone(connection: Connection): void {
@@ -190,8 +215,8 @@ export class Worker implements Loop, ConnectionOwner {
       {
         ...{ clock, pool, stats, heap, budget, hasher, replies },
         disk: this.backend.disk,
-        randomInt32: () => randomInt(-(2 ** 31), 2 ** 31),
-        log: (line) => this.emit({ kind: "log", line }),
+        randomInt32: this.surroundings.randomInt32,
+        log: (line) => this.log(line),
       },
     );
   }

@@ -13,14 +13,14 @@ const openFds = () => readdirSync("/proc/self/fd").length;
 
 /** Stands in for the kernel, which gives port 4000 and fails as `failures` says. */
 function fakeBinding(t, failures) {
-  const real = { listenTcp: posix.listenTcp, boundPort: posix.boundPort };
+  const real = { bindTcp: posix.bindTcp, boundPort: posix.boundPort };
   t.teardown(() => Object.assign(posix, real));
   const bound = [];
   posix.boundPort = () => 4000;
-  posix.listenTcp = (ip, port) => {
+  posix.bindTcp = (ip, port) => {
     if (failures[ip]) throw Object.assign(new Error("bind"), { code: failures[ip] });
     bound.push([ip, port]);
-    return real.listenTcp("127.0.0.1", 0, 1);
+    return real.bindTcp("127.0.0.1", 0, 1);
   };
   return bound;
 }
@@ -61,7 +61,7 @@ t.test("a busy port is an error that leaves nothing bound", async (t) => {
 
 t.test("a unix socket has its mode, replaces a leftover, and is removed", async (t) => {
   const path = join(scratch(t), "socket");
-  closeSync(posix.listenUnix(path, 0o700, 1));
+  closeSync(posix.bindUnix(path, 0o700));
   const [listener] = await open(unix(path, 0o766));
   t.equal(listener.address, `unix:${path}`);
   t.equal(statSync(path).mode & 0o777, 0o766);

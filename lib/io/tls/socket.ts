@@ -1,0 +1,250 @@
+import { bug } from "../../base/bug";
+import { type Block, mapBlock } from "../block";
+import { ByteQueue } from "../byte-queue";
+import {
+  type BufferSource,
+  type Socket,
+  type SocketHandler,
+  SocketLimit,
+  type TlsContexts,
+} from "../interfaces";
+import type { Handshaker, Handshakes } from "./handshakes";
+import type { TlsOutput } from "./output";
+import { TlsRecord, endOfWholeRecords, recordBytesAt } from "./records";
+import { SessionState, type TlsSession, type TlsSessions } from "./session";
+
+/** Holds the contents of one receive's records, and of a record that began before it. */
+const decrypted = mapBlock(
+  SocketLimit.RECEIVE_BYTES + TlsRecord.HEAD_BYTES + TlsRecord.BODY_MAX_BYTES,
+);
+
+/** A peer that provokes more alerts than this, and reads none, is cut off. */
+const SPILLED_MAX_BYTES = 64 * 1024;
+
+export interface TlsSocketOwner {
+  readonly sessions: TlsSessions;
+  readonly handshakes: Handshakes;
+  readonly onHandshakeError: () => void;
+  openSession(mode: keyof TlsContexts): TlsSession;
+  /** Has `advance` called in the next turn, since a handler is never called from its own call. */
+  advanceLater(socket: TlsSocket): void;
+}
+
+const enum Stage {
+  /** The handshake's next records are to come from the peer. */
+  AWAITING_PEER,
+  /** The handshake waits for a place, or the helper thread has its session. */
+  AWAITING_STEP,
+  SECURE,
+  /** The handler has been told of a fault, or has closed it. */
+  OVER,
+}
+
+/**
+ * TLS over a plain socket. It reads only when its handler asks, the handshake included, and gives
+ * OpenSSL only whole records. So all that it keeps is in buffers that its handler is charged for.
+ */
+export class TlsSocket implements Socket, SocketHandler, Handshaker {
+  private stage = Stage.AWAITING_PEER;
+  private readonly plain: Socket;
+  /** There is none until the peer's first record has come. */
+  private session: TlsSession | undefined = undefined;
+  /** Records that could not be used when they came: part of one, or the handshake's. */
+  private readonly input: ByteQueue;
+  private isAskedForInput = false;
+  private intoAddress = NaN;
+  private intoBytes = 0;
+
+  constructor(
+    private readonly owner: TlsSocketOwner,
+    private readonly mode: keyof TlsContexts,
+    private readonly handler: SocketHandler,
+    buffers: BufferSource,
+    private readonly output: TlsOutput,
+    openPlain: (handler: SocketHandler) => Socket,
+  ) {
+    this.input = new ByteQueue(buffers);
+    this.plain = openPlain(this);
+    owner.handshakes.begin(this);
+  }
+
+  get unfinishedBytes(): number {
+    const { block, start, end } = this.input;
+    return start === end ? 0 : recordBytesAt(block.view, start, end);
+  }
+
+  get awaitsPeer(): boolean {
+    return this.stage === Stage.AWAITING_PEER && this.isAskedForInput;
+  }
+
+  receive(): void {
+    this.receiveInto(0, 0);
+  }
+
+  receiveInto(address: number, bytes: number): void {
+    this.isAskedForInput = true;
+    this.intoAddress = address;
+    this.intoBytes = bytes;
+    const isPeerDone = this.session !== undefined && this.session.state >= SessionState.ENDED;
+    if (isPeerDone) this.owner.advanceLater(this);
+    else this.plain.receive();
+  }
+
+  addPiece(address: number, bytes: number): void {
+    this.output.addPiece(address, bytes);
+  }
+
+  send(): void {
+    if (this.stage !== Stage.SECURE || this.output.isSending) this.output.keepFirstPieceOnly();
+    this.flush();
+    if (this.session?.state === SessionState.FAILED) this.owner.advanceLater(this);
+  }
+
+  measureProgress(): number {
+    return this.plain.measureProgress();
+  }
+
+  close(): void {
+    const { session, output, plain } = this;
+    if (this.stage === Stage.SECURE && session !== undefined && !output.isSending) {
+      session.sayGoodbye();
+      output.sendTo(plain, session);
+    }
+    this.stage = Stage.OVER;
+    this.owner.handshakes.end(this);
+    plain.close();
+  }
+
+  onData(block: Block, start: number, end: number): void {
+    const { input } = this;
+    if (this.stage === Stage.SECURE && input.sizeBytes === 0) {
+      this.decrypt(block, start, end);
+    } else {
+      input.append(block, start, end);
+      this.useInput();
+    }
+  }
+
+  onFilled(): void {
+    bug("TLS records came to a place of the handler's");
+  }
+
+  /** Commands carry their own lengths, so an end without the peer's goodbye cuts none short. */
+  onEnd(): void {
+    if (this.stage !== Stage.SECURE) return this.cutOff("it left during its TLS handshake");
+    this.isAskedForInput = false;
+    this.handler.onEnd();
+  }
+
+  onSent(bytes: number): void {
+    const plainBytes = this.output.onSent(this.plain, bytes);
+    this.flush();
+    if (plainBytes > 0 && this.stage === Stage.SECURE) this.handler.onSent(plainBytes);
+    else this.advance();
+  }
+
+  onError(cause: string): void {
+    this.cutOff(cause);
+  }
+
+  onClosed(): void {
+    this.input.clear();
+    this.output.clear();
+    if (this.session !== undefined) this.owner.sessions.close(this.session);
+    this.handler.onClosed();
+  }
+
+  onAdmitted(): void {
+    this.session = this.owner.openSession(this.mode);
+    this.stage = Stage.AWAITING_PEER;
+    this.useInput();
+  }
+
+  cutOff(cause: string): void {
+    if (this.stage === Stage.OVER) return;
+    this.stage = Stage.OVER;
+    if (this.owner.handshakes.end(this)) this.owner.onHandshakeError();
+    this.handler.onError(cause);
+  }
+
+  /** Tells the handler if the session has failed, or the peer has said goodbye. */
+  advance(): void {
+    if (this.stage !== Stage.SECURE) return;
+    const state = this.session?.state;
+    if (state === SessionState.FAILED) this.cutOff("it sent a bad TLS record");
+    else if (state === SessionState.ENDED && this.isAskedForInput) this.onEnd();
+  }
+
+  private useInput(): void {
+    if (this.stage === Stage.OVER) return;
+    const { input, session } = this;
+    const { block, start, end } = input;
+    if (this.stage === Stage.SECURE) return this.decrypt(block, start, end);
+    const recordsEnd = endOfWholeRecords(block.view, start, end);
+    if (recordsEnd === TlsRecord.NOT_TLS) return this.cutOff("it does not speak TLS");
+    if (recordsEnd === start) return this.awaitMore();
+    this.stage = Stage.AWAITING_STEP;
+    if (session === undefined) return this.owner.handshakes.askForPlace(this);
+    this.owner.sessions.beginStep(session, block.address + start, recordsEnd - start, (result) =>
+      this.onStepDone(session, result),
+    );
+  }
+
+  private onStepDone(session: TlsSession, usedBytes: number): void {
+    if (this.stage === Stage.OVER) return;
+    if (usedBytes < 0) return this.cutOff("no thread could be started for its TLS handshake");
+    session.refresh();
+    this.input.consumeTo(this.input.start + usedBytes);
+    this.stage = session.state === SessionState.OPEN ? Stage.SECURE : Stage.AWAITING_PEER;
+    // After a failure this is the alert that says why.
+    this.flush();
+    if (session.state === SessionState.FAILED) return this.cutOff("its TLS handshake failed");
+    if (this.stage === Stage.SECURE) this.owner.handshakes.end(this);
+    this.useInput();
+  }
+
+  /** The range is in a shared buffer, or is all of `input`. */
+  private decrypt(block: Block, start: number, end: number): void {
+    const { input } = this;
+    const session = this.session ?? bug("a secure socket has no session");
+    const recordsEnd = endOfWholeRecords(block.view, start, end);
+    if (recordsEnd === TlsRecord.NOT_TLS) return this.cutOff("it sent a bad TLS record");
+    const recordsBytes = recordsEnd - start;
+    const isInPlace = recordsBytes <= this.intoBytes;
+    const toAddress = isInPlace ? this.intoAddress : decrypted.address;
+    if (recordsBytes > decrypted.sizeBytes) bug("a TLS socket has read too far ahead");
+    const plainBytes = session.decrypt(block.address + start, recordsBytes, toAddress);
+    if (block === input.block) {
+      input.consumeTo(recordsEnd);
+      input.shrink();
+    } else if (recordsEnd < end) {
+      input.append(block, recordsEnd, end);
+    }
+
+    if (session.spilledBytes > 0) this.flush();
+    if (session.spilledBytes > SPILLED_MAX_BYTES) {
+      return this.cutOff("it provokes TLS alerts that it does not read");
+    }
+    if (plainBytes === 0) {
+      return session.state === SessionState.OPEN ? this.awaitMore() : this.advance();
+    }
+    this.isAskedForInput = false;
+    if (isInPlace) this.handler.onFilled(plainBytes);
+    else this.handler.onData(decrypted, 0, plainBytes);
+  }
+
+  /** The rest of a record takes memory, so the handler decides when to go on. */
+  private awaitMore(): void {
+    if (this.input.sizeBytes === 0) return this.plain.receive();
+    this.isAskedForInput = false;
+    this.handler.onData(decrypted, 0, 0);
+  }
+
+  private flush(): void {
+    const { session, output, stage } = this;
+    if (session === undefined || output.isSending) return;
+    if (stage === Stage.AWAITING_STEP || stage === Stage.OVER) return;
+    if (stage === Stage.SECURE) output.encrypt(session);
+    output.sendTo(this.plain, session);
+  }
+}
