@@ -6,7 +6,9 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
-const DASHCACHED = [process.execPath, pathOf("../../bin/dashcached.js")];
+/** DASHCACHED_TEST_NODE starts the servers with another Node, such as an emulated one. */
+const NODE = process.env.DASHCACHED_TEST_NODE || process.execPath;
+const DASHCACHED = [NODE, pathOf("../../bin/dashcached.js")];
 
 const COMMANDS = {
   auto: () => DASHCACHED,
