@@ -1,4 +1,5 @@
 import { assert } from "../base/assert";
+import { bug } from "../base/bug";
 import { segmentOfSlot } from "../table/dash-table";
 import { Expiry, type Item, Mark } from "../table/item";
 import type { Records } from "../table/records";
@@ -31,18 +32,26 @@ export class ItemEditor {
     this.lastCas = options.shardIndex + 1 - options.shardCount;
   }
 
+  /**
+   * Gives a new record its token, its expiry and its time of use. It must have just got its slot,
+   * which is when a snapshot saved its bucket.
+   */
+  readonly stamp = (item: Item, nowSeconds: number, expiresAt: number): void => {
+    item.setAccessedAt(nowSeconds);
+    this.writeExpiry(item, expiresAt);
+    this.writeNextCas(item);
+  };
+
   /** `expiresAt` is in Unix seconds, or an Expiry. */
   setExpiry(item: Item, expiresAt: number): void {
     this.beforeChange(item);
-    item.expiresAt = expiresAt;
-    if (expiresAt !== Expiry.NEVER) this.expectExpiry(segmentOfSlot(item.slot), expiresAt);
+    this.writeExpiry(item, expiresAt);
   }
 
   /** Gives the item a token that no other has had. */
   renewCas(item: Item): void {
-    // The shards take turns through the integers, so they need no shared counter.
-    const cas = this.options.cas ? (this.lastCas += this.options.shardCount) : 0;
-    this.setCas(item, Math.floor(cas / 2 ** 32), cas | 0);
+    this.beforeChange(item);
+    this.writeNextCas(item);
   }
 
   setCas(item: Item, high: number, low: number): void {
@@ -67,7 +76,7 @@ export class ItemEditor {
 
   /** Gives a new record the slot and the standing of `old`, which is freed. */
   readonly replace = (old: Item, item: Item): void => {
-    this.beforeChange(old);
+    this.records.beforeChange(old);
     item.slot = old.slot;
     item.rank = old.rank;
     this.records.table.buckets.repoint(old.slot, old.ref, item.ref);
@@ -84,8 +93,20 @@ export class ItemEditor {
   private beforeChange(item: Item): void {
     const { records } = this;
     // An Item is a window, and one that has outlived a change of the table would corrupt another.
-    assert(records.table.buckets.refs[item.slot] === item.ref, "a slot has another item's ref");
+    if (records.table.buckets.refs[item.slot] !== item.ref) bug("a slot has another item's ref");
     records.beforeChange(item);
+  }
+
+  private writeExpiry(item: Item, expiresAt: number): void {
+    item.expiresAt = expiresAt;
+    if (expiresAt !== Expiry.NEVER) this.expectExpiry(segmentOfSlot(item.slot), expiresAt);
+  }
+
+  private writeNextCas(item: Item): void {
+    if (!this.options.cas) return item.setCas(0, 0);
+    // The shards take turns through the integers, so they need no shared counter.
+    const cas = (this.lastCas += this.options.shardCount);
+    item.setCas(Math.floor(cas / 2 ** 32), cas | 0);
   }
 
   private readonly free = (item: Item): void => {

@@ -102,7 +102,7 @@ export class MemoryKeeper {
     else this.easeSqueeze();
     if (options.evictions && mode.allowsChanges) this.evictKeys(sparedRef);
     tier?.shedValues();
-    this.compactor.tightenArena(1);
+    if (this.compactor.isArenaTooLoose) this.compactor.tightenArena(1);
   };
 
   /** A slice of background work, after the tier's. Returns how long the next can wait. */

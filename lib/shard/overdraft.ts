@@ -12,25 +12,28 @@ import type { Store } from "./store";
 export class Overdraft {
   /** What passing stores have added to RAM since writers last could go on. */
   private borrowedBytes = 0;
+  private usedBytesBefore = 0;
   private readonly item = new Item();
 
   constructor(private readonly store: Store) {}
 
-  /** For a command that `storesValue`. */
+  /** For a command that `storesValue`. If it may pass, `charge` must follow it. */
   admits(command: Command): boolean {
     const { ram, tier } = this.store;
     const valueBytes = this.valueBytesAfter(command);
     if (tier === undefined || tier.takes(valueBytes)) return false;
+    this.usedBytesBefore = ram.usedBytes;
     // One large value can put RAM far over its limit, and that debt is not theirs.
     const owedBytes = Math.min(this.borrowedBytes, -ram.roomBytes);
     return owedBytes + Layout.KEY + command.key.sizeBytes + valueBytes <= ram.headroomBytes;
   }
 
-  /** An overwrite borrows nothing, so this is what a command was measured to add. */
-  borrow(bytes: number): void {
-    this.borrowedBytes += Math.max(0, bytes);
+  /** After an admitted command has run. It is measured, since an overwrite borrows nothing. */
+  charge(): void {
+    this.borrowedBytes += Math.max(0, this.store.ram.usedBytes - this.usedBytesBefore);
   }
 
+  /** For when writers can go on, which means that the debt has been repaid. */
   clear(): void {
     this.borrowedBytes = 0;
   }

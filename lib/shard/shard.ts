@@ -145,23 +145,8 @@ export class Shard {
     if (!store.mode.allowsChanges && (command.isWrite || store.wouldFree(command.key))) {
       return Admission.THROTTLED;
     }
-    if (command.storesValue && (isBehindOthers || !this.takesWrites)) return this.pass(command);
-    return this.start(command);
-  };
-
-  /** Runs a store ahead of those that wait for the disk, if it needs no flash. */
-  private pass(command: Command): Admission {
-    const { overdraft } = this;
-    const { ram } = this.store;
-    if (!overdraft.admits(command)) return Admission.THROTTLED;
-    const { usedBytes } = ram;
-    const admission = this.start(command);
-    overdraft.borrow(ram.usedBytes - usedBytes);
-    return admission;
-  }
-
-  private readonly start = (command: Command): Admission => {
-    const { store } = this;
+    const isPassing = command.storesValue && (isBehindOthers || !this.takesWrites);
+    if (isPassing && !this.overdraft.admits(command)) return Admission.THROTTLED;
     const item = store.find(command.key, command.returnsValue);
     const valueBytes = item === undefined ? 0 : item.valueBytes;
     const blocked = this.blocked.find(command.key.hashLow);
@@ -172,6 +157,7 @@ export class Shard {
       return Admission.NEEDS_ROOM;
     }
     if (blocked !== undefined || !this.run(command, item)) this.blocked.push(command, valueBytes);
+    if (isPassing) this.overdraft.charge();
     return Admission.RAN;
   };
 

@@ -149,9 +149,7 @@ export class Store implements CommandStore {
       editor.replace(old, item);
       this.policy.promote(key, item);
     }
-    editor.noteUse(item, this.nowSeconds, Mark.NONE);
-    editor.setExpiry(item, expiresAt);
-    editor.renewCas(item);
+    editor.stamp(item, this.nowSeconds, expiresAt);
     if (isTiered) tier.stash(item);
     this.justStored = item.ref;
     return item;

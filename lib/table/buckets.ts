@@ -1,4 +1,4 @@
-import { assert } from "../base/assert";
+import { bug } from "../base/bug";
 import { type Block, mapBlock, memory } from "../io/block";
 import { addPrefetch } from "../io/prefetch";
 
@@ -166,7 +166,7 @@ export class Buckets {
 
   /** Adds an entry at `position` among the unprotected, or last if they are fewer. */
   insert(bucket: number, position: number, fingerprint: number, ref: number): number {
-    assert(!this.isFull(bucket), "an entry was added to a full bucket");
+    if (this.isFull(bucket)) bug("an entry was added to a full bucket");
     this.beforeChange(bucket);
     const first = bucket << Geometry.SLOT_SHIFT;
     const end = first + this.fingerprints[first + Geometry.COUNT_AT]++;
@@ -191,12 +191,12 @@ export class Buckets {
 
   /** Points a slot at another record of the same key: a new one, or the same one moved. */
   repoint(slot: number, oldRef: number, newRef: number): void {
-    assert(this.refs[slot] === oldRef, "a slot was repointed that is not the record's");
+    if (this.refs[slot] !== oldRef) bug("a slot was repointed that is not the record's");
     this.refs[slot] = newRef;
   }
 
   remove(slot: number): void {
-    assert(this.isInUse(slot), "an empty slot was removed");
+    if (!this.isInUse(slot)) bug("an empty slot was removed");
     this.beforeChange(slot >> Geometry.SLOT_SHIFT);
     const { fingerprints, refs } = this;
     const first = slot & ~Geometry.SLOT_MASK;

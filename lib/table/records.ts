@@ -1,4 +1,5 @@
 import { assert } from "../base/assert";
+import { bug } from "../base/bug";
 import type { BlobHeap } from "../memory/blobs";
 import { copy } from "../io/block";
 import { type Value, ValueLimit } from "../memory/value";
@@ -76,10 +77,9 @@ export class Records {
 
   /** Frees a record that is no longer in the table. */
   free(item: Item): void {
-    assert(this.count > 0, "more records were freed than made");
     if (item.isResident) this.releaseValue(item);
     this.arena.free(item.ref);
-    this.count--;
+    if (--this.count < 0) bug("more records were freed than made");
   }
 
   /** To be called before any field that a snapshot saves is changed in place, or the item goes. */
