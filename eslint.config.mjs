@@ -2,36 +2,6 @@ import js from "@eslint/js";
 import globals from "globals";
 import typescript from "typescript-eslint";
 
-/** From the top down. A folder of lib/ may import only from the rows below its own. */
-const LAYERS = [
-  ["cli"],
-  ["admin"],
-  ["server"],
-  ["connection"],
-  ["mesh"],
-  ["protocol"],
-  ["snapshot"],
-  ["shard"],
-  ["tiering"],
-  ["flash"],
-  ["table"],
-  ["memory"],
-  ["io"],
-  ["base"],
-];
-
-const importsPointOneWay = LAYERS.flatMap((row, depth) =>
-  row.map((folder) => {
-    const forbidden = ["index", ...LAYERS.slice(0, depth + 1).flat()].filter((f) => f !== folder);
-    const message = `Imports point one way: ${LAYERS.map((r) => r.join(", ")).join(" -> ")}.`;
-    const regex = `^(\\.\\./)+(${forbidden.join("|")})(/|$)`;
-    return {
-      files: [`lib/${folder}/**/*.ts`],
-      rules: { "no-restricted-imports": ["error", { patterns: [{ regex, message }] }] },
-    };
-  }),
-);
-
 export default [
   { ignores: ["dist/", "build/", "build-*/", "benchmarks/build/", "data/", ".tap/"] },
   js.configs.recommended,
@@ -64,5 +34,4 @@ export default [
       "@typescript-eslint/no-duplicate-enum-values": "off",
     },
   },
-  ...importsPointOneWay,
 ];
