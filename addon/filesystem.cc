@@ -26,11 +26,21 @@ bool HasRecordLock(int32_t fd) {
   return lock.l_type != F_UNLCK;
 }
 
+bool PunchHole(int32_t fd, size_t offset_bytes, size_t size_bytes) {
+  int result;
+  do {
+    result = fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                       static_cast<off_t>(offset_bytes), static_cast<off_t>(size_bytes));
+  } while (result != 0 && errno == EINTR);
+  return result == 0;
+}
+
 }  // namespace
 
 void ExportFilesystem(Napi::Env env, Napi::Object exports) {
   Export<FreeSpaceBytes>(env, exports, "freeSpaceBytes");
   Export<HasRecordLock>(env, exports, "hasRecordLock");
+  Export<PunchHole>(env, exports, "punchHole");
 }
 
 }  // namespace dashcached

@@ -47,10 +47,11 @@ export class FileGrowth implements DiskRequest {
   growIfLow(wantedRegions: number): void {
     const { file } = this;
     if (this.askedBytes !== 0 || !this.isPossible) return;
-    const { growBytes, regionBytes } = this.allocator.geometry;
-    const marginRegions = growBytes / regionBytes / 4;
+    const { geometry } = this.allocator;
+    const growBytes = file.growBytes ?? geometry.growBytes;
+    const marginRegions = growBytes / geometry.regionBytes / 4;
     if (this.allocator.files[this.fileIndex].free.count >= wantedRegions + marginRegions) return;
-    this.askedBytes = Math.min(file.maxBytes, file.sizeBytes + this.stepBytes);
+    this.askedBytes = Math.min(file.maxBytes, file.sizeBytes + Math.min(this.stepBytes, growBytes));
     this.askedAtMs = this.running.nowMs;
     this.disk.allocate(file.fd, file.sizeBytes, this.askedBytes - file.sizeBytes, this);
   }

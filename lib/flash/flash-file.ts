@@ -14,4 +14,6 @@ export interface FlashFile {
   /** What is allocated now, the header included. */
   sizeBytes: number;
   maxBytes: number;
+  /** While it is set, the file grows by this and not by the geometry's step, as disk is short. */
+  growBytes?: number;
 }

@@ -27,9 +27,9 @@ export class RegionScan extends Transfer {
 
   constructor(
     readonly region: number,
-    storage: DiskStorage,
-    private readonly allocator: ExternalAllocator,
-    private readonly pool: BufferPool,
+    storage: Pick<DiskStorage, "read">,
+    private readonly allocator: Pick<ExternalAllocator, "geometry" | "seedFor">,
+    private readonly pool: Pick<BufferPool, "take" | "give">,
   ) {
     super();
     const { regionBytes } = allocator.geometry;

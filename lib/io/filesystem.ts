@@ -8,6 +8,8 @@ interface FilesystemAddon {
   freeSpaceBytes(fd: number): number;
   /** True if another process holds a lock of `fcntl`'s kind on the file. */
   hasRecordLock(fd: number): boolean;
+  /** Gives a range of a file back to the disk. Returns false where that cannot be done. */
+  punchHole(fd: number, offsetBytes: number, sizeBytes: number): boolean;
 }
 
 export const filesystem = addon as FilesystemAddon;

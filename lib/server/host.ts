@@ -194,26 +194,26 @@ export class Host implements Cluster {
   /** Returns false, having said why and left no worker running, if the state is of no use. */
   private async startWarm(warm: WarmStart, secrets: Secrets, as: Privileges): Promise<boolean> {
     const { config, log } = this;
-    const askedThreads = config.threads;
+    const asked = { threads: config.threads, memoryBytes: config.memoryBytes };
     const shards = await as.asUser(async () => {
-      this.flash = new FlashFiles(config.flash?.devices ?? [], warm.shardCount, log);
-      if (!warm.matches(this.flash)) return undefined;
-      config.threads = warm.shardCount;
-      if (config.threads > askedThreads) raiseLimits(config, log);
+      const flash = warm.openFlash(config);
+      if (flash === undefined) return undefined;
+      this.flash = flash;
+      if (config.threads > asked.threads) raiseLimits(config, log);
       this.io.backend = chooseBackend(config, log);
       await this.stateFile?.useUp();
       return warm.adopt(this.flash);
     });
     if (shards !== undefined) {
-      this.hashSeed = warm.hashSeed;
+      this.hashSeed = warm.hashSeed ?? this.hashSeed;
       await this.startWorkers(secrets, shards);
-      this.hasState = await warm.load(this.workers, askedThreads);
+      this.hasState = await warm.load(this.workers, this.flash);
       if (this.hasState) return true;
       await this.pool?.stop();
       this.pool = undefined;
       this.hashSeed = newHashSeed();
     }
-    config.threads = askedThreads;
+    Object.assign(config, asked);
     this.flash.removeNew();
     this.flash.close();
     return false;

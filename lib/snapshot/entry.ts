@@ -47,6 +47,10 @@ export function readU64(view: DataView, at: number): number {
   return view.getUint32(at, true) + view.getUint32(at + 4, true) * 2 ** 32;
 }
 
+export function readExtent(view: DataView, at: number): number {
+  return (view.getUint32(at, true) + view.getUint8(at + 4) * 2 ** 32) * ExtentUnit.BYTES;
+}
+
 export function writeU64(view: DataView, at: number, value: number): void {
   view.setUint32(at, value >>> 0, true);
   view.setUint32(at + 4, Math.floor(value / 2 ** 32), true);
@@ -58,6 +62,8 @@ export class Entry {
   view: DataView = NO_BLOCK.view;
   at = 0;
   headBytes = 0;
+  /** Taken off each time, to put it on a calendar that has been set back since. */
+  clockStepSeconds = 0;
   // What every user wants is decoded once, by `moveTo`.
   keyBytes = 0;
   form = Form.INLINE;
@@ -82,9 +88,7 @@ export class Entry {
   }
 
   get extent(): number {
-    const { view, at } = this;
-    const high = view.getUint8(at + EntryField.EXTENT + 4);
-    return (view.getUint32(at + EntryField.EXTENT, true) + high * 2 ** 32) * ExtentUnit.BYTES;
+    return readExtent(this.view, this.at + EntryField.EXTENT);
   }
 
   get blobOffsetBytes(): number {
@@ -98,7 +102,9 @@ export class Entry {
   }
 
   get expiresAt(): number {
-    return this.view.getUint32(this.at + EntryField.EXPIRES_AT, true);
+    const saved = this.view.getUint32(this.at + EntryField.EXPIRES_AT, true);
+    if (saved === Expiry.NEVER) return saved;
+    return Math.max(Expiry.LONG_AGO, saved - this.clockStepSeconds);
   }
 
   isExpired(nowSeconds: number): boolean {
@@ -120,7 +126,7 @@ export class Entry {
 
   /** As a signed integer. */
   get accessedAt(): number {
-    return this.view.getInt32(this.at + EntryField.ACCESSED_AT, true);
+    return (this.view.getInt32(this.at + EntryField.ACCESSED_AT, true) - this.clockStepSeconds) | 0;
   }
 
   get bucket(): number {

@@ -10,6 +10,7 @@ import { FileError } from "./file-error";
 import { Frame } from "./frame";
 import { FrameReader, NOWHERE } from "./frame-reader";
 import { type Job, type Outcome, Progress } from "./job";
+import type { OldLogs } from "./old-logs";
 import type { SavedFile } from "./saved-file";
 import { pendingFlushOf } from "./summary";
 
@@ -17,6 +18,10 @@ import { pendingFlushOf } from "./summary";
 export interface LoadSource extends SavedFile {
   /** A Progress, to which each shard adds the pages that it has passed. */
   progress: SharedArrayBuffer;
+  /** How far the calendar has been set back since the save. */
+  clockStepSeconds?: number;
+  /** Set for a state that another number of shards saved. */
+  oldLogs?: OldLogs;
 }
 
 export interface LoadResult {
@@ -38,10 +43,10 @@ export abstract class Loader implements Job<LoadResult> {
   protected readonly entry: Entry;
   protected readonly key = new Key();
   protected readonly value = new Value();
-  private readonly progress: Progress;
+  protected readonly progress: Progress;
   private readonly flushAtSeconds: number;
   private expired = 0;
-  private sliceBytes = 0;
+  protected sliceBytes = 0;
 
   /** Every token that the shard makes from now on is above `casFloor`. */
   constructor(
@@ -53,7 +58,8 @@ export abstract class Loader implements Job<LoadResult> {
     this.reader = new FrameReader(source.fd, source.header);
     this.entry = this.reader.entry;
     this.progress = new Progress(source.progress);
-    this.flushAtSeconds = pendingFlushOf(source.summary);
+    this.entry.clockStepSeconds = source.clockStepSeconds ?? 0;
+    this.flushAtSeconds = pendingFlushOf(source.summary) - this.entry.clockStepSeconds;
     store.editor.lastCas = Math.ceil(casFloor / shardCount) * shardCount + shardIndex + 1;
   }
 
@@ -61,7 +67,7 @@ export abstract class Loader implements Job<LoadResult> {
     try {
       if (this.progress.isCancelled) return this.end({ failure: "" });
       this.sliceBytes = 0;
-      if (!this.slice()) return this.store.keeper.isCongested ? POLL_MS : 0;
+      if (!this.slice()) return this.mustWait ? POLL_MS : 0;
     } catch (error) {
       if (!(error instanceof FileError)) throw error;
       this.progress.cancel();
@@ -77,9 +83,14 @@ export abstract class Loader implements Job<LoadResult> {
   /** Loads some more. Returns true once all is loaded. */
   protected abstract slice(): boolean;
 
-  /** True if the slice should end: it is long enough, or RAM is full until flash catches up. */
+  /** True while nothing can be loaded: RAM is full until flash catches up. */
+  protected get mustWait(): boolean {
+    return this.store.keeper.isCongested;
+  }
+
+  /** True if the slice should end. */
   protected get mustPause(): boolean {
-    return this.sliceBytes >= SLICE_BYTES || this.store.keeper.isCongested;
+    return this.sliceBytes >= SLICE_BYTES || this.mustWait;
   }
 
   protected nextFrame(): boolean {
@@ -161,8 +172,13 @@ export abstract class Loader implements Job<LoadResult> {
     else editor.renewCas(item);
   }
 
-  private end(outcome: Outcome<LoadResult>): number {
+  /** Called once, however the load ends. */
+  protected close(): void {
     this.reader.close();
+  }
+
+  private end(outcome: Outcome<LoadResult>): number {
+    this.close();
     this.outcome = outcome;
     return 0;
   }

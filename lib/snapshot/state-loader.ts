@@ -13,6 +13,7 @@ import { Frame, FrameKind } from "./frame";
 import { type LoadSource, Loader } from "./loader";
 import { RegionField } from "./region-entry";
 import { SavedRegions } from "./saved-regions";
+import { lastCasOf } from "./summary";
 
 /** A shard that stops under load may be a little over its limit, and the next one mends that. */
 const FIT_TOLERANCE = 1.05;
@@ -37,9 +38,8 @@ export class StateLoader extends Loader {
 
   /** `fileIndices` has the index of each saved flash file among the shard's, if it can be used. */
   constructor(store: Store, source: LoadSource, fileIndices: readonly number[]) {
-    const { shards } = source.summary;
-    super(store, source, Math.max(0, ...shards.map((shard) => shard.lastCas)));
-    const saved = shards[store.options.shardIndex];
+    super(store, source, lastCasOf(source.summary));
+    const saved = source.summary.shards[store.options.shardIndex];
     this.fits = (saved.ramBytes ?? Infinity) <= store.ram.limitBytes * FIT_TOLERANCE;
     this.keepsSlots = this.fits && saved.tableLayout === tableLayout();
     this.savedItems = saved.items;

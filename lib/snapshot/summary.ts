@@ -6,11 +6,18 @@ export interface Summary {
   writer: string;
   /** The moment that it shows, in Unix time. */
   savedAtMs: number;
+  /** The same moment, as the machine that wrote it counts from its boot. */
+  boot?: BootMoment;
   shards: ShardSummary[];
   /** Only in a state. */
   hashSeed?: [number, number];
   /** Only in a state: each shard's flash files, as they were left. */
   flashFiles?: FlashIdentity[][];
+}
+
+export interface BootMoment {
+  id: string;
+  monotonicMs: number;
 }
 
 export interface ShardSummary {
@@ -49,4 +56,9 @@ export function totalOf(
 /** Infinity if none was pending. */
 export function pendingFlushOf({ shards }: Summary): number {
   return Math.min(...shards.map(({ flushAtSeconds }) => flushAtSeconds ?? Infinity));
+}
+
+/** No token that the server had made is higher. */
+export function lastCasOf({ shards }: Summary): number {
+  return Math.max(0, ...shards.map((shard) => shard.lastCas));
 }

@@ -41,6 +41,13 @@ for (const version of readdirSync(FIXTURES)) {
     await holdsAll(t, { ...SERVER, dir, args: WARM });
   });
 
+  tap.test(`${version}: the state, with another -t`, async (t) => {
+    const fewer = await holdsAll(t, { ...SERVER, threads: 1, dir: unpacked(t), args: WARM });
+    t.match(fewer.log, "Changing from -t 2 to -t 1");
+    const more = await holdsAll(t, { ...SERVER, threads: 3, dir: unpacked(t), args: WARM });
+    t.match(more.log, /Keeping -t 2.* 8 MiB is less than the 12 MiB that -t 3 needs/);
+  });
+
   tap.test(`${version}: the snapshot`, async (t) => {
     await holdsAll(t, { threads: 3, dir: unpacked(t, ["snapshot"]), args: RESTORE });
   });

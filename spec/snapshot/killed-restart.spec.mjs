@@ -1,8 +1,9 @@
+import { cpSync, readdirSync } from "node:fs";
 import tap from "tap";
 import { Dataset } from "../support/dataset.mjs";
-import { startServer } from "../support/server.mjs";
+import { scratch, spawnServer, startServer } from "../support/server.mjs";
 import { inOrder, killAtEachStep } from "./killing.mjs";
-import { WARM, missesOf, storeAll } from "./servers.mjs";
+import { WARM, missesOf, preloading, storeAll } from "./servers.mjs";
 
 tap.setTimeout(300_000);
 
@@ -34,6 +35,21 @@ tap.test("killed at any step of a start, the state is whole or gone", async (t) 
     ...["unlink state", "fsync .", "write flash-0000.dcf", "fdatasync flash-0000.dcf"],
     "loadState",
   ]);
+});
+
+tap.test("killed amid a change of -t, it leaves no value and no old file", async (t) => {
+  const dir = scratch(t);
+  cpSync(first.dir, dir, { recursive: true });
+  // The first worker is loading when the second is about to be told to.
+  const env = preloading("kill-at-step.cjs", { STEPS_FROM: "loadState", KILL_AT_STEP: 2 });
+  const server = spawnServer(t, { ...OPTIONS, dir, threads: 2, env });
+  t.equal((await server.exited).signal, "SIGKILL");
+  t.match(server.log, /Changing from -t 1 to -t 2/);
+  await nextStartHas(t, dir, undefined);
+  t.same(
+    readdirSync(dir).filter((name) => name.startsWith("flash")),
+    ["flash-0000.dcf"],
+  );
 });
 
 tap.test("killed at any step of a stop, no overwritten or deleted value comes back", async (t) => {

@@ -7,6 +7,12 @@ import { storeMetaItems } from "./servers.mjs";
 
 const WAYS = {
   "a restart": { file: "state", first: WARM, next: WARM, save: (server) => server.stop() },
+  "a change of -t": {
+    file: "state",
+    first: WARM,
+    next: [...WARM, "-t", 3],
+    save: (server) => server.stop(),
+  },
   "a restore": {
     file: "snapshot",
     first: SNAPSHOTS,
@@ -75,6 +81,29 @@ for (const [name, way] of Object.entries(WAYS)) {
     },
   );
 }
+
+policyScenario("lifetimes hold when the clock is set back", async (t, start) => {
+  const options = { dir: scratch(t), flash: "8m", flashOnly: true, args: WARM };
+  const first = await start(options);
+  let client = await first.connect();
+  await client.set("small", "x", { exptime: 400 });
+  await client.set("large", valueOf("large", 0, 2000), { exptime: 400 });
+  await client.set("endless", "x");
+  await client.command("flush_all 1000");
+  await first.stop();
+
+  const second = await start({ ...options, env: later(-3600) });
+  t.match(second.log, /set back 3600 s/);
+  client = await second.connect();
+  for (const key of ["small", "large"]) {
+    const ttl = Number((await client.meta(`mg ${key} t`)).flags.t);
+    t.ok(ttl > 300 && ttl <= 400, `${key} has ${ttl} s to live`);
+  }
+  t.equal((await client.meta("mg endless t")).flags.t, "-1");
+  await second.stop();
+  const third = await start({ ...options, env: later(-3600 + 1002) });
+  t.equal((await third.stats()).curr_items, 0, "the flush has moved too");
+});
 
 policyScenario("a restore does not repeat tokens made after the snapshot", async (t, start) => {
   const first = await start({ threads: 3, args: SNAPSHOTS });

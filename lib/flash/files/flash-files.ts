@@ -8,6 +8,8 @@ import { oldFileAt, refuseDevice, removeOldFile } from "./flash-place";
 import { LockedFlashFile } from "./locked-flash-file";
 
 export interface FlashDevice extends Readonly<DeviceConfig>, DevicePlan {
+  /** Devices with the same number share their free space. */
+  filesystem: number;
   /** One for each shard. */
   readonly files: LockedFlashFile[];
   /** From a run with more shards. */
@@ -22,6 +24,8 @@ export function flashFilePath(prefix: string, shard: number): string {
 /** A server's flash files. Opening them changes nothing; `reset` or `adopt` begins the run. */
 export class FlashFiles {
   readonly devices: FlashDevice[] = [];
+  /** What `replace` has taken the names of. */
+  private readonly retired: LockedFlashFile[] = [];
 
   constructor(
     wanted: readonly DeviceConfig[],
@@ -65,6 +69,31 @@ export class FlashFiles {
     );
   }
 
+  /**
+   * Starts empty in new files. The old ones stay open until `closeRetired`, but have no names, so
+   * the kernel frees them if the process dies. Returns each shard's files.
+   */
+  replace(): FlashFile[][] {
+    for (const { prefix, files, leftovers } of this.devices) {
+      const old = [...files.splice(0), ...leftovers.splice(0)];
+      this.retired.push(...old);
+      // Last first, as in `removeLeftovers`.
+      for (const file of old.toReversed()) file.remove();
+      this.openShards(prefix, files);
+    }
+    return this.beginRun((file, device) => file.resetFrugally(device.fileLimitBytes));
+  }
+
+  closeRetired(): void {
+    for (const file of this.retired.splice(0)) file.close();
+  }
+
+  /** The file of that id, if it is among those that were found, whatever the number of shards. */
+  find(fileId: string): LockedFlashFile | undefined {
+    const found = this.devices.flatMap(({ files, leftovers }) => [...files, ...leftovers]);
+    return found.find((file) => file.previous?.fileId === fileId);
+  }
+
   /** One shard's files, in the order that `reset` and `adopt` give them. */
   ofShard(shard: number): LockedFlashFile[] {
     return this.devices.map((device) => device.files[shard]);
@@ -88,6 +117,7 @@ export class FlashFiles {
   }
 
   close(): void {
+    this.closeRetired();
     for (const { files, leftovers } of this.devices) {
       for (const file of [...files.splice(0), ...leftovers.splice(0)]) file.close();
     }
@@ -105,12 +135,9 @@ export class FlashFiles {
     const directory = dirname(flashFilePath(prefix, 0));
     refuseDevice(prefix, directory);
     const plan = { fileLimitBytes: 0, removesOldFile: false, isSqueezed: false };
-    const device: FlashDevice = { ...config, ...plan, files: [], leftovers: [] };
+    const device: FlashDevice = { ...config, ...plan, filesystem: 0, files: [], leftovers: [] };
     this.devices.push(device);
-    // Every server locks shard 0 first, so two of them collide whatever their numbers of shards.
-    for (let shard = 0; shard < this.shards; shard++) {
-      device.files.push(LockedFlashFile.open(flashFilePath(prefix, shard), shard));
-    }
+    this.openShards(prefix, device.files);
     for (let shard = this.shards; existsSync(flashFilePath(prefix, shard)); shard++) {
       try {
         device.leftovers.push(LockedFlashFile.open(flashFilePath(prefix, shard), shard));
@@ -123,9 +150,16 @@ export class FlashFiles {
       (sum, file) => sum + file.heldBytes,
       0,
     );
-    const filesystem = statSync(directory).dev;
+    const filesystem = (device.filesystem = statSync(directory).dev);
     const { freeBytes } = device.files[0];
     return { ...config, filesystem, freeBytes, heldBytes, oldFile: oldFileAt(prefix) };
+  }
+
+  /** Every server locks shard 0 first, so two of them collide whatever their numbers of shards. */
+  private openShards(prefix: string, into: LockedFlashFile[]): void {
+    for (let shard = 0; shard < this.shards; shard++) {
+      into.push(LockedFlashFile.open(flashFilePath(prefix, shard), shard));
+    }
   }
 
   private beginRun(

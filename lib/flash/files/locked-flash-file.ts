@@ -14,6 +14,7 @@ import { posix } from "../../io/posix";
 const { O_CREAT, O_EXCL, O_NOFOLLOW, O_RDWR } = fs.constants;
 const MODE = 0o600;
 const MIN_PAGE_BYTES = 4096;
+export const FRUGAL_STEP_BYTES = 4 * 1024 * 1024;
 const INITIAL_BYTES = 256 * 1024 * 1024;
 
 const newId = () => randomBytes(ID_BYTES).toString("hex");
@@ -47,7 +48,7 @@ export class LockedFlashFile {
 
   private constructor(
     readonly path: string,
-    private readonly fd: number,
+    readonly fd: number,
     shard: number,
     readonly isNew: boolean,
   ) {
@@ -73,6 +74,12 @@ export class LockedFlashFile {
   /** Begins a run that has no use for the contents. */
   reset(maxBytes: number): FlashFile {
     return this.beginRun(Math.min(INITIAL_BYTES, maxBytes), maxBytes);
+  }
+
+  /** Like `reset`, but the file takes disk only as it fills, until its `growBytes` is cleared. */
+  resetFrugally(maxBytes: number): FlashFile {
+    const sizeBytes = Math.min(FlashLayout.HEADER_BYTES + FRUGAL_STEP_BYTES, maxBytes);
+    return { ...this.beginRun(sizeBytes, maxBytes), growBytes: FRUGAL_STEP_BYTES };
   }
 
   /** Begins a run that keeps the contents, as far as they lie within `maxBytes`. */

@@ -7,6 +7,7 @@ import type { SavedFile } from "../../snapshot/saved-file";
 import { totalOf } from "../../snapshot/summary";
 import type { RemoteWorker } from "../control";
 import { releaseIdleCode } from "../process/idle-code";
+import { clockStepSeconds } from "./clock-step";
 import { formatBytes } from "../../base/format-bytes";
 
 const PROGRESS_EVERY_MS = 2000;
@@ -38,7 +39,13 @@ export async function load(
   releaseIdleCode();
   const startMs = performance.now();
   const progress = new Progress();
-  const source = { ...file, progress: progress.buffer };
+  const stepSeconds = clockStepSeconds(file.summary);
+  if (stepSeconds > 0) {
+    log(
+      `The clock has been set back ${stepSeconds} s since the save, so expiry times move with it.`,
+    );
+  }
+  const source = { ...file, progress: progress.buffer, clockStepSeconds: stepSeconds };
   const pages = (passes * workers.length * file.header.fileBytes) / Frame.PAGE_BYTES;
   const results = await awaitAll(
     workers.map((worker, shard) => start(worker, source, shard)),

@@ -3,9 +3,10 @@ import { OperatorError } from "../../base/operator-error";
 import type { SaveTarget } from "../../snapshot/frame-writer";
 import { FileKind } from "../../snapshot/header";
 import { Progress } from "../../snapshot/job";
-import { totalOf } from "../../snapshot/summary";
+import { type Summary, totalOf } from "../../snapshot/summary";
 import type { Cluster, SnapshotStatus } from "../cluster";
 import { formatBytes } from "../../base/format-bytes";
+import { bootMoment } from "./clock-step";
 import { InheritedSnapshot } from "./inherited-snapshot";
 import { PartialFile } from "./partial-file";
 import { awaitSave, countOf, secondsSince } from "./shard-jobs";
@@ -117,10 +118,10 @@ export class Snapshots implements SnapshotStatus {
     try {
       const target = partial.begin(FileKind.SNAPSHOT);
       this.progress = new Progress(target.progress);
-      const savedAtMs = await this.beginOnAllShards(target);
+      const moment = await this.beginOnAllShards(target);
       const jobs = workers.map((worker) => worker.awaitSnapshot());
       const shards = await awaitSave(jobs, target.progress, `Writing the snapshot ${path}`, log);
-      const summary = { writer: version, savedAtMs, shards };
+      const summary = { writer: version, ...moment, shards };
       const bytes = await partial.commit(target, FileKind.SNAPSHOT, summary);
       const damaged = shards.reduce(
         (sum, { stubs, values }) => sum + Math.max(0, stubs - values),
@@ -138,14 +139,14 @@ export class Snapshots implements SnapshotStatus {
    * With no command on its way, any instant of the pause is the same moment for every shard.
    * Returns its time.
    */
-  private async beginOnAllShards(target: SaveTarget): Promise<number> {
+  private async beginOnAllShards(target: SaveTarget): Promise<Pick<Summary, "savedAtMs" | "boot">> {
     const { cluster } = this;
     const { workers } = cluster;
     await Promise.all(workers.map((worker) => worker.pauseCommands()));
     await Promise.all(workers.map((worker) => worker.finishCommands()));
-    const momentMs = Math.floor(cluster.nowMs());
+    const moment = { savedAtMs: Math.floor(cluster.nowMs()), boot: bootMoment() };
     await Promise.all(workers.map((worker) => worker.beginSnapshot(target)));
     await Promise.all(workers.map((worker) => worker.resumeCommands()));
-    return momentMs;
+    return moment;
   }
 }

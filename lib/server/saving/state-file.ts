@@ -11,6 +11,7 @@ import { directlyIfPossible } from "../../io/direct-io";
 import type { FlashFiles } from "../../flash/files/flash-files";
 import { formatBytes } from "../../base/format-bytes";
 import type { LockedFlashFile } from "../../flash/files/locked-flash-file";
+import { bootMoment } from "./clock-step";
 import { PartialFile, syncDirectoryOf } from "./partial-file";
 import { awaitSave, countOf, secondsSince } from "./shard-jobs";
 
@@ -75,7 +76,7 @@ export class StateFile {
     const startMs = performance.now();
     try {
       const target = partial.begin(FileKind.STATE);
-      const savedAtMs = Math.floor(cluster.nowMs());
+      const moment = { savedAtMs: Math.floor(cluster.nowMs()), boot: bootMoment() };
       const jobs = cluster.workers.map((worker) => worker.saveState(target));
       // The device empties its cache meanwhile, which leaves little for the sync that counts.
       const synced = flash.sync();
@@ -84,7 +85,7 @@ export class StateFile {
       const [shards] = await Promise.all([saved, synced]);
       await flash.sync();
       const flashFiles = shards.map((_, shard) => flash.ofShard(shard).map(identityOf));
-      const summary = { writer: cluster.version, savedAtMs, shards, hashSeed, flashFiles };
+      const summary = { writer: cluster.version, ...moment, shards, hashSeed, flashFiles };
       const bytes = await partial.commit(target, FileKind.STATE, summary);
       const size = `${countOf(totalOf(shards, "items"))}, ${formatBytes(bytes)}`;
       log(`Saved the state ${path}: ${size}, in ${secondsSince(startMs)}.`);

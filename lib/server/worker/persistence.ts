@@ -1,6 +1,7 @@
 import { bug } from "../../base/bug";
 import type { SaveEnvironment } from "../../snapshot/frame-writer";
 import type { Job, Outcome } from "../../snapshot/job";
+import { MovingLoader } from "../../snapshot/moving-loader";
 import { SnapshotLoader } from "../../snapshot/snapshot-loader";
 import { SnapshotSaver } from "../../snapshot/snapshot-saver";
 import { StateLoader } from "../../snapshot/state-loader";
@@ -55,8 +56,14 @@ export function persistenceHandlers(worker: Worker): Pick<CallHandlers, keyof Pe
       };
       when(worker, () => !shard.isReadingFlash, save);
     },
-    loadState: (source, fileIndices) => (answer) =>
-      run(worker, new StateLoader(store, source, fileIndices), answer),
+    loadState: (source, fileIndices) => (answer) => {
+      const { oldLogs } = source;
+      if (!oldLogs) return run(worker, new StateLoader(store, source, fileIndices), answer);
+      run(worker, new MovingLoader(store, source, oldLogs), (outcome) => {
+        for (const file of worker.setup.flashFiles) file.growBytes = undefined;
+        answer(outcome);
+      });
+    },
     loadSnapshot: (source) => (answer) => run(worker, new SnapshotLoader(store, source), answer),
   };
 }
