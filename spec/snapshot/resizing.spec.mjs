@@ -63,8 +63,8 @@ policyScenario(
   "another -t takes every item over, from a log that has wrapped",
   async (t, start) => {
     const args = [...WARM, "-I", "3m"];
-    const restart = restarter(t, start, { threads: 2, memoryMiB: 12, flash: "128m", args });
-    const churn = Dataset.ofBytes("churn", 32 * MiB, [4000, 9000, 100_000, 200_000]);
+    const restart = restarter(t, start, { threads: 2, memoryMiB: 12, flash: "64m", args });
+    const churn = Dataset.ofBytes("churn", 14 * MiB, [4000, 9000, 100_000, 200_000]);
     const data = [...everySize(), new Dataset("vast", 2, 2_500_000), churn.atVersion(4)];
     const first = await restart();
     await storeAll(
