@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
 /** Long enough for a loaded machine or a sanitizer build: a wait this long has failed. */
-export const PATIENCE_MS = 30_000;
+export const PATIENCE_MS = Number(process.env.DASHCACHED_TEST_PATIENCE_MS ?? 30_000);
 
 /**
  * Polls until `condition` gives something truthy, and gives that. `what`, a string or a function
