@@ -5,7 +5,7 @@
 namespace dashcached {
 namespace {
 
-BlobHeap* Create() { return new BlobHeap(); }
+BlobHeap* Create(size_t resident_max_bytes) { return new BlobHeap(resident_max_bytes); }
 void Destroy(BlobHeap* heap) { delete heap; }
 const void* TotalAddress(const BlobHeap* heap) { return heap->total_bytes(); }
 char* Allocate(BlobHeap* heap, size_t size_bytes, bool must_be_cold) {

@@ -11,7 +11,6 @@ namespace {
 
 constexpr size_t kBlobMaxBytes = (size_t{1} << 30) + (size_t{64} << 10);
 constexpr size_t kReservationBytes = size_t{256} << 20;
-constexpr size_t kResidentMaxBytes = size_t{6} << 20;
 
 static_assert(std::atomic<double>::is_always_lock_free, "JS reads the total as a plain double");
 
@@ -53,11 +52,11 @@ void BlobHeap::Release(const char* address) {
 
   const size_t capacity_bytes = blob.size_class.capacity_bytes;
   AddToTotal(-static_cast<double>(capacity_bytes));
-  if (capacity_bytes > kResidentMaxBytes) return MakeCold(blob, lock);
+  if (capacity_bytes > resident_max_bytes_) return MakeCold(blob, lock);
 
   resident_.push_back(&blob);
   resident_bytes_ += capacity_bytes;
-  while (resident_bytes_ > kResidentMaxBytes) {
+  while (resident_bytes_ > resident_max_bytes_) {
     Blob& oldest = *resident_.front();
     resident_.erase(resident_.begin());
     resident_bytes_ -= oldest.size_class.capacity_bytes;

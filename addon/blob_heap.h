@@ -19,6 +19,8 @@ namespace dashcached {
 // but the few most recently freed ranges have their pages given back to the kernel.
 class BlobHeap {
  public:
+  explicit BlobHeap(size_t resident_max_bytes) : resident_max_bytes_(resident_max_bytes) {}
+
   // Whole pages, in eight classes per doubling.
   static size_t CapacityFor(size_t size_bytes);
 
@@ -70,6 +72,7 @@ class BlobHeap {
   void AddToTotal(double bytes);
   void MakeCold(Blob& blob, std::unique_lock<std::mutex>& lock);
 
+  const size_t resident_max_bytes_;
   std::mutex mutex_;
   std::deque<Reservation> reservations_;
   std::map<const char*, const Reservation*> reservation_by_address_;

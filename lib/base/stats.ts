@@ -96,6 +96,9 @@ export enum Gauge {
   /** RAM held by records and values. */
   bytes,
   hash_bytes,
+  /** What the ledger counts against its clients, and how many accounts wait for more. */
+  client_memory_bytes,
+  client_memory_waiters,
   /** Items whose value is on flash, whether or not a copy is in RAM. */
   tiered_entries,
   tiered_entries_bytes,

@@ -4,17 +4,9 @@ import type { TlsMode } from "../io/interfaces";
 import { ExitCode, OperatorError } from "../base/operator-error";
 import type { ProtocolChoice } from "../protocol/codec";
 import type { ListenerConfig } from "../server/config";
+import type { ListenEntry } from "./listen-entry";
 import type { Settings } from "./settings";
 import { BadValue, readChoice, readPort } from "./values";
-
-/** One entry of `-l`. What it leaves unset comes from `-p`, `-B` and `-Z`. */
-export interface ListenEntry {
-  host: string;
-  port?: number;
-  protocol?: ProtocolChoice;
-  tls?: TlsMode;
-  tag?: string;
-}
 
 export const LOOPBACK = "127.0.0.1";
 const DEFAULT_PORT = 11211;

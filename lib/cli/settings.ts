@@ -1,7 +1,7 @@
 import { OperatorError } from "../base/operator-error";
 import type { ProtocolChoice } from "../protocol/codec";
 import type { Config, FlashConfig, TlsConfig } from "../server/config";
-import type { ListenEntry } from "./listeners";
+import type { ListenEntry } from "./listen-entry";
 import { BadValue } from "./values";
 
 type SameAsConfig = Omit<

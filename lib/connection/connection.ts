@@ -2,7 +2,8 @@ import type { Clock, Network, Socket, SocketHandler } from "../io/interfaces";
 import type { Block } from "../io/block";
 import { Counter } from "../base/stats";
 import { Intake, type IntakeParts, Phase } from "./intake";
-import type { MemoryGate, Waiter } from "./memory-gate";
+import { Account, type AccountHolder, LedgerLimit, Side } from "../memory/ledger";
+import type { ClosingLog } from "./closing-log";
 import type { ReplyQueue } from "./reply-queue";
 import type { ReplySpace } from "./reply-space";
 import { ReplyWindow } from "./reply-window";
@@ -18,14 +19,14 @@ import type {
 const BATCH_WAIT_MS = 1;
 const BATCH_BYTES = 16 * 1024;
 /** A connection that waits for an admin reply is read this far, to notice if its client leaves. */
-const LOOK_AHEAD_BYTES = 4096;
+const LOOK_AHEAD_BYTES = 256;
 /** More than any queue holds. */
 const ALL_BYTES = 2 ** 31 - 1;
 
 /** The worker, as its connections need it. */
 export interface ConnectionOwner extends IntakeParts {
   readonly space: ReplySpace;
-  readonly gate: MemoryGate;
+  readonly closingLog: ClosingLog;
   readonly clock: Clock;
   readonly network: Network;
   readonly watchesConnections: boolean;
@@ -48,6 +49,16 @@ export const enum Outlook {
   BATCHING,
 }
 
+/** The memory that a connection holds and that only its client can free, by sending or reading. */
+export const enum Holding {
+  NOTHING,
+  /** Part of a command. */
+  INPUT,
+  REPLIES,
+  /** Only large values that belong to items, or did when they were asked for. */
+  SHARED_VALUES,
+}
+
 const enum Link {
   OPEN,
   CLOSING,
@@ -55,13 +66,16 @@ const enum Link {
 }
 
 /** One client. Events only note what happened. `advance` acts on them, once in a turn. */
-export class Connection implements SocketHandler, Waiter {
+export class Connection implements SocketHandler, AccountHolder {
   readonly intake: Intake;
   /** When bytes last moved in either direction. */
   activeAtMs: number;
-  /** Bytes received and sent since someone last set this to 0. */
-  movedBytes = 0;
+  /** The stall monitor's notes: what `measureProgress` last gave, and since when. */
+  lastProgress = NaN;
+  progressAtMs = NaN;
   isScheduled = false;
+  private readonly input: Account;
+  private readonly output: Account;
   private readonly window: ReplyWindow;
   private readonly queue: ReplyQueue;
   private readonly socket: Socket;
@@ -71,7 +85,6 @@ export class Connection implements SocketHandler, Waiter {
   private isReceiving = false;
   private isSending = false;
   private hasInputEnded = false;
-  private isAtGate = false;
   private isAdminRunning = false;
   private isWatching = false;
   private onDrained: ((isOpen: boolean) => void) | undefined = undefined;
@@ -86,10 +99,12 @@ export class Connection implements SocketHandler, Waiter {
   ) {
     this.activeAtMs = owner.clock.nowMs;
     this.counters = owner.settings.counters;
-    this.window = new ReplyWindow(owner.space, this);
+    const input = (this.input = new Account(owner.ledger, Side.INPUT, this));
+    const output = (this.output = new Account(owner.ledger, Side.OUTPUT, this));
+    this.window = new ReplyWindow(owner.space, input, output, this);
     this.queue = this.window.queue;
     this.intake = new Intake(client, fd, terms.protocol, this.window, owner);
-    this.socket = owner.network.open(fd, terms.tls, this, owner.pool);
+    this.socket = owner.network.open(fd, terms.tls, this, { input, output });
     if (owner.watchesConnections) owner.emit({ kind: "accepted", connection: this.identify() });
     this.wake();
   }
@@ -103,16 +118,16 @@ export class Connection implements SocketHandler, Waiter {
     return this.isReceiving && this.queue.isEmpty && this.intake.takesInput;
   }
 
-  /** True if it holds memory that only its client's reading or writing can free. */
-  get holdsMemoryForClient(): boolean {
-    const { phase, backlog } = this.intake;
-    if (this.isSending) return true;
-    return this.isReceiving && (phase === Phase.GATHERING || backlog.sizeBytes > LOOK_AHEAD_BYTES);
+  get holding(): Holding {
+    const { input, output } = this;
+    const holdsInput = input.heldBytes > LedgerLimit.EXEMPT_BYTES || input.isSenior;
+    if (!this.isSending) return holdsInput && this.isReceiving ? Holding.INPUT : Holding.NOTHING;
+    if (holdsInput || output.heldBytes > LedgerLimit.EXEMPT_BYTES) return Holding.REPLIES;
+    return this.queue.readyBytes > output.heldBytes ? Holding.SHARED_VALUES : Holding.NOTHING;
   }
 
-  /** True if it holds part of a long line, and may not receive the rest yet. */
-  get awaitsLineMemory(): boolean {
-    return this.isAtGate && this.intake.phase === Phase.COMMANDS;
+  measureProgress(): number {
+    return this.socket.measureProgress();
   }
 
   summarize(): ConnectionSummary {
@@ -139,7 +154,7 @@ export class Connection implements SocketHandler, Waiter {
   onFilled(bytes: number): void {
     this.isReceiving = false;
     this.noteMoved(Counter.bytes_read, bytes);
-    this.intake.onValueFilled(bytes);
+    this.intake.onFilled(bytes);
     this.queue.report();
   }
 
@@ -155,19 +170,28 @@ export class Connection implements SocketHandler, Waiter {
     this.queue.consume(bytes);
   }
 
-  onError(): void {
-    this.close("error");
+  onError(cause: string | undefined): void {
+    this.close("error", cause);
   }
 
   onClosed(): void {
     this.link = Link.CLOSED;
-    this.intake.abandon();
+    this.intake.release();
     this.wake();
   }
 
-  onAdmitted(): void {
-    this.isAtGate = false;
-    if (this.isOpen && this.intake.phase === Phase.COMMANDS) this.receive();
+  isOnlyShortOfMemory(side: Side): boolean {
+    return side === Side.OUTPUT || this.queue.isEmpty;
+  }
+
+  onRoom(side: Side): void {
+    if (side === Side.OUTPUT) {
+      this.advanceOutput();
+    } else {
+      if (this.canDecode) this.intake.resume();
+      this.receiveIfWanted();
+    }
+    this.queue.report();
     this.wake();
   }
 
@@ -176,6 +200,9 @@ export class Connection implements SocketHandler, Waiter {
     if (!this.isOpen) return onDrained(false);
     const request = this.intake.adminCall?.request;
     this.isWatching = request?.protocol === "text" && request.words[0] === "watch";
+    // A watcher takes no more commands, so nothing else would ever free its input.
+    if (this.isWatching) this.intake.release();
+    this.window.releaseAdminReservation();
     this.queue.append(bytes);
     this.onDrained = onDrained;
     this.wake();
@@ -184,6 +211,7 @@ export class Connection implements SocketHandler, Waiter {
   /** Sends the end of an admin reply, and goes on to the next command. */
   finish(bytes: Uint8Array): void {
     if (!this.isOpen) return;
+    this.window.releaseAdminReservation();
     this.queue.append(bytes);
     this.isAdminRunning = false;
     this.intake.endAdmin();
@@ -194,12 +222,15 @@ export class Connection implements SocketHandler, Waiter {
   end(reason: CloseReason): void {
     if (!this.isOpen) return;
     this.closeReason = reason;
-    this.intake.phase = Phase.ENDED;
+    this.intake.end();
     this.wake();
   }
 
-  /** Commands already read still take effect, but their replies are dropped. */
-  close(reason: CloseReason): void {
+  /**
+   * Commands already read still take effect, but their replies are dropped. `cause` is given, as a
+   * clause for the log, if the closing is the server's decision.
+   */
+  close(reason: CloseReason, cause?: string): void {
     if (!this.isOpen) return;
     this.end(reason);
     this.link = Link.CLOSING;
@@ -208,6 +239,9 @@ export class Connection implements SocketHandler, Waiter {
     if (owner.watchesConnections || this.isAdminRunning) {
       owner.emit({ kind: "closed", client, connection: this.identify(), reason });
     }
+    if (cause !== undefined) owner.closingLog.add(this.identify().address, cause);
+    this.output.settle();
+    this.window.releaseAdminReservation();
     owner.onClosing();
     this.socket.close();
     this.settleWrite();
@@ -218,50 +252,51 @@ export class Connection implements SocketHandler, Waiter {
     if (this.link !== Link.OPEN) return this.drainToNowhere();
     if (queue.readyBytes === 0 || window.isWanted) queue.consume(0);
     if (window.isWanted) window.grantWhatFits(this.owner.router);
-    this.advanceIntake();
+    if (this.canDecode) {
+      this.intake.resume();
+      if (this.canDecode) this.wake();
+    }
+    if (this.intake.phase === Phase.ADMIN) this.startAdminIfDue();
     queue.report();
 
     if (queue.isEmpty) {
       this.settleWrite();
       if (this.hasNothingToCome) {
-        this.close(this.intake.hasFaulted ? "error" : this.closeReason);
+        if (this.intake.hasFaulted) this.close("error", "its input broke the protocol");
+        else this.close(this.closeReason);
         return Outlook.RESTING;
       }
     }
     const outlook = this.send();
-    if (this.wantsInput) {
-      if (this.owner.gate.admitsInput(this)) this.receive();
-      else this.isAtGate = true;
-    }
+    this.receiveIfWanted();
     return outlook;
   }
 
-  private advanceIntake(): void {
-    const { intake, window } = this;
-    if (intake.phase === Phase.AWAITING_MEMORY && !this.isAtGate) {
-      this.isAtGate = !this.owner.gate.admitsValue(this);
-    }
-    if (this.canDecode) {
-      intake.resume();
-      const needsGate = intake.phase === Phase.AWAITING_MEMORY;
-      if (needsGate || this.canDecode) this.wake();
-    }
-    const isDue = intake.phase === Phase.ADMIN && !this.isAdminRunning;
-    if (isDue && intake.adminCall && this.queue.placeCount === 0 && window.isOpen) {
-      this.isAdminRunning = true;
-      this.owner.emit({ kind: "admin", client: this.client, ...intake.adminCall });
-    }
+  private advanceOutput(): void {
+    if (this.window.isWanted) this.window.grantWhatFits(this.owner.router);
+    else if (this.intake.phase === Phase.ADMIN) this.startAdminIfDue();
+    // Whatever it waited for is settled, or waits anew, so no overdraft is left for a later reply.
+    this.output.mayOverdraw = false;
+  }
+
+  private startAdminIfDue(): void {
+    const { adminCall } = this.intake;
+    if (adminCall === undefined || this.isAdminRunning || !this.queue.isEmpty) return;
+    if (!this.window.reserveForAdmin()) return;
+    this.isAdminRunning = true;
+    this.owner.emit({ kind: "admin", client: this.client, ...adminCall });
   }
 
   private get canDecode(): boolean {
     const { intake } = this;
-    if (intake.isHungry || !intake.takesInput || !this.owner.router.mode.takesInput) return false;
+    if (intake.isHungry || !intake.takesInput || this.input.isWaiting) return false;
+    if (!this.owner.router.mode.takesInput) return false;
     return intake.phase !== Phase.COMMANDS || this.window.isOpen;
   }
 
   private get wantsInput(): boolean {
     const { intake } = this;
-    if (this.isReceiving || this.hasInputEnded || this.isAtGate) return false;
+    if (this.isReceiving || this.hasInputEnded || this.input.isWaiting) return false;
     if (intake.phase === Phase.ADMIN) return intake.backlog.sizeBytes < LOOK_AHEAD_BYTES;
     if (!intake.isHungry || !intake.takesInput) return false;
     return intake.phase !== Phase.COMMANDS || this.window.isOpen;
@@ -288,11 +323,8 @@ export class Connection implements SocketHandler, Waiter {
     return Outlook.SENDING;
   }
 
-  private receive(): void {
-    this.isReceiving = true;
-    const value = this.intake.backlog.sizeBytes === 0 ? this.intake.largeValue : undefined;
-    if (value === undefined || value.roomBytes === 0) this.socket.receive();
-    else this.socket.receiveInto(value.nextAddress, value.roomBytes);
+  private receiveIfWanted(): void {
+    if (this.wantsInput) this.isReceiving = this.intake.receiveFrom(this.socket);
   }
 
   /** Only while the socket is open. */
@@ -322,7 +354,6 @@ export class Connection implements SocketHandler, Waiter {
 
   private noteMoved(counter: Counter, bytes: number): void {
     this.counters[counter] += bytes;
-    this.movedBytes += bytes;
     this.activeAtMs = this.owner.clock.nowMs;
     this.wake();
   }

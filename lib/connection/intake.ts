@@ -1,7 +1,9 @@
-import type { BlobHeap } from "../memory/blobs";
-import type { BufferPool } from "../memory/buffer-pool";
-import { ByteQueue } from "../io/byte-queue";
 import type { Block } from "../io/block";
+import { ByteQueue } from "../io/byte-queue";
+import type { Socket } from "../io/interfaces";
+import type { BlobHeap } from "../memory/blobs";
+import { BufferPool } from "../memory/buffer-pool";
+import type { Account, Ledger } from "../memory/ledger";
 import type {
   AdminRequest,
   Decoder,
@@ -11,30 +13,30 @@ import type {
 } from "../protocol/codec";
 import { createDecoder } from "../protocol/decoder";
 import type { Command } from "../shard/command";
-import { LargeValue } from "./large-value";
 import type { Previewer } from "./previewer";
 import type { ReplyWindow } from "./reply-window";
 import type { Router } from "./router";
+import { Upload } from "./upload";
 
-/** What a connection's next input is for. From AWAITING_MEMORY on, it is left where it is. */
+/** What a connection's next input is for. From ADMIN on, it is left where it is. */
 export const enum Phase {
   COMMANDS,
   SKIPPING,
-  GATHERING,
-  /** Before GATHERING. */
-  AWAITING_MEMORY,
+  UPLOAD,
   ADMIN,
   ENDED,
 }
 
 /** One connection takes no more input than this at a time, so that the others get their turn. */
 const SLICE_BYTES = 64 * 1024;
+/** The least room that is made for the rest of a line, whose length is not known. */
+const LINE_STEP_BYTES = 256;
 
 export interface IntakeParts {
   readonly settings: ProtocolSettings;
   readonly router: Router;
   readonly previewer: Previewer;
-  readonly pool: BufferPool;
+  readonly ledger: Ledger;
   readonly heap: BlobHeap;
 }
 
@@ -45,12 +47,13 @@ export class Intake implements RequestSink {
   isHungry = true;
   /** Input that could not be used when it came. */
   readonly backlog: ByteQueue;
-  largeValue: LargeValue | undefined = undefined;
   /** Set in phase ADMIN. `pipelined` is true if it came while earlier replies were unsent. */
   adminCall: { request: AdminRequest; pipelined: boolean } | undefined = undefined;
   /** True if it ended on input that breaks the protocol. */
   hasFaulted = false;
+  private upload: Upload | undefined = undefined;
   private skipBytes = 0;
+  private readonly account: Account;
   private readonly decoder: Decoder;
   private readonly router: Router;
   private readonly previewer: Previewer;
@@ -62,24 +65,37 @@ export class Intake implements RequestSink {
     private readonly window: ReplyWindow,
     private readonly parts: IntakeParts,
   ) {
-    this.backlog = new ByteQueue(parts.pool);
+    this.account = window.queue.input;
+    this.backlog = new ByteQueue(this.account);
     this.decoder = createDecoder(protocol, parts.settings, this, fd);
     this.router = parts.router;
     this.previewer = parts.previewer;
   }
 
   get takesInput(): boolean {
-    return this.phase < Phase.AWAITING_MEMORY;
-  }
-
-  /** False once every value that it gathered has reached its shard, or been dropped. */
-  get mayHoldValue(): boolean {
-    return this.phase === Phase.GATHERING || this.window.queue.placeCount > 0;
+    return this.phase < Phase.ADMIN;
   }
 
   /** True between a command and the end of its value. */
   get awaitsValue(): boolean {
-    return this.largeValue !== undefined || this.decoder.neededBytes > 0;
+    return this.upload !== undefined || this.decoder.neededBytes > 0;
+  }
+
+  /**
+   * Asks the socket for more. Between commands that takes no memory. The rest of a command goes
+   * where the ledger has allowed room for it. If it allows none, the account waits, the input
+   * stays in the kernel, and this returns false.
+   */
+  receiveFrom(socket: Socket): boolean {
+    const { account, upload } = this;
+    if (this.backlog.sizeBytes > 0 && this.phase === Phase.COMMANDS)
+      return this.receiveRest(socket);
+    if (upload?.hasBegun === true && !upload.makeRoom(0)) return false;
+    if (!account.allowsOrWaits(socket.neededBytes)) return false;
+    if (upload === undefined || upload.roomBytes === 0) socket.receive();
+    else socket.receiveInto(upload.nextAddress, upload.roomBytes);
+    if (upload === undefined) account.mayOverdraw = false;
+    return true;
   }
 
   /** Commands are decoded where the socket left them. Only an unused rest is copied. */
@@ -94,12 +110,12 @@ export class Intake implements RequestSink {
     if (at < end) backlog.append(input, at, end);
   }
 
-  /** So many bytes of the large value have been received where they will stay. */
-  onValueFilled(bytes: number): void {
-    const value = this.largeValue;
-    if (value === undefined || this.phase !== Phase.GATHERING) return;
-    value.onFilled(bytes);
-    if (value.isComplete) this.resume();
+  /** So many bytes have been received where `receiveFrom` asked for them. */
+  onFilled(bytes: number): void {
+    if (this.phase === Phase.ENDED) return;
+    if (this.upload === undefined) this.backlog.end += bytes;
+    else this.upload.onFilled(bytes);
+    this.resume();
   }
 
   resume(): void {
@@ -108,24 +124,23 @@ export class Intake implements RequestSink {
     backlog.shrink();
   }
 
-  /** Ends phase AWAITING_MEMORY. */
-  startGathering(): void {
-    this.largeValue?.allocate();
-    this.phase = Phase.GATHERING;
-  }
-
   /** Ends phase ADMIN. */
   endAdmin(): void {
     this.adminCall = undefined;
     if (this.phase === Phase.ADMIN) this.phase = Phase.COMMANDS;
   }
 
-  /** Takes no more input, and gives up the memory that it holds. Not for use within a command. */
-  abandon(): void {
+  /** Takes no more input. */
+  end(): void {
     this.phase = Phase.ENDED;
+    this.account.settle();
+  }
+
+  /** Gives up its memory, once no receive can be using that. */
+  release(): void {
     this.backlog.clear();
-    this.largeValue?.release();
-    this.largeValue = undefined;
+    this.upload?.abandon();
+    this.upload = undefined;
   }
 
   execute(command: Command): void {
@@ -136,8 +151,9 @@ export class Intake implements RequestSink {
   }
 
   gather(command: Command, trailerBytes: 0 | 2): void {
-    this.largeValue = new LargeValue(command, trailerBytes, this.parts.pool, this.parts.heap);
-    this.phase = Phase.AWAITING_MEMORY;
+    const { ledger, heap } = this.parts;
+    this.upload = new Upload(command, trailerBytes, this.account, ledger, heap);
+    this.phase = Phase.UPLOAD;
   }
 
   reply(bytes: Uint8Array): void {
@@ -156,20 +172,48 @@ export class Intake implements RequestSink {
 
   close(isFault: boolean): void {
     this.hasFaulted = isFault;
-    this.phase = Phase.ENDED;
+    this.end();
+  }
+
+  /**
+   * While nobody waits it reads ahead as far as a shared buffer would. Otherwise it reads just this
+   * command, so that its buffer empties and goes back, and its next command queues like anyone's.
+   */
+  private receiveRest(socket: Socket): boolean {
+    const { account, backlog } = this;
+    const { ledger } = this.parts;
+    const { neededBytes } = this.decoder;
+    const leastBytes = neededBytes > 0 ? neededBytes : backlog.sizeBytes + LINE_STEP_BYTES;
+    const ampleBytes = Math.max(leastBytes, ledger.portionBytes);
+    const readsAhead = ledger.waiterCount === 0 && account.allows(this.costOf(ampleBytes, socket));
+    if (!readsAhead && !account.allowsOrWaits(this.costOf(leastBytes, socket))) return false;
+    backlog.reserve((readsAhead ? ampleBytes : leastBytes) - backlog.sizeBytes);
+    const { block, end, sizeBytes } = backlog;
+    const isExact = !readsAhead && neededBytes > 0;
+    const bytes = isExact ? neededBytes - sizeBytes : Math.min(block.sizeBytes - end, SLICE_BYTES);
+    socket.receiveInto(block.address + end, bytes);
+    return true;
+  }
+
+  /** What it adds to the account to receive until the backlog has this size. */
+  private costOf(backlogBytes: number, socket: Socket): number {
+    const growthBytes = BufferPool.capacityFor(backlogBytes) - this.backlog.block.sizeBytes;
+    return Math.max(0, growthBytes) + socket.neededBytes;
   }
 
   /** Returns where it stopped. */
-  private consume(input: Block, at: number, end: number): number {
-    const { decoder } = this;
-    const { queue, sizeBytes: windowBytes } = this.window;
-    const sliceEnd = at + SLICE_BYTES;
+  private consume(input: Block, start: number, end: number): number {
+    const { decoder, window } = this;
+    const { queue } = window;
+    const windowBytes = window.measure();
+    const sliceEnd = start + SLICE_BYTES;
+    let at = start;
     // The first command had its preview together with those of other connections.
     let previewedEnd = at + 1;
     this.previewer.forget();
     this.isHungry = false;
     if (!this.router.mode.takesInput) return at;
-    if (this.largeValue?.isComplete) this.finishValue(this.largeValue);
+    if (this.upload?.isComplete === true) this.finishUpload(this.upload);
     while (at < end) {
       if (this.phase === Phase.COMMANDS) {
         if (queue.heldBytes >= windowBytes || at >= sliceEnd) return at;
@@ -179,10 +223,12 @@ export class Intake implements RequestSink {
         const next = decoder.decode(input, at, end);
         if (next === at) break;
         at = next;
+        this.account.mayOverdraw = false;
       } else if (this.phase === Phase.SKIPPING) {
         at = this.skipInput(at, end);
-      } else if (this.phase === Phase.GATHERING && this.largeValue !== undefined) {
-        at = this.gatherInput(this.largeValue, input, at, end);
+      } else if (this.phase === Phase.UPLOAD && this.upload?.makeRoom(end - at) === true) {
+        at = this.upload.take(input, at, end);
+        if (this.upload.isComplete) this.finishUpload(this.upload);
       } else {
         return at;
       }
@@ -195,19 +241,19 @@ export class Intake implements RequestSink {
     const bytes = Math.min(this.skipBytes, end - at);
     this.skipBytes -= bytes;
     if (this.skipBytes === 0) this.phase = Phase.COMMANDS;
+    this.account.mayOverdraw = false;
     return at + bytes;
   }
 
-  private gatherInput(value: LargeValue, input: Block, at: number, end: number): number {
-    const next = value.take(input, at, end);
-    if (value.isComplete) this.finishValue(value);
-    return next;
-  }
-
-  private finishValue(value: LargeValue): void {
+  /** If the command has to wait, its place takes the charge over. */
+  private finishUpload(upload: Upload): void {
+    const { window, account } = this;
     this.phase = Phase.COMMANDS;
-    this.largeValue = undefined;
-    value.finish(this.decoder);
-    value.release();
+    this.upload = undefined;
+    account.mayOverdraw = false;
+    window.uploadBytes = upload.chargedBytes;
+    upload.finish(this.decoder);
+    account.add(-window.uploadBytes);
+    window.uploadBytes = 0;
   }
 }

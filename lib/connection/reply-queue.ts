@@ -1,8 +1,9 @@
 import { bug } from "../base/bug";
 import { type Socket, SocketLimit } from "../io/interfaces";
 import { type Block, NO_BLOCK } from "../io/block";
+import type { Account } from "../memory/ledger";
 import type { ReplyWriter } from "../protocol/codec";
-import type { Chunk, Piece, ReplySpace } from "./reply-space";
+import type { Chunk, Piece, PlaceKeeper, ReplySpace } from "./reply-space";
 
 const enum Sizes {
   CHUNK_MAX_BYTES = 64 * 1024,
@@ -14,7 +15,7 @@ const enum Sizes {
  * One connection's replies, in the order of its requests. A reply that is made at once is written
  * at the end. For any other a place is kept, and what is behind that place waits for it.
  */
-export class ReplyQueue implements ReplyWriter {
+export class ReplyQueue implements ReplyWriter, PlaceKeeper {
   block: Block = NO_BLOCK;
   /** Bytes written and not yet sent. */
   readyBytes = 0;
@@ -26,12 +27,20 @@ export class ReplyQueue implements ReplyWriter {
   private chunk: Chunk | undefined = undefined;
   /** The place that the reply being written fills, if it does not go at the end. */
   private filling: Piece | undefined = undefined;
+  private isFillingFromFlash = false;
+  /** What the output account is to hold beside the chunks, and what it has been told of that. */
+  private chargedBytes = 0;
   private reportedBytes = 0;
 
   constructor(
     private readonly space: ReplySpace,
+    readonly input: Account,
+    readonly output: Account,
     /** Told when a place needs attention: it was filled, or its shard wants room. */
-    readonly owner: { onPlaceFilled(replyBytes: number): void; onRoomWanted(place: Piece): void },
+    private readonly owner: {
+      onPlaceFilled(replyBytes: number): void;
+      onRoomWanted(place: Piece): void;
+    },
   ) {}
 
   get isEmpty(): boolean {
@@ -42,33 +51,48 @@ export class ReplyQueue implements ReplyWriter {
     return this.first === piece;
   }
 
-  keepPlace(place: Piece, shard: number, reservedBytes: number): void {
+  /** All that it reserves of the window is charged, but for an upload, which is charged already. */
+  keepPlace(place: Piece, shard: number, chargedBytes: number, uploadBytes: number): void {
     place.keptBy = this;
     place.shard = shard;
-    place.reservedBytes = reservedBytes;
-    this.heldBytes += reservedBytes;
+    place.uploadBytes = uploadBytes;
+    place.chargedBytes = chargedBytes;
+    place.reservedBytes = chargedBytes + uploadBytes;
+    this.chargedBytes += chargedBytes;
+    this.heldBytes += place.reservedBytes;
     this.placeCount++;
     this.linkAfter(this.last, place);
   }
 
-  reserveMore(place: Piece, bytes: number): void {
+  /** The output account has been charged `chargedBytes` for it already. */
+  reserveMore(place: Piece, bytes: number, chargedBytes: number): void {
     place.reservedBytes += bytes;
+    place.chargedBytes += chargedBytes;
     this.heldBytes += bytes;
+    this.chargedBytes += chargedBytes;
+    this.reportedBytes += chargedBytes;
   }
 
-  /** The next reply written goes in this place. */
-  fill(place: Piece): this {
+  fill(place: Piece, isFromFlash: boolean): this {
     this.filling = place;
+    this.isFillingFromFlash = isFromFlash;
     return this;
+  }
+
+  onRoomWanted(place: Piece): void {
+    this.owner.onRoomWanted(place);
   }
 
   reserve(maxBytes: number): number {
     const { chunk } = this;
     if (chunk !== undefined && chunk.end + maxBytes <= this.block.sizeBytes) return chunk.end;
-    if (chunk !== undefined) this.space.releaseChunk(chunk);
+    if (chunk !== undefined) this.space.releaseChunk(chunk, this.output);
     // Chunks grow with the queue, so that neither one reply nor a thousand wastes much.
-    const wantedBytes = Math.min(Sizes.CHUNK_MAX_BYTES, 2 * this.readyBytes);
-    this.chunk = this.space.takeChunk(Math.max(maxBytes, wantedBytes));
+    const wantedBytes =
+      chunk === undefined
+        ? 0
+        : Math.min(Sizes.CHUNK_MAX_BYTES, 4 * this.block.sizeBytes, this.output.roomBytes >> 1);
+    this.chunk = this.space.takeChunk(Math.max(maxBytes, wantedBytes), this.output);
     this.block = this.chunk.block;
     return 0;
   }
@@ -88,6 +112,9 @@ export class ReplyQueue implements ReplyWriter {
   commitWithBlob(end: number, blobAt: number, blob: number, blobBytes: number): void {
     const chunk = this.chunk ?? bug("a reply was committed without room");
     const bytes = end - chunk.end + blobBytes;
+    const blobChargeBytes = this.isFillingFromFlash
+      ? Math.min(this.filling?.chargedBytes ?? 0, blobBytes)
+      : 0;
     const head = this.begin(bytes);
     cover(head, chunk, blobAt);
     chunk.end = blobAt;
@@ -96,6 +123,8 @@ export class ReplyQueue implements ReplyWriter {
     this.space.heap.retain(blob);
     body.blob = blob;
     body.end = blobBytes;
+    body.chargedBytes = blobChargeBytes;
+    this.chargedBytes += blobChargeBytes;
 
     cover(this.linkAfter(body, this.space.takePiece()), chunk, end);
     chunk.end = end;
@@ -146,19 +175,21 @@ export class ReplyQueue implements ReplyWriter {
       if (piece.start < piece.end) return;
       this.first = piece.next;
       this.heldBytes -= Sizes.PIECE_BYTES;
-      this.space.givePiece(piece);
+      this.chargedBytes -= Sizes.PIECE_BYTES + piece.chargedBytes;
+      this.space.givePiece(piece, this.output);
       piece = this.first;
     }
     if (piece !== undefined) return;
     this.last = undefined;
-    if (this.chunk !== undefined) this.space.releaseChunk(this.chunk);
+    if (this.chunk !== undefined) this.space.releaseChunk(this.chunk, this.output);
     this.chunk = undefined;
   }
 
-  /** Brings the worker's total up to date. Doing that for each reply would cost more. */
+  /** Brings the output account up to date. Doing that for each reply would cost more. */
   report(): void {
-    this.space.heldBytes += this.heldBytes - this.reportedBytes;
-    this.reportedBytes = this.heldBytes;
+    if (this.chargedBytes === this.reportedBytes) return;
+    this.output.add(this.chargedBytes - this.reportedBytes);
+    this.reportedBytes = this.chargedBytes;
   }
 
   /** The empty piece at which a reply of this size starts. */
@@ -168,6 +199,9 @@ export class ReplyQueue implements ReplyWriter {
     this.filling = undefined;
     place.keptBy = undefined;
     this.heldBytes -= place.reservedBytes;
+    this.chargedBytes -= place.chargedBytes;
+    if (place.uploadBytes > 0) this.input.add(-place.uploadBytes);
+    place.chargedBytes = place.uploadBytes = 0;
     this.placeCount--;
     this.owner.onPlaceFilled(replyBytes);
     return place;
@@ -182,6 +216,7 @@ export class ReplyQueue implements ReplyWriter {
     }
     if (before === this.last) this.last = piece;
     this.heldBytes += Sizes.PIECE_BYTES;
+    this.chargedBytes += Sizes.PIECE_BYTES;
     return piece;
   }
 }

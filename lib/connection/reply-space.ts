@@ -1,7 +1,7 @@
-import { BlobAddress, type BlobHeap } from "../memory/blobs";
-import type { BufferPool } from "../memory/buffer-pool";
 import { type Block, NO_BLOCK } from "../io/block";
-import type { ReplyQueue } from "./reply-queue";
+import type { BufferSource } from "../io/interfaces";
+import { BlobAddress, type BlobHeap } from "../memory/blobs";
+import type { ReplyWriter } from "../protocol/codec";
 
 /** A buffer that one connection's replies are written into, in the order that they are made. */
 export class Chunk {
@@ -11,6 +11,13 @@ export class Chunk {
   users = 0;
 }
 
+/** The connection that waits for a place to be filled. */
+export interface PlaceKeeper {
+  /** The next reply written goes in this place. `isFromFlash` says that its blob is nobody else's. */
+  fill(place: Piece, isFromFlash: boolean): ReplyWriter;
+  onRoomWanted(place: Piece): void;
+}
+
 /** Part of a connection's output: a range of a chunk or a blob, or a place kept for a reply. */
 export class Piece {
   next: Piece | undefined = undefined;
@@ -18,30 +25,31 @@ export class Piece {
   blob: number = BlobAddress.NONE;
   start = 0;
   end = 0;
+  /** What the output account holds for the reply to come, or for a blob that was read from flash. */
+  chargedBytes = 0;
 
   /** Set while this is a place, as are the fields below. */
-  keptBy: ReplyQueue | undefined = undefined;
+  keptBy: PlaceKeeper | undefined = undefined;
   /** The shard that is to fill it. */
   shard = 0;
+  /** What it takes of the window. */
   reservedBytes = 0;
-  /** The size of a value for which the shard has asked for room. */
+  /** What the input account holds for the large value of its command. */
+  uploadBytes = 0;
+  /** The size of a value for which the shard has asked for room, and whether that is shared. */
   wantedBytes = 0;
+  isShared = false;
 
   constructor(readonly ticket: number) {}
 }
 
-/** The memory that all of a worker's replies wait in. Its objects are reused. */
+/** The objects that all of a worker's replies wait in, which are reused. */
 export class ReplySpace {
-  /** What the connections' queues hold and have reserved, as they last reported it. */
-  heldBytes = 0;
   private readonly pieces: Piece[] = [];
   private readonly sparePieces: Piece[] = [];
   private readonly spareChunks: Chunk[] = [];
 
-  constructor(
-    private readonly pool: BufferPool,
-    readonly heap: BlobHeap,
-  ) {}
+  constructor(readonly heap: BlobHeap) {}
 
   pieceWith(ticket: number): Piece {
     return this.pieces[ticket];
@@ -56,30 +64,30 @@ export class ReplySpace {
     return piece;
   }
 
-  givePiece(piece: Piece): void {
+  givePiece(piece: Piece, buffers: BufferSource): void {
     if (piece.chunk !== undefined) {
-      this.releaseChunk(piece.chunk);
+      this.releaseChunk(piece.chunk, buffers);
       piece.chunk = undefined;
     } else if (piece.blob !== BlobAddress.NONE) {
       this.heap.release(piece.blob);
       piece.blob = BlobAddress.NONE;
     }
     piece.next = undefined;
-    piece.start = piece.end = 0;
+    piece.start = piece.end = piece.chargedBytes = 0;
     this.sparePieces.push(piece);
   }
 
-  takeChunk(minBytes: number): Chunk {
+  takeChunk(minBytes: number, buffers: BufferSource): Chunk {
     const chunk = this.spareChunks.pop() ?? new Chunk();
-    chunk.block = this.pool.take(minBytes);
+    chunk.block = buffers.take(minBytes);
     chunk.end = 0;
     chunk.users = 1;
     return chunk;
   }
 
-  releaseChunk(chunk: Chunk): void {
+  releaseChunk(chunk: Chunk, buffers: BufferSource): void {
     if (--chunk.users > 0) return;
-    this.pool.give(chunk.block);
+    buffers.give(chunk.block);
     this.spareChunks.push(chunk);
   }
 }

@@ -1,50 +1,56 @@
-import { REPLY_WINDOW_BYTES } from "../memory/memory-budget";
-import { UNLIMITED_ALLOWANCE } from "../shard/shard";
+import type { Account } from "../memory/ledger";
+import { ValueLimit } from "../memory/value";
+import type { Command } from "../shard/command";
+import { Grant } from "../shard/replies";
 import { ReplyQueue } from "./reply-queue";
 import type { Piece, ReplySpace } from "./reply-space";
 
 const enum Window {
-  WIDE_BYTES = 1024 * 1024,
-  /** Each connection's window while the worker's, which they share, is full. */
-  NARROW_BYTES = 16 * 1024,
+  /** The most that a connection's replies come to, with the large values that they share. */
+  MAX_BYTES = 1024 * 1024,
   /** What a command that waits takes besides its values: its copy, and its reply's framing. */
-  COMMAND_BYTES = 512,
+  COMMAND_BYTES = 384,
   FIRST_GUESS_BYTES = 4096,
   MIN_GUESS_BYTES = 512,
   /** The guess falls by one part in 2^this with each reply that is smaller. */
   GUESS_DECAY_SHIFT = 8,
+  /** Enough for `stats`. The few listings that are longer are sent a batch at a time. */
+  ADMIN_BYTES = 8192,
 }
 
 /** Where the answer to a shard's request for room goes. */
 export interface Granter {
-  grant(shard: number, client: number, isGone: boolean): void;
+  grant(shard: number, client: number, grant: Grant, valueBytes: number): void;
 }
 
 /**
- * Bounds the replies that a connection has outstanding, although their sizes are not known when
- * it asks. Each reserves a guess, which is its allowance. A shard that finds a larger value asks
- * for room first, and gets it when the window has that much or all earlier replies have left.
+ * Reserves memory for a connection's replies, although their sizes are not known when it asks. Each
+ * get reserves a guess, which is its allowance. A shard that finds a larger value asks for room
+ * first. A large value that is in RAM is shared rather than copied, so it needs room only in the
+ * window, and none from the ledger.
  */
 export class ReplyWindow {
   readonly queue: ReplyQueue;
+  /** What the input account holds for the large value of the command that is being routed. */
+  uploadBytes = 0;
+  /** As of the last `measure`. */
+  private sizeBytes = 0;
   private guessBytes: number = Window.FIRST_GUESS_BYTES;
+  private adminBytes = 0;
   /** Places whose shards wait for a grant: one for each shard at most. */
   private readonly wanting: Piece[] = [];
 
   constructor(
     private readonly space: ReplySpace,
+    input: Account,
+    private readonly account: Account,
     private readonly connection: { readonly client: number; wake(): void },
   ) {
-    this.queue = new ReplyQueue(space, this);
-  }
-
-  /** No further command is read while the queue holds this much. */
-  get sizeBytes(): number {
-    return this.space.heldBytes < REPLY_WINDOW_BYTES ? Window.WIDE_BYTES : Window.NARROW_BYTES;
+    this.queue = new ReplyQueue(space, input, account, this);
   }
 
   get isOpen(): boolean {
-    return this.queue.heldBytes < this.sizeBytes;
+    return this.queue.isEmpty || this.queue.heldBytes < this.measure();
   }
 
   get isWanted(): boolean {
@@ -53,12 +59,34 @@ export class ReplyWindow {
 
   /** The largest value that the next command's reply may bring unasked. */
   get allowanceBytes(): number {
-    return this.queue.isEmpty ? UNLIMITED_ALLOWANCE : this.guessBytes;
+    const roomBytes = this.sizeBytes - this.queue.heldBytes;
+    return Math.max(Window.MIN_GUESS_BYTES, Math.min(this.guessBytes, roomBytes));
   }
 
-  /** What to reserve for a command that is not answered at once. */
-  reservationFor(returnsValue: boolean, sentValueBytes: number): number {
-    return Window.COMMAND_BYTES + (returnsValue ? this.guessBytes : sentValueBytes);
+  /** No further command is read while the queue holds this much. An empty one always takes one. */
+  measure(): number {
+    const { queue } = this;
+    queue.report();
+    const sizeBytes = Math.min(Window.MAX_BYTES, queue.heldBytes + this.account.roomBytes);
+    return (this.sizeBytes = Math.max(1, sizeBytes));
+  }
+
+  /** For a command that is not answered at once. */
+  keepPlace(place: Piece, shard: number, command: Command): void {
+    const { uploadBytes } = this;
+    this.uploadBytes = 0;
+    let valueBytes = command.carriesValue && uploadBytes === 0 ? command.value.sizeBytes : 0;
+    if (command.returnsValue) valueBytes = command.allowanceBytes;
+    this.queue.keepPlace(place, shard, Window.COMMAND_BYTES + valueBytes, uploadBytes);
+  }
+
+  /** Whether the command that is being run may have a larger value after all. Nothing is reserved. */
+  hasRoomNow(valueBytes: number, isShared: boolean): boolean {
+    const { queue } = this;
+    this.setGuess(valueBytes);
+    if (!queue.isEmpty && queue.heldBytes + valueBytes > Window.MAX_BYTES) return false;
+    queue.report();
+    return isShared || valueBytes <= this.account.roomBytes;
   }
 
   onPlaceFilled(replyBytes: number): void {
@@ -73,29 +101,77 @@ export class ReplyWindow {
     this.connection.wake();
   }
 
+  /** Only the oldest reply ever waits for the ledger. Any other waits for those before it. */
   grantWhatFits(granter: Granter): void {
     const { wanting, queue } = this;
     // A local shard goes on at once, and may ask again: that request joins the list's end.
     for (let index = 0; index < wanting.length;) {
       const place = wanting[index];
-      if (queue.isFirst(place) || queue.heldBytes + place.wantedBytes <= this.sizeBytes) {
-        wanting.splice(index, 1);
-        queue.reserveMore(place, place.wantedBytes);
-        granter.grant(place.shard, this.connection.client, false);
-      } else {
+      if (!this.reserveFor(place)) {
         index++;
+        continue;
       }
+      wanting.splice(index, 1);
+      if (queue.isFirst(place)) this.account.settle();
+      const grant = place.isShared ? Grant.SHARED : Grant.OWN;
+      granter.grant(place.shard, this.connection.client, grant, place.wantedBytes);
     }
   }
 
   /** For a connection that has closed: its replies need no room, since they will have no values. */
   grantAllUnread(granter: Granter): void {
     for (const place of this.wanting.splice(0)) {
-      granter.grant(place.shard, this.connection.client, true);
+      granter.grant(place.shard, this.connection.client, Grant.GONE, 0);
     }
   }
 
+  /** For an admin reply, once all others have been sent. Returns false if it has to wait. */
+  reserveForAdmin(): boolean {
+    const { account } = this;
+    if (!account.allowsOrWaits(Window.ADMIN_BYTES)) return false;
+    account.add((this.adminBytes = Window.ADMIN_BYTES));
+    account.settle();
+    return true;
+  }
+
+  releaseAdminReservation(): void {
+    this.account.add(-this.adminBytes);
+    this.adminBytes = 0;
+  }
+
+  private reserveFor(place: Piece): boolean {
+    const { queue, account } = this;
+    const { wantedBytes } = place;
+    const isFirst = queue.isFirst(place);
+    // An overdraft is for the oldest reply alone, and no later one may take the room it waits for.
+    if (!isFirst && (account.mayOverdraw || account.isWaiting)) return false;
+    if (!isFirst && queue.heldBytes + wantedBytes > Window.MAX_BYTES) return false;
+    queue.report();
+    const moreBytes = Math.max(0, Window.COMMAND_BYTES + wantedBytes - place.reservedBytes);
+    let chargeBytes = 0;
+    if (!place.isShared) {
+      const isLarge = wantedBytes > ValueLimit.INLINE_MAX_BYTES;
+      const valueBytes = isLarge ? this.space.heap.capacityFor(wantedBytes) : wantedBytes;
+      chargeBytes = Math.max(0, Window.COMMAND_BYTES + valueBytes - place.chargedBytes);
+      if (!this.charge(chargeBytes, isLarge, isFirst)) return false;
+    }
+    queue.reserveMore(place, moreBytes, chargeBytes);
+    return true;
+  }
+
+  private charge(bytes: number, isLarge: boolean, mayWait: boolean): boolean {
+    const { account } = this;
+    if (isLarge && bytes > 0) {
+      if (account.tryReserveLarge(bytes, bytes)) return true;
+      if (mayWait) account.waitForLarge(bytes);
+      return false;
+    }
+    if (!(mayWait ? account.allowsOrWaits(bytes) : account.allows(bytes))) return false;
+    account.add(bytes);
+    return true;
+  }
+
   private setGuess(bytes: number): void {
-    this.guessBytes = Math.max(Window.MIN_GUESS_BYTES, Math.min(Window.WIDE_BYTES, bytes));
+    this.guessBytes = Math.max(Window.MIN_GUESS_BYTES, Math.min(Window.MAX_BYTES, bytes));
   }
 }

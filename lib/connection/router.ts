@@ -4,15 +4,15 @@ import { bug } from "../base/bug";
 import type { ReplyWriter } from "../protocol/codec";
 import { encodeReply } from "../protocol/encoder";
 import type { Command } from "../shard/command";
+import type { Grant, Replies } from "../shard/replies";
 import type { Result } from "../shard/result";
-import type { Replies, Shard } from "../shard/shard";
+import type { Shard } from "../shard/shard";
 import type { ShardMode } from "../shard/shard-mode";
 import { shardOf } from "../table/key-hasher";
 import type { Lookahead } from "../table/lookahead";
 import { type MeshSetup, WorkerFlags } from "../mesh/mesh";
 import { Peer, type PeerListener } from "../mesh/peer";
-import type { ReplyQueue } from "./reply-queue";
-import type { Piece, ReplySpace } from "./reply-space";
+import type { Piece, PlaceKeeper, ReplySpace } from "./reply-space";
 import type { Granter, ReplyWindow } from "./reply-window";
 
 export interface RouterParts {
@@ -23,7 +23,6 @@ export interface RouterParts {
   space: ReplySpace;
   wakeWorker: (index: number) => void;
   createShard(replies: Replies): Shard;
-  onShortage(sweeps: number): void;
   onClient(fd: number, listener: number): void;
 }
 
@@ -31,7 +30,6 @@ export interface RouterParts {
 export class Router implements Replies, PeerListener, Granter {
   readonly shard: Shard;
   readonly lookahead: Lookahead;
-  readonly onShortage: (sweeps: number) => void;
   readonly onClient: (fd: number, listener: number) => void;
   readonly mode: ShardMode;
   private readonly index: number;
@@ -50,7 +48,6 @@ export class Router implements Replies, PeerListener, Granter {
     this.index = index;
     this.shardCount = mesh.threads;
     this.space = parts.space;
-    this.onShortage = (sweeps) => parts.onShortage(sweeps);
     this.onClient = (fd, listener) => parts.onClient(fd, listener);
     this.flags = new Int32Array(mesh.flags, 4 * WorkerFlags.WORDS * index, WorkerFlags.WORDS);
     this.nextPlace = this.space.takePiece();
@@ -84,49 +81,57 @@ export class Router implements Replies, PeerListener, Granter {
     this.keepCallersPlace(command);
   };
 
-  readonly send = (command: Command, result: Result): void => {
+  readonly send = (command: Command, result: Result, isFromFlash: boolean): void => {
     const { caller } = this;
     if (command.origin !== this.index) {
-      encodeReply(command, result, this.peerAt(command.origin).replyTo(command.ticket));
+      const peer = this.peerAt(command.origin);
+      encodeReply(command, result, peer.replyTo(command.ticket, isFromFlash));
     } else if (caller !== undefined && command.ticket === this.nextPlace.ticket) {
       this.caller = undefined;
       encodeReply(command, result, caller.queue);
     } else {
-      encodeReply(command, result, this.writerFor(command.ticket));
+      encodeReply(command, result, this.writerFor(command.ticket, isFromFlash));
     }
   };
 
-  askForRoom(command: Command, valueBytes: number): void {
+  askForRoom(command: Command, valueBytes: number, isShared: boolean): boolean {
+    const { caller } = this;
     if (command.origin !== this.index) {
-      this.peerAt(command.origin).askForRoom(command.ticket, valueBytes);
-      return;
+      this.peerAt(command.origin).askForRoom(command.ticket, valueBytes, isShared);
+      return false;
     }
-    if (command.ticket === this.nextPlace.ticket) this.keepCallersPlace(command);
-    this.onRoomWanted(command.ticket, valueBytes);
+    if (caller !== undefined && command.ticket === this.nextPlace.ticket) {
+      // If the reply then has to wait for flash, its place reserves the new allowance.
+      if (caller.hasRoomNow(valueBytes, isShared)) return true;
+      this.keepCallersPlace(command);
+    }
+    this.onRoomWanted(command.ticket, valueBytes, isShared);
+    return false;
   }
 
-  grant(shard: number, client: number, isGone: boolean): void {
-    if (shard === this.index) this.shard.grant(shard, client, isGone);
-    else this.peerAt(shard).grant(client, isGone);
+  grant(shard: number, client: number, grant: Grant, valueBytes: number): void {
+    if (shard === this.index) this.shard.grant(shard, client, grant, valueBytes);
+    else this.peerAt(shard).grant(client, grant, valueBytes);
   }
 
   onCommand(command: Command): void {
     this.shard.execute(command);
   }
 
-  writerFor(ticket: number): ReplyWriter {
+  writerFor(ticket: number, isFromFlash: boolean): ReplyWriter {
     const place = this.space.pieceWith(ticket);
-    return queueOf(place).fill(place);
+    return keeperOf(place).fill(place, isFromFlash);
   }
 
-  onRoomWanted(ticket: number, valueBytes: number): void {
+  onRoomWanted(ticket: number, valueBytes: number, isShared: boolean): void {
     const place = this.space.pieceWith(ticket);
     place.wantedBytes = valueBytes;
-    queueOf(place).owner.onRoomWanted(place);
+    place.isShared = isShared;
+    keeperOf(place).onRoomWanted(place);
   }
 
-  onGrant(origin: number, client: number, isGone: boolean): void {
-    this.shard.grant(origin, client, isGone);
+  onGrant(origin: number, client: number, grant: Grant, valueBytes: number): void {
+    this.shard.grant(origin, client, grant, valueBytes);
   }
 
   /** Has a worker, which may be this one, serve a new client. */
@@ -135,17 +140,9 @@ export class Router implements Replies, PeerListener, Granter {
     else this.peerAt(worker).handOver(fd, listener);
   }
 
-  announceShortage(sweeps: number): void {
-    for (const peer of this.peers) peer.announceShortage(sweeps);
-  }
-
   /** A sleeping shard would not notice, and would keep what it must now give up. */
   announceShareCut(): void {
     for (const peer of this.peers) peer.announceShareCut();
-  }
-
-  onShareCut(): void {
-    this.shard.store.keeper.refreshLimit();
   }
 
   receive(): void {
@@ -185,13 +182,11 @@ export class Router implements Replies, PeerListener, Granter {
   }
 
   private keepPlace(command: Command, window: ReplyWindow, shard: number): void {
-    const sentBytes = command.carriesValue ? command.value.sizeBytes : 0;
-    const reservedBytes = window.reservationFor(command.returnsValue, sentBytes);
-    window.queue.keepPlace(this.nextPlace, shard, reservedBytes);
+    window.keepPlace(this.nextPlace, shard, command);
     this.nextPlace = this.space.takePiece();
   }
 }
 
-function queueOf(place: Piece): ReplyQueue {
+function keeperOf(place: Piece): PlaceKeeper {
   return place.keptBy ?? bug("a shard answered a command that nobody waits for");
 }

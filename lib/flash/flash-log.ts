@@ -10,7 +10,7 @@ import { ExternalAllocator } from "./external-allocator";
 import type { FlashFile } from "./flash-file";
 import { type FlashGeometry, regionsIn } from "./geometry";
 import { LogWriter, type WriteListener } from "./log-writer";
-import { type LargeReadGate, PendingReads } from "./pending-reads";
+import { PendingReads } from "./pending-reads";
 import type { RecordReader } from "./record-reader";
 import { RegionScan } from "./region-scan";
 import { RegionState } from "./regions";
@@ -28,14 +28,10 @@ export interface FlashEnvironment {
   clock: Clock;
   pool: BufferPool;
   heap: BlobHeap;
-  budget: LargeReadGate;
   stats: Stats;
   randomInt32: () => number;
   log: (line: string) => void;
 }
-
-/** How often a large read that waits for memory asks again. Memory freed elsewhere wakes nobody. */
-const MEMORY_POLL_MS = 1;
 
 /**
  * A shard's flash, as a log of records: each a key and a value, named by its extent. It knows no
@@ -56,7 +52,7 @@ export class FlashLog {
   private readonly gauges: Float64Array;
 
   constructor({ files, geometry, writeDepth }: FlashLogOptions, environment: FlashEnvironment) {
-    const { disk, clock, pool, heap, budget, stats, randomInt32, log } = environment;
+    const { disk, clock, pool, heap, stats, randomInt32, log } = environment;
     const maxRegions = files.reduce((sum, file) => sum + regionsIn(file.maxBytes, geometry), 0);
     const allocator = new ExternalAllocator(
       geometry,
@@ -69,7 +65,7 @@ export class FlashLog {
     this.maxBytes = maxRegions * geometry.regionBytes;
     this.allocator = allocator;
     this.storage = new DiskStorage(files, allocator, disk, clock, stats, log);
-    this.reads = new PendingReads(this.storage, allocator, disk.readArea, pool, heap, budget);
+    this.reads = new PendingReads(this.storage, allocator, disk.readArea, pool, heap);
     this.writer = new LogWriter(this.storage, allocator, pool, heap, clock, writeDepth);
     this.pool = pool;
     this.gauges = stats.gauges;
@@ -92,11 +88,6 @@ export class FlashLog {
 
   get isWriting(): boolean {
     return this.writer.writesInFlight > 0;
-  }
-
-  /** True if a large read waits for memory that others have. */
-  get waitsForMemory(): boolean {
-    return this.reads.waitsForMemory;
   }
 
   /**
@@ -177,8 +168,7 @@ export class FlashLog {
 
   /** How long `work` can wait. `wantsToWrite` makes another try at growing worth a turn. */
   waitMs(wantsToWrite: boolean): number {
-    const waitMs = this.storage.waitMs(wantsToWrite);
-    return this.waitsForMemory ? Math.min(waitMs, MEMORY_POLL_MS) : waitMs;
+    return this.storage.waitMs(wantsToWrite);
   }
 
   publishGauges(): void {

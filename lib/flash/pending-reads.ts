@@ -21,11 +21,6 @@ const enum Limits {
   HEAD_MAX_BYTES = FlashRecord.KEY + 256,
 }
 
-/** Decides when there is memory for a read that needs a blob. */
-export interface LargeReadGate {
-  admitsLargeRead(sizeBytes: number): boolean;
-}
-
 /** One read of whole pages, and everyone who wants a record in them. */
 class PageRead extends Transfer {
   startExtent = 0;
@@ -63,7 +58,7 @@ export class PendingReads {
   private readonly waitingLarge: PageRead[] = [];
   private readonly freeBuffers: number[] = [];
   private inFlightBytes = 0;
-  private isNewestNext = false;
+  private largeInFlightBytes = 0;
   private readonly value = new Value();
   private readonly largeHead = mapBlock(Limits.HEAD_MAX_BYTES);
 
@@ -73,16 +68,10 @@ export class PendingReads {
     private readonly readArea: Block,
     private readonly pool: BufferPool,
     private readonly heap: BlobHeap,
-    private readonly gate: LargeReadGate,
   ) {
     for (let end = Limits.BUFFER_BYTES; end <= readArea.sizeBytes; end += Limits.BUFFER_BYTES) {
       this.freeBuffers.push(end - Limits.BUFFER_BYTES);
     }
-  }
-
-  /** True if a large value waits for memory that others have. */
-  get waitsForMemory(): boolean {
-    return this.waitingLarge.length > 0;
   }
 
   /** The reader's extent must be live. Readers of one page are answered in order. */
@@ -129,16 +118,17 @@ export class PendingReads {
     this.countDeferred(extent, recordBytes, 1);
   }
 
-  /** Starts the reads that were waiting for memory, as far as there is some. */
+  /** Starts the reads that were waiting for others to end. */
   work(): void {
-    this.startWaiting();
-    this.startWaitingLarge();
+    this.startWaiting(this.waiting);
+    this.startWaiting(this.waitingLarge);
   }
 
   onFinished(read: PageRead): void {
     unchain(this.chains, this.chainOf(read.startExtent), read);
     this.count--;
-    if (!read.isLarge) this.inFlightBytes -= read.bytes;
+    if (read.isLarge) this.largeInFlightBytes -= read.bytes;
+    else this.inFlightBytes -= read.bytes;
     let checkedExtent = -1;
     let { outcome } = read;
     for (let reader = read.firstReader; reader !== undefined;) {
@@ -211,27 +201,19 @@ export class PendingReads {
     return true;
   }
 
-  /** The oldest and the newest in turn, so that a newcomer need not outwait a stalled crowd. */
-  private startWaitingLarge(): void {
-    const queue = this.waitingLarge;
-    while (queue.length > 0) {
-      const index = this.isNewestNext ? queue.length - 1 : 0;
-      if (!this.tryStart(queue[index])) return;
-      queue.splice(index, 1);
-      this.isNewestNext = !this.isNewestNext;
-    }
-  }
-
-  private startWaiting(): void {
-    const queue = this.waiting;
+  private startWaiting(queue: PageRead[]): void {
     let started = 0;
     while (started < queue.length && this.tryStart(queue[started])) started++;
     if (started > 0) queue.splice(0, started);
   }
 
+  /** Small and large reads each have the limit to themselves, so a large one holds up no small one. */
   private tryStart(read: PageRead): boolean {
     if (read.isLarge) {
-      if (!this.gate.admitsLargeRead(read.bytes)) return false;
+      const { largeInFlightBytes } = this;
+      const fits = largeInFlightBytes + read.bytes <= Limits.IN_FLIGHT_MAX_BYTES;
+      if (!fits && largeInFlightBytes > 0) return false;
+      this.largeInFlightBytes += read.bytes;
       read.blob = this.heap.allocate(read.bytes);
       this.storage.read(read, read.startExtent, read.bytes, read.blob);
       return true;

@@ -45,16 +45,16 @@ export interface SocketHandler {
   onEnd(): void;
   /** Answers `send`. The count is positive, and may be short. */
   onSent(bytes: number): void;
-  /** The socket is broken, for the cause that this clause gives. The handler is to close it. */
-  onError(cause: string): void;
+  /** The socket is broken, and is to be closed. A clause says why, unless the peer has just left. */
+  onError(cause: string | undefined): void;
   /** Answers `close`, and is the only call after it. Memory lent to the socket is free again. */
   onClosed(): void;
 }
 
 /** At most one receive and one send are outstanding, so not asking is back-pressure. */
 export interface Socket {
-  /** The size of a TLS record that has arrived in part, and that the socket keeps. Otherwise 0. */
-  readonly unfinishedBytes: number;
+  /** The memory that its next receive will take, to finish a TLS record that has come in part. */
+  readonly neededBytes: number;
   /** Receives into a buffer that all sockets share, so that waiting takes no memory. */
   receive(): void;
   /** Receives straight into the caller's memory. TLS may answer with `onData` instead. */
@@ -81,6 +81,11 @@ export type TlsMode = "off" | "default" | CertificateDemand;
 /** The addon's handles, which any thread may use. */
 export type TlsContexts = Record<Exclude<TlsMode, "off">, number>;
 
+export interface SocketBuffers {
+  readonly input: BufferSource;
+  readonly output: BufferSource;
+}
+
 export interface Network {
   /** The most that a shared buffer takes, and a TLS send encrypts, from now on. */
   portionBytes: number;
@@ -95,7 +100,7 @@ export interface Network {
   /** Closes an accepted descriptor, with these last words. */
   turnAway(fd: number, text: string): void;
   /** Takes over an accepted descriptor. TLS keeps its records in `buffers`. */
-  open(fd: number, tls: TlsMode, handler: SocketHandler, buffers: BufferSource): Socket;
+  open(fd: number, tls: TlsMode, handler: SocketHandler, buffers: SocketBuffers): Socket;
 }
 
 /** May be shown all of a turn's input before any is handled. It is only a hint. */

@@ -4,11 +4,11 @@ import { ClientSockets, sendText } from "./client-sockets";
 import { type Exchange, Operation, Purpose, SharedBuffers, tokenFor } from "./exchange";
 import {
   type BackendOptions,
-  type BufferSource,
   type Clock,
   type InputPreviewer,
   type Network,
   type Socket,
+  type SocketBuffers,
   type SocketHandler,
   SocketLimit,
   type TlsMode,
@@ -84,7 +84,7 @@ export class EngineNetwork implements Network, SocketOwner {
     this.clients.hangUp(fd, true);
   }
 
-  open(fd: number, tls: TlsMode, handler: SocketHandler, buffers: BufferSource): Socket {
+  open(fd: number, tls: TlsMode, handler: SocketHandler, buffers: SocketBuffers): Socket {
     if (tls === "off") return this.openPlain(fd, handler);
     const layer = this.tls ?? bug("a TLS listener has no certificate");
     return layer.open(tls, handler, buffers, (records) => this.openPlain(fd, records));

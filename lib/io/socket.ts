@@ -6,7 +6,7 @@ import { type Exchange, Operation, Purpose, isTransient, tokenFor } from "./exch
 import { NO_HANDLER } from "./inert";
 import type { Socket, SocketHandler } from "./interfaces";
 
-const { ENOBUFS } = constants.errno;
+const { ECONNRESET, ENOBUFS, EPIPE } = constants.errno;
 
 /** What a socket needs of the network that holds it. */
 export interface SocketOwner {
@@ -40,7 +40,7 @@ const enum State {
 
 export class PlainSocket implements Socket, Linked<PlainSocket> {
   nextInQueue: PlainSocket | undefined = undefined;
-  readonly unfinishedBytes = 0;
+  readonly neededBytes = 0;
   private readonly exchange: Exchange;
   private state = State.OPEN;
   private isQueued = false;
@@ -175,7 +175,8 @@ export class PlainSocket implements Socket, Linked<PlainSocket> {
   private fail(errno: number): void {
     this.state = State.BROKEN;
     this.mayGetInput = false;
-    this.handler.onError(describeErrno(errno));
+    const hasLeft = errno === -ECONNRESET || errno === -EPIPE;
+    this.handler.onError(hasLeft ? undefined : describeErrno(errno));
   }
 
   private beginCancelling(state: State): void {

@@ -2,7 +2,7 @@ import { Block } from "../io/block";
 import { addon } from "../io/native";
 
 interface BlobAddon {
-  createBlobHeap(): number;
+  createBlobHeap(warmMaxBytes: number): number;
   destroyBlobHeap(heap: number): void;
   /** Address of a double that holds the summed capacity of the heap's live blobs. */
   blobTotalAddress(heap: number): number;
@@ -13,6 +13,9 @@ interface BlobAddon {
 }
 
 const native = addon as BlobAddon;
+
+/** Freed blobs keep their pages up to this much, so that the next large value need not fault them in. */
+const WARM_MAX_BYTES = 6 * 2 ** 20;
 
 export const enum BlobAddress {
   NONE = 0,
@@ -27,8 +30,13 @@ export class BlobHeap {
   private readonly total: DataView;
 
   /** `handle` comes from the heap that another thread created. */
-  constructor(readonly handle: number = native.createBlobHeap()) {
+  constructor(readonly handle: number = native.createBlobHeap(WARM_MAX_BYTES)) {
     this.total = new Block(native.blobTotalAddress(handle), 8).view;
+  }
+
+  /** For an owner that keeps idle memory itself, and so wants what it frees to reach the kernel. */
+  static withoutWarmBlobs(): BlobHeap {
+    return new BlobHeap(native.createBlobHeap(0));
   }
 
   /** The capacity of all live blobs, whichever thread holds them. */

@@ -45,6 +45,11 @@ export class BufferPool implements BufferSource {
   /** All its slabs, lent or idle. */
   totalBytes = 0;
   lentBytes = 0;
+  /** The same pool, for those who do no direct I/O and so can have smaller buffers. */
+  readonly unaligned: BufferSource = {
+    take: (minBytes) => this.takeUnaligned(minBytes),
+    give: (block) => this.give(block),
+  };
   private readonly pageBytes: number;
   /** By their id, which their lent buffers carry. */
   private readonly slabs: (Slab | undefined)[] = [];

@@ -4,6 +4,7 @@ import { type Block, copy } from "../io/block";
 import type { ReplyWriter } from "../protocol/codec";
 import { Command } from "../shard/command";
 import { packCommand, packedBytes, previewPacked, unpackCommand } from "../shard/command-packing";
+import type { Grant } from "../shard/replies";
 import type { Lookahead } from "../table/lookahead";
 import { type MeshSetup, WorkerFlags } from "./mesh";
 import { type FrameHandler, RingReader, RingWriter } from "./ring";
@@ -16,24 +17,24 @@ const enum Message {
   REPLY,
   /** The same, then a BlobTail. */
   BLOB_REPLY,
-  /** A Pair: a ticket and a value's size. */
+  /** A Note: a ticket, the size of its value, and 1 if the reply would share that. */
   ROOM_WANTED,
-  /** A Pair: a client, and 1 if it is gone. */
+  /** A Note: a client, the size of the value, and a Grant. */
   GRANT,
-  /** A Pair: how many sweeps the sender has been short of memory for, and nothing. */
-  SHORTAGE,
-  /** A Pair of nothing: the receiver's share of memory has fallen. */
-  SHARE_CUT,
-  /** A Pair: the descriptor of a client that the receiver is to serve, and its listener. */
+  /** A Note: the descriptor of a client that the receiver is to serve, and its listener. */
   CLIENT,
+  /** An empty Note, which only causes a turn: the receiver's share of memory has fallen. */
+  SHARE_CUT,
 }
 
 const TICKET_BYTES = 4;
 
-const enum Pair {
-  FIRST = 0, // i32
-  SECOND = 4, // i32
-  SIZE_BYTES = 8,
+/** The body of a small message: three signed 32-bit integers, of which it may use fewer. */
+const enum Note {
+  FIRST = 0,
+  SECOND = 4,
+  THIRD = 8,
+  SIZE_BYTES = 12,
 }
 
 const enum BlobTail {
@@ -41,7 +42,9 @@ const enum BlobTail {
   BLOB_BYTES = 8, // i32
   /** i32: how many of the reply's bytes come before the blob. */
   OFFSET_BYTES = 12,
-  SIZE_BYTES = 16,
+  /** i32: 1 if the blob was read from flash for this reply. */
+  IS_FROM_FLASH = 16,
+  SIZE_BYTES = 20,
 }
 
 /** What a worker does with the others' messages. */
@@ -50,11 +53,9 @@ export interface PeerListener {
   /** The command is borrowed for the call. */
   onCommand(command: Command): void;
   /** Where the reply for a kept place is to be written. */
-  writerFor(ticket: number): ReplyWriter;
-  onRoomWanted(ticket: number, valueBytes: number): void;
-  onGrant(origin: number, client: number, isGone: boolean): void;
-  onShortage(sweeps: number): void;
-  onShareCut(): void;
+  writerFor(ticket: number, isFromFlash: boolean): ReplyWriter;
+  onRoomWanted(ticket: number, valueBytes: number, isShared: boolean): void;
+  onGrant(origin: number, client: number, grant: Grant, valueBytes: number): void;
   onClient(fd: number, listener: number): void;
 }
 
@@ -65,6 +66,7 @@ export class Peer implements ReplyWriter, FrameHandler {
   private readonly flags: Int32Array;
   private readonly command = new Command();
   private ticket = 0;
+  private isFromFlash = false;
   private replyAt = 0;
   private isOwedWakeUp = false;
 
@@ -113,28 +115,25 @@ export class Peer implements ReplyWriter, FrameHandler {
     if (command.value.blob !== BlobAddress.NONE) this.heap.retain(command.value.blob);
   }
 
-  askForRoom(ticket: number, valueBytes: number): void {
-    this.sendPair(Message.ROOM_WANTED, ticket, valueBytes);
+  askForRoom(ticket: number, valueBytes: number, isShared: boolean): void {
+    this.sendNote(Message.ROOM_WANTED, ticket, valueBytes, Number(isShared));
   }
 
-  grant(client: number, isGone: boolean): void {
-    this.sendPair(Message.GRANT, client, Number(isGone));
-  }
-
-  announceShortage(sweeps: number): void {
-    this.sendPair(Message.SHORTAGE, sweeps, 0);
-  }
-
-  announceShareCut(): void {
-    this.sendPair(Message.SHARE_CUT, 0, 0);
+  grant(client: number, grant: Grant, valueBytes: number): void {
+    this.sendNote(Message.GRANT, client, valueBytes, grant);
   }
 
   handOver(fd: number, listener: number): void {
-    this.sendPair(Message.CLIENT, fd, listener);
+    this.sendNote(Message.CLIENT, fd, listener, 0);
+  }
+
+  announceShareCut(): void {
+    this.sendNote(Message.SHARE_CUT, 0, 0, 0);
   }
 
   /** The next reply written is for this ticket. */
-  replyTo(ticket: number): this {
+  replyTo(ticket: number, isFromFlash: boolean): this {
+    this.isFromFlash = isFromFlash;
     this.ticket = ticket;
     return this;
   }
@@ -155,6 +154,7 @@ export class Peer implements ReplyWriter, FrameHandler {
     view.setFloat64(end + BlobTail.BLOB, blob, true);
     view.setInt32(end + BlobTail.BLOB_BYTES, blobBytes, true);
     view.setInt32(end + BlobTail.OFFSET_BYTES, blobAt - this.replyAt, true);
+    view.setInt32(end + BlobTail.IS_FROM_FLASH, Number(this.isFromFlash), true);
     this.outgoing.end(Message.BLOB_REPLY, end + BlobTail.SIZE_BYTES);
   }
 
@@ -175,21 +175,21 @@ export class Peer implements ReplyWriter, FrameHandler {
     if (kind === Message.COMMAND) return this.takeCommand(block, start);
     if (kind === Message.REPLY) return this.takeReply(block, start, end);
     if (kind === Message.BLOB_REPLY) return this.takeBlobReply(block, start, end);
-    const first = block.view.getInt32(start + Pair.FIRST, true);
-    const second = block.view.getInt32(start + Pair.SECOND, true);
-    if (kind === Message.GRANT) listener.onGrant(this.index, first, second === 1);
-    else if (kind === Message.SHORTAGE) listener.onShortage(first);
+    const first = block.view.getInt32(start + Note.FIRST, true);
+    const second = block.view.getInt32(start + Note.SECOND, true);
+    const third = block.view.getInt32(start + Note.THIRD, true);
+    if (kind === Message.ROOM_WANTED) listener.onRoomWanted(first, second, third === 1);
+    else if (kind === Message.GRANT) listener.onGrant(this.index, first, third, second);
     else if (kind === Message.CLIENT) listener.onClient(first, second);
-    else if (kind === Message.SHARE_CUT) listener.onShareCut();
-    else listener.onRoomWanted(first, second);
   }
 
-  private sendPair(kind: Message, first: number, second: number): void {
-    const at = this.outgoing.begin(Pair.SIZE_BYTES);
+  private sendNote(kind: Message, first: number, second: number, third: number): void {
+    const at = this.outgoing.begin(Note.SIZE_BYTES);
     const { view } = this.outgoing.block;
-    view.setInt32(at + Pair.FIRST, first, true);
-    view.setInt32(at + Pair.SECOND, second, true);
-    this.outgoing.end(kind, at + Pair.SIZE_BYTES);
+    view.setInt32(at + Note.FIRST, first, true);
+    view.setInt32(at + Note.SECOND, second, true);
+    view.setInt32(at + Note.THIRD, third, true);
+    this.outgoing.end(kind, at + Note.SIZE_BYTES);
   }
 
   private takeCommand(block: Block, start: number): void {
@@ -200,7 +200,7 @@ export class Peer implements ReplyWriter, FrameHandler {
   }
 
   private takeReply(block: Block, start: number, end: number): void {
-    const writer = this.listener.writerFor(block.view.getInt32(start, true));
+    const writer = this.listener.writerFor(block.view.getInt32(start, true), false);
     const bytes = end - start - TICKET_BYTES;
     if (bytes === 0) return writer.commitNothing();
     const at = writer.reserve(bytes);
@@ -210,8 +210,9 @@ export class Peer implements ReplyWriter, FrameHandler {
 
   private takeBlobReply(block: Block, start: number, end: number): void {
     const { view } = block;
-    const writer = this.listener.writerFor(view.getInt32(start, true));
     const tailAt = end - BlobTail.SIZE_BYTES;
+    const isFromFlash = view.getInt32(tailAt + BlobTail.IS_FROM_FLASH, true) === 1;
+    const writer = this.listener.writerFor(view.getInt32(start, true), isFromFlash);
     const bytes = tailAt - start - TICKET_BYTES;
     const at = writer.reserve(bytes);
     copy(writer.block, at, block, start + TICKET_BYTES, bytes);

@@ -1,7 +1,7 @@
 import { BlobHeap } from "../memory/blobs";
 import { OperatorError } from "../base/operator-error";
 import { Stats } from "../base/stats";
-import { MemoryBudget } from "../memory/memory-budget";
+import { Shares } from "../memory/shares";
 import { Headcount } from "../connection/headcount";
 import { ClientSockets } from "../io/client-sockets";
 import type { RemoteWorker, WorkerEvent } from "./control";
@@ -51,7 +51,7 @@ export class WorkerPool {
       blobHeap: this.blobs.handle,
       clientSockets: this.clientSockets.handle,
       headcount: this.headcount.shared,
-      budget: MemoryBudget.createShared(shards.length),
+      shares: Shares.createShared(shards.length),
     };
     return new Promise((resolve, reject) => {
       let unready = shards.length;

@@ -21,8 +21,8 @@ export interface WorkerSetup {
   /** From `Headcount.createShared`. */
   headcount: SharedArrayBuffer;
   stats: SharedArrayBuffer;
-  /** From `MemoryBudget.createShared`. */
-  budget: SharedArrayBuffer;
+  /** From `Shares.createShared`. */
+  shares: SharedArrayBuffer;
   /** Two signed 32-bit words, the same for every worker. */
   hashSeed: [number, number];
   /** Unix time in ms less the monotonic clock in ms, the same for every thread. */

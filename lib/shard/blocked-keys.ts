@@ -1,9 +1,9 @@
 import { assert } from "../base/assert";
+import type { BlobHeap } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
 import { type Mapped, ReusingMap } from "../base/reusing-map";
 import type { Command } from "./command";
 import { CommandQueue } from "./command-queue";
-import type { ShardBudget } from "./shard-budget";
 
 /** The digits of the largest number that incr can leave. */
 export const NUMBER_MAX_BYTES = 20;
@@ -24,10 +24,10 @@ export class BlockedKeys {
 
   constructor(
     pool: BufferPool,
-    budget: ShardBudget,
+    heap: BlobHeap,
     private readonly maxItemBytes: number,
   ) {
-    this.byHash = new ReusingMap(() => new BlockedKey(pool, budget));
+    this.byHash = new ReusingMap(() => new BlockedKey(pool, heap));
   }
 
   get count(): number {

@@ -1,9 +1,8 @@
-import { BlobAddress } from "../memory/blobs";
+import { BlobAddress, type BlobHeap } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
 import { ByteQueue } from "../io/byte-queue";
 import type { Command } from "./command";
 import { packCommand, packedBytes, unpackCommand } from "./command-packing";
-import type { ShardBudget } from "./shard-budget";
 
 /** Commands that wait their turn, with their own copies of key and value. */
 export class CommandQueue {
@@ -12,9 +11,9 @@ export class CommandQueue {
 
   constructor(
     pool: BufferPool,
-    private readonly budget: ShardBudget,
+    private readonly heap: BlobHeap,
   ) {
-    this.bytes = new ByteQueue(pool);
+    this.bytes = new ByteQueue(pool.unaligned);
   }
 
   get isEmpty(): boolean {
@@ -25,7 +24,7 @@ export class CommandQueue {
     const { bytes } = this;
     bytes.reserve(packedBytes(command));
     bytes.end = packCommand(command, bytes.block, bytes.end);
-    if (command.value.blob !== BlobAddress.NONE) this.budget.retainWaiting(command.value);
+    if (command.value.blob !== BlobAddress.NONE) this.heap.retain(command.value.blob);
   }
 
   /** Fills `command` from the first. It is valid until the queue changes. */
@@ -35,7 +34,7 @@ export class CommandQueue {
 
   /** Drops the command that `peek` has just given. */
   shift(command: Command): void {
-    if (command.value.blob !== BlobAddress.NONE) this.budget.releaseWaiting(command.value);
+    if (command.value.blob !== BlobAddress.NONE) this.heap.release(command.value.blob);
     this.bytes.consumeTo(this.firstEnd);
     this.bytes.shrink();
   }

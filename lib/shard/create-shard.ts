@@ -11,7 +11,8 @@ import { Losses } from "./losses";
 import { MemoryKeeper } from "./memory-keeper";
 import { RamShare } from "./ram-share";
 import { Reaper } from "./reaper";
-import { type Replies, Shard } from "./shard";
+import type { Replies } from "./replies";
+import { Shard } from "./shard";
 import type { ShardBudget } from "./shard-budget";
 import { ShardMode } from "./shard-mode";
 import { Store, type StoreOptions } from "./store";
@@ -70,5 +71,5 @@ export function createShard(
   const keeperParts = { options, mode, budget, records, ram, reaper, tier, policy };
   const keeper = new MemoryKeeper(keeperParts);
   const store = new Store({ ...keeperParts, editor, losses, keeper, counters, clock });
-  return new Shard(store, replies, budget, pool, clock, stats);
+  return new Shard(store, replies, heap, pool, clock, stats);
 }

@@ -1,10 +1,10 @@
+import type { BlobHeap } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
 import { assert } from "../base/assert";
 import { type Linked, LinkedQueue } from "../base/linked-queue";
 import { type Mapped, ReusingMap } from "../base/reusing-map";
 import type { Command } from "./command";
 import { CommandQueue } from "./command-queue";
-import type { ShardBudget } from "./shard-budget";
 
 /** One client's waiting commands. */
 export class Hold extends CommandQueue implements Mapped<Hold>, Linked<Hold> {
@@ -19,8 +19,8 @@ export class HeldClients {
   private readonly byClient: ReusingMap<Hold>;
   private readonly throttled = new LinkedQueue<Hold>();
 
-  constructor(pool: BufferPool, budget: ShardBudget) {
-    this.byClient = new ReusingMap(() => new Hold(pool, budget));
+  constructor(pool: BufferPool, heap: BlobHeap) {
+    this.byClient = new ReusingMap(() => new Hold(pool, heap));
   }
 
   get count(): number {

@@ -14,7 +14,7 @@ import { TableCompactor } from "./table-compactor";
 
 /** A limit that falls is followed by this much a turn, to keep each turn short. */
 const SHRINK_STEP_BYTES = 64 * 1024;
-/** But what clients' buffers have taken is in use already, and is followed faster. */
+/** But what large values in transit, or other shards, have taken is in use already, and is followed faster. */
 const SQUEEZE_STEP_BYTES = 4 * 2 ** 20;
 
 export interface KeeperParts {
@@ -113,7 +113,7 @@ export class MemoryKeeper {
     this.makeRoom(Ref.NONE);
     // The kernel must get the memory back as fast as the limit falls.
     if (budget.isSqueezed) compactor.tightenArena(SQUEEZE_STEP_BYTES / Slab.BYTES);
-    budget.publishKeyRoom(this.keyRoomBytes);
+    budget.publishUse(ram.usedBytes, ram.limitBytes - this.keyRoomBytes);
     const hasMerges = mode.allowsChanges && compactor.mergeSegments();
     // A value that has just been queued would otherwise wait for a turn that nothing brings.
     if (hasMerges || tier?.entries.queued.count !== queuedCount) return 0;

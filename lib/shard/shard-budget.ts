@@ -1,6 +1,4 @@
-import type { Value } from "../memory/value";
-
-/** All that a shard, its flash tier included, needs of whoever divides the server's memory. */
+/** All that a shard needs of whoever divides the server's memory. */
 export interface ShardBudget {
   /** The shard's share of RAM, as of the last `refresh`. */
   readonly limitBytes: number;
@@ -11,11 +9,6 @@ export interface ShardBudget {
   refresh(): void;
   /** The blobs that items own, the oversized among them, and whether those are bound for flash. */
   publishItems(blobBytes: number, oversizedBytes: number, areLeaving: boolean): void;
-  /** The room that the shard would have if every value that can leave RAM did. */
-  publishKeyRoom(roomBytes: number): void;
-  /** Whether a large value may be read from flash now. A refused read asks again each turn. */
-  admitsLargeRead(sizeBytes: number): boolean;
-  /** Keeps the blob of a command that has to wait, until `releaseWaiting`. */
-  retainWaiting(value: Value): void;
-  releaseWaiting(value: Value): void;
+  /** All that its items take, and the part of that which cannot leave RAM without a loss. */
+  publishUse(usedBytes: number, keptBytes: number): void;
 }

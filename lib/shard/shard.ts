@@ -1,8 +1,8 @@
-import { BlobAddress } from "../memory/blobs";
+import { BlobAddress, type BlobHeap } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
 import type { Clock } from "../io/interfaces";
 import { Counter, Gauge, type Stats } from "../base/stats";
-import type { Value } from "../memory/value";
+import { type Value, ValueLimit } from "../memory/value";
 import type { Item } from "../table/item";
 import { Purpose } from "../tiering/value-reader";
 import { BlockedKeys } from "./blocked-keys";
@@ -11,27 +11,16 @@ import { packCommand, unpackCommand } from "./command-packing";
 import { Commands } from "./commands/commands";
 import { HeldClients, type Hold } from "./held-clients";
 import { Overdraft } from "./overdraft";
+import { Grant, type Replies } from "./replies";
 import { Report, Result } from "./result";
-import type { ShardBudget } from "./shard-budget";
 import { type ShardReader, ShardReaderPool } from "./shard-reader";
 import type { Store } from "./store";
-
-/** Where a shard's answers go. Neither method may call the shard. */
-export interface Replies {
-  /** Once for each command. Both are borrowed for the call. */
-  send(command: Command, result: Result): void;
-  /** The value is over the command's allowance. The client's commands wait for `Shard.grant`. */
-  askForRoom(command: Command, valueBytes: number): void;
-}
 
 const enum Admission {
   RAN,
   NEEDS_ROOM,
   THROTTLED,
 }
-
-/** More than any value. */
-export const UNLIMITED_ALLOWANCE = 2 ** 31 - 1;
 
 const MAX_ORIGINS = 1024;
 /** Writers wait while this much, or a sixteenth of RAM, is coming from flash to be changed. */
@@ -59,14 +48,14 @@ export class Shard {
   constructor(
     readonly store: Store,
     private readonly replies: Replies,
-    budget: ShardBudget,
+    heap: BlobHeap,
     pool: BufferPool,
     private readonly clock: Clock,
     private readonly stats: Stats,
   ) {
     this.commands = new Commands(store);
-    this.blocked = new BlockedKeys(pool, budget, store.options.maxItemBytes);
-    this.held = new HeldClients(pool, budget);
+    this.blocked = new BlockedKeys(pool, heap, store.options.maxItemBytes);
+    this.held = new HeldClients(pool, heap);
     this.overdraft = new Overdraft(store);
     this.readers = new ShardReaderPool((reader, value) => this.onValue(reader, value));
   }
@@ -86,26 +75,21 @@ export class Shard {
     return (this.store.tier?.log.pendingReadCount ?? 0) > 0;
   }
 
-  /** True if the budget has refused a large read from flash, which is waiting to ask again. */
-  get waitsForMemory(): boolean {
-    return this.store.tier?.log.waitsForMemory === true;
-  }
-
   /** The key has its hash. The command is borrowed for the call. */
   readonly execute = (command: Command): void => {
     const { held } = this;
     const queue = held.count === 0 ? undefined : held.find(clientOf(command));
     if (queue !== undefined) return queue.push(command);
-    const admission = this.admit(command, held.hasThrottled);
+    const admission = this.admit(command, held.hasThrottled, false);
     if (admission === Admission.RAN) return;
     const hold = held.begin(clientOf(command), command);
     if (admission === Admission.THROTTLED) this.throttle(hold);
   };
 
-  /** Answers `askForRoom`. A client that is gone has its commands run, but no values fetched. */
-  grant(origin: number, client: number, isGone: boolean): void {
+  /** Answers `askForRoom`, for a value of the size that was asked for. It may have changed since. */
+  grant(origin: number, client: number, grant: Grant, valueBytes: number): void {
     const hold = this.held.find(client * MAX_ORIGINS + origin);
-    if (hold !== undefined) this.resume(hold, true, isGone);
+    if (hold !== undefined) this.resume(hold, grant, valueBytes);
   }
 
   /** A slice of background work, at the end of each turn. Returns how long the next can wait. */
@@ -140,7 +124,11 @@ export class Shard {
     );
   }
 
-  private readonly admit = (command: Command, isBehindOthers: boolean): Admission => {
+  private readonly admit = (
+    command: Command,
+    isBehindOthers: boolean,
+    mayShare: boolean,
+  ): Admission => {
     const { store } = this;
     if (!store.mode.allowsChanges && (command.isWrite || store.wouldFree(command.key))) {
       return Admission.THROTTLED;
@@ -153,8 +141,14 @@ export class Shard {
     const maxBytes =
       blocked === undefined ? valueBytes : Math.max(valueBytes, blocked.valueMaxBytes);
     if (command.returnsValue && maxBytes > command.allowanceBytes) {
-      this.replies.askForRoom(command, maxBytes);
-      return Admission.NEEDS_ROOM;
+      const isShared =
+        blocked === undefined &&
+        item?.isResident === true &&
+        maxBytes > ValueLimit.INLINE_MAX_BYTES;
+      if (!(isShared && mayShare) && !this.replies.askForRoom(command, maxBytes, isShared)) {
+        return Admission.NEEDS_ROOM;
+      }
+      if (!isShared) command.allowanceBytes = maxBytes;
     }
     if (blocked !== undefined || !this.run(command, item)) this.blocked.push(command, valueBytes);
     if (isPassing) this.overdraft.charge();
@@ -176,7 +170,7 @@ export class Shard {
       reader.result.copyFrom(result);
       store.tier?.read(item, reader);
     } else {
-      this.replies.send(command, result);
+      this.replies.send(command, result, false);
     }
     if (command.isWrite) store.settle();
     return true;
@@ -192,7 +186,7 @@ export class Shard {
       if (value === undefined) this.commands.missAfterAll(resumed, result);
       else if (value.blob !== BlobAddress.NONE) result.value.setBlob(value.blob, value.sizeBytes);
       else result.value.setInline(value.block, value.at, value.sizeBytes);
-      this.replies.send(resumed, result);
+      this.replies.send(resumed, result, true);
     }
     this.readers.give(reader);
     this.store.settle();
@@ -210,13 +204,15 @@ export class Shard {
     this.blocked.remove(queue);
   }
 
-  private resume(hold: Hold, isGranted: boolean, isGone: boolean): void {
+  private resume(hold: Hold, grant: Grant, valueBytes: number): void {
     const { resumed } = this;
     for (let isFirst = true; !hold.isEmpty; isFirst = false) {
       hold.peek(resumed);
-      if (isFirst && isGranted) resumed.allowanceBytes = UNLIMITED_ALLOWANCE;
-      if (isGone) resumed.options &= ~Option.RETURN_VALUE;
-      const admission = this.admit(resumed, false);
+      if (isFirst && grant === Grant.OWN) {
+        resumed.allowanceBytes = Math.max(resumed.allowanceBytes, valueBytes);
+      }
+      if (grant === Grant.GONE) resumed.options &= ~Option.RETURN_VALUE;
+      const admission = this.admit(resumed, false, isFirst && grant === Grant.SHARED);
       if (admission === Admission.THROTTLED) this.throttle(hold);
       if (admission !== Admission.RAN) return;
       this.held.shift(hold, resumed);
@@ -239,7 +235,7 @@ export class Shard {
     while (this.takesWrites) {
       const hold = this.held.nextThrottled();
       if (hold === undefined) return;
-      this.resume(hold, false, false);
+      this.resume(hold, Grant.OWN, 0);
     }
   }
 }

@@ -1,6 +1,8 @@
 import t from "tap";
 import { BlobHeap } from "../../dist/memory/blobs.js";
 import { BufferPool } from "../../dist/memory/buffer-pool.js";
+import { Account, Ledger } from "../../dist/memory/ledger.js";
+import { CLIENTS_BYTES } from "../../dist/memory/shares.js";
 import { Block } from "../../dist/io/block.js";
 import { ReplyQueue } from "../../dist/connection/reply-queue.js";
 import { ReplySpace } from "../../dist/connection/reply-space.js";
@@ -12,10 +14,12 @@ class Rig {
   places = [];
   sent = "";
 
-  constructor(space, random) {
+  constructor(space, ledger, random) {
     this.space = space;
     this.random = random;
-    this.queue = new ReplyQueue(space, { onPlaceFilled() {} });
+    this.queue = new ReplyQueue(space, new Account(ledger), new Account(ledger), {
+      onPlaceFilled() {},
+    });
   }
 
   /** All that may have been sent by now. */
@@ -37,8 +41,11 @@ class Rig {
 
   keepPlace() {
     const reply = { piece: this.space.takePiece() };
-    this.queue.keepPlace(reply.piece, 0, this.random.below(5000));
-    if (this.random.chance(0.2)) this.queue.reserveMore(reply.piece, 20_000);
+    this.queue.keepPlace(reply.piece, 0, this.random.below(5000), 0);
+    if (this.random.chance(0.2)) {
+      this.queue.output.add(20_000);
+      this.queue.reserveMore(reply.piece, 20_000, 20_000);
+    }
     this.replies.push(reply);
     this.places.push(reply);
   }
@@ -46,7 +53,7 @@ class Rig {
   fillPlace() {
     const [reply] = this.places.splice(this.random.below(this.places.length), 1);
     if (reply === undefined) return;
-    this.queue.fill(reply.piece);
+    this.queue.fill(reply.piece, this.random.chance(0.5));
     reply.text = this.#write();
   }
 
@@ -104,9 +111,10 @@ for (const seed of [1, 2, 3, 4]) {
     const heap = new BlobHeap();
     t.teardown(() => heap.destroy());
     const pool = new BufferPool(heap);
-    const space = new ReplySpace(pool, heap);
+    const space = new ReplySpace(heap);
+    const ledger = new Ledger(pool, undefined);
     // They share the space, so a piece or chunk that one gives back too soon harms another.
-    const rigs = Array.from({ length: 3 }, () => new Rig(space, random));
+    const rigs = Array.from({ length: 3 }, () => new Rig(space, ledger, random));
     for (let step = 0; step < 3000; step++) random.pick(rigs)[random.pick(WEIGHTED_STEPS)]();
 
     for (const rig of rigs) {
@@ -119,8 +127,9 @@ for (const seed of [1, 2, 3, 4]) {
       while (rig.send());
       t.ok(rig.sent === rig.readyText, "and then the rest");
       t.has(rig.queue, { isEmpty: true, readyBytes: 0, heldBytes: 0, placeCount: 0 });
+      t.equal(rig.queue.output.heldBytes, 0);
     }
-    t.equal(space.heldBytes, 0);
+    t.equal(ledger.freeBytes, CLIENTS_BYTES);
     t.equal(pool.lentBytes, 0, "every chunk is given back");
     t.equal(heap.totalBytes, pool.totalBytes, "and every blob");
   });

@@ -122,7 +122,10 @@ export class ServerEnd {
     this.rig = rig;
     this.fd = fd;
     this.tlsMode = tlsMode;
-    this.socket = rig.backend.network.open(fd, tlsMode, this, rig.pool);
+    this.socket = rig.backend.network.open(fd, tlsMode, this, {
+      input: rig.pool,
+      output: rig.pool,
+    });
   }
 
   get received() {

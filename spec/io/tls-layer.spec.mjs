@@ -107,7 +107,7 @@ class Bench {
 
   /** A client that says hello, and then nothing. */
   async connectAndStall() {
-    const client = this.connect(Infinity);
+    const client = this.connect(shared.sizeBytes);
     while (client.wire.incoming.length === 0) await new Promise(setImmediate);
     client.wire.isMuted = true;
     return client;
@@ -162,7 +162,7 @@ if (needs(t, "openssl")) {
 
   await t.test("a damaged record ends the connection, and none of it is passed on", async (t) => {
     const bench = new Bench(t, material);
-    const { wire, end, secure } = bench.connect(Infinity);
+    const { wire, end, secure } = bench.connect(shared.sizeBytes);
     secure.write("sound");
     await bench.until(() => end.receivedBytes === 5);
     await new Promise((written) => secure.write("damaged", written));
@@ -194,7 +194,7 @@ if (needs(t, "openssl")) {
     await bench.until(() =>
       crowd.every(({ socket }) => socket.awaitsPeer && socket.measureProgress() > 0),
     );
-    const { wire, end, secure } = bench.connect(Infinity);
+    const { wire, end, secure } = bench.connect(shared.sizeBytes);
     const connected = once(secure, "secureConnect").then(() => secure.write("at last"));
     await until(() => wire.incoming.length > 0);
     bench.pass(HandshakeLimit.SILENCE_MS + 300);
@@ -210,7 +210,7 @@ if (needs(t, "openssl")) {
     bench.layer.work();
     end.close();
     bench.turn();
-    const next = bench.connect(Infinity);
+    const next = bench.connect(shared.sizeBytes);
     next.secure.write("next");
     await bench.until(() => next.end.receivedBytes === 4);
     t.match(end, { isClosed: true, hasFailed: false });

@@ -5,7 +5,7 @@ import { copyBytes } from "../../dist/io/quick-calls.js";
 import { Stats } from "../../dist/base/stats.js";
 import { Value, ValueLimit } from "../../dist/memory/value.js";
 import { createShard } from "../../dist/shard/create-shard.js";
-import { MemoryBudget } from "../../dist/memory/memory-budget.js";
+import { MemoryBudget } from "../../dist/memory/shares.js";
 import { Layout } from "../../dist/table/item.js";
 import { KeyHasher } from "../../dist/table/key-hasher.js";
 import { Key } from "../../dist/table/key.js";

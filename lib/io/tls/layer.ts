@@ -1,9 +1,9 @@
 import type {
   BackendOptions,
-  BufferSource,
   Clock,
   Network,
   Socket,
+  SocketBuffers,
   SocketHandler,
   TlsContexts,
 } from "../interfaces";
@@ -22,7 +22,7 @@ export class TlsLayer implements TlsSocketOwner {
   constructor(
     /** Handshakes that begin from now on use these. */
     public contexts: TlsContexts,
-    private readonly network: Pick<Network, "portionBytes">,
+    readonly network: Pick<Network, "portionBytes">,
     clock: Clock,
     options: Pick<BackendOptions, "doorbellFd" | "onTlsHandshakeError">,
   ) {
@@ -39,11 +39,11 @@ export class TlsLayer implements TlsSocketOwner {
   open(
     mode: keyof TlsContexts,
     handler: SocketHandler,
-    buffers: BufferSource,
+    buffers: SocketBuffers,
     openPlain: (handler: SocketHandler) => Socket,
   ): Socket {
-    const output = new TlsOutput(buffers, this.network);
-    return new TlsSocket(this, mode, handler, buffers, output, openPlain);
+    const output = new TlsOutput(buffers.output, this.network);
+    return new TlsSocket(this, mode, handler, buffers.input, output, openPlain);
   }
 
   openSession(mode: keyof TlsContexts): TlsSession {

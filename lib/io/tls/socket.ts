@@ -3,6 +3,7 @@ import { type Block, mapBlock } from "../block";
 import { ByteQueue } from "../byte-queue";
 import {
   type BufferSource,
+  type Network,
   type Socket,
   type SocketHandler,
   SocketLimit,
@@ -22,6 +23,7 @@ const decrypted = mapBlock(
 const SPILLED_MAX_BYTES = 64 * 1024;
 
 export interface TlsSocketOwner {
+  readonly network: Pick<Network, "portionBytes">;
   readonly sessions: TlsSessions;
   readonly handshakes: Handshakes;
   readonly onHandshakeError: () => void;
@@ -68,9 +70,15 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
     owner.handshakes.begin(this);
   }
 
-  get unfinishedBytes(): number {
+  get neededBytes(): number {
+    const { input } = this;
+    return input.sizeBytes === 0 ? 0 : Math.max(0, this.recordBytes - input.block.sizeBytes);
+  }
+
+  /** The size of the record that has come in part. */
+  private get recordBytes(): number {
     const { block, start, end } = this.input;
-    return start === end ? 0 : recordBytesAt(block.view, start, end);
+    return recordBytesAt(block.view, start, end);
   }
 
   get awaitsPeer(): boolean {
@@ -86,8 +94,13 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
     this.intoAddress = address;
     this.intoBytes = bytes;
     const isPeerDone = this.session !== undefined && this.session.state >= SessionState.ENDED;
-    if (isPeerDone) this.owner.advanceLater(this);
-    else this.plain.receive();
+    if (isPeerDone) return this.owner.advanceLater(this);
+    const { input } = this;
+    const restBytes = input.sizeBytes === 0 ? 0 : this.recordBytes - input.sizeBytes;
+    // A shared buffer reads ahead, which saves calls, but not while it takes only small portions.
+    if (restBytes > 0) input.reserve(restBytes);
+    if (restBytes < this.owner.network.portionBytes) return this.plain.receive();
+    this.plain.receiveInto(input.block.address + input.end, restBytes);
   }
 
   addPiece(address: number, bytes: number): void {
@@ -125,13 +138,14 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
     }
   }
 
-  onFilled(): void {
-    bug("TLS records came to a place of the handler's");
+  onFilled(bytes: number): void {
+    this.input.end += bytes;
+    this.useInput();
   }
 
   /** Commands carry their own lengths, so an end without the peer's goodbye cuts none short. */
   onEnd(): void {
-    if (this.stage !== Stage.SECURE) return this.cutOff("it left during its TLS handshake");
+    if (this.stage !== Stage.SECURE) return this.cutOff(undefined);
     this.isAskedForInput = false;
     this.handler.onEnd();
   }
@@ -143,7 +157,7 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
     else this.advance();
   }
 
-  onError(cause: string): void {
+  onError(cause: string | undefined): void {
     this.cutOff(cause);
   }
 
@@ -160,7 +174,7 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
     this.useInput();
   }
 
-  cutOff(cause: string): void {
+  cutOff(cause: string | undefined): void {
     if (this.stage === Stage.OVER) return;
     this.stage = Stage.OVER;
     if (this.owner.handshakes.end(this)) this.owner.onHandshakeError();

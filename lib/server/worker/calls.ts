@@ -22,7 +22,7 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
       [...connections.byClient.values()].filter((one) => one.isOpen).map((one) => one.summarize()),
     listRegions: (first, count) => listRegions(worker, first, count),
     setMemoryLimit: (totalBytes) => {
-      worker.budget.totalBytes = totalBytes;
+      worker.shares.totalBytes = totalBytes;
       store.keeper.refreshLimit();
     },
     setCredentials: (credentials) => {

@@ -34,6 +34,7 @@ const worker: Worker = new Worker(setup, {
 mailbox.handlers = callHandlers(worker, () => {
   worker.backend.stop(() => {
     mailbox.close();
+    worker.poolHeap.destroy();
     unmapAll();
   });
 });

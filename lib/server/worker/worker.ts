@@ -3,11 +3,13 @@ import { Headcount } from "../../connection/headcount";
 import { BlobHeap } from "../../memory/blobs";
 import { BufferPool } from "../../memory/buffer-pool";
 import type { Backend, Clock, Loop, Network } from "../../io/interfaces";
-import { Stats } from "../../base/stats";
+import { Gauge, Stats } from "../../base/stats";
 import type { ProtocolSettings } from "../../protocol/codec";
 import { createShard } from "../../shard/create-shard";
-import { MemoryBudget } from "../../memory/memory-budget";
-import type { Replies, Shard } from "../../shard/shard";
+import { Ledger } from "../../memory/ledger";
+import { CLIENTS_BYTES, Shares } from "../../memory/shares";
+import type { Replies } from "../../shard/replies";
+import type { Shard } from "../../shard/shard";
 import { KeyHasher } from "../../table/key-hasher";
 import { geometryFor } from "../../flash/geometry";
 import type { WorkerEvent } from "../control";
@@ -15,17 +17,16 @@ import type { WorkerSetup } from "../worker-setup";
 import type { Connection, ConnectionOwner } from "../../connection/connection";
 import { Connections } from "../../connection/connections";
 import type { Mailbox } from "./mailbox";
-import { MemoryGate } from "../../connection/memory-gate";
+import { ClosingLog } from "../../connection/closing-log";
+import { IdleTimeout } from "../../connection/idle-timeout";
 import { Observation } from "./observation";
 import { Previewer } from "../../connection/previewer";
 import { ReplySpace } from "../../connection/reply-space";
 import { Router } from "../../connection/router";
-import { Warden } from "../../connection/warden";
+import { StallMonitor } from "../../connection/stall-monitor";
 
-/** Buffers beyond this, in one worker, are a shortage even if nobody waits for them. */
-const BUFFERS_MAX_BYTES = 16 * 2 ** 20;
-/** Other threads free memory too, and nothing announces that. */
-const SHORTAGE_POLL_MS = 1;
+/** How often a worker whose clients wait looks again. Room that another thread makes does not wake it. */
+const SHORTAGE_POLL_MS = 5;
 /** How often the main thread hears that the server is busy, if all its workers are. */
 const BUSY_EVERY_MS = 250;
 
@@ -46,11 +47,15 @@ export interface Surroundings {
 export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
   readonly clock: Surroundings["clock"];
   readonly stats: Stats;
+  /** The large values of all threads. */
   readonly heap: BlobHeap;
+  /** Where the pool gets its pages. It is this thread's own, and must be destroyed at its end. */
+  readonly poolHeap = BlobHeap.withoutWarmBlobs();
   readonly pool: BufferPool;
-  readonly budget: MemoryBudget;
+  readonly shares: Shares;
+  readonly ledger: Ledger;
   readonly space: ReplySpace;
-  readonly gate: MemoryGate;
+  readonly closingLog: ClosingLog;
   readonly settings: ProtocolSettings;
   readonly backend: Backend;
   readonly network: Network;
@@ -64,7 +69,8 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
   watchesConnections = false;
   private readonly headcount: Headcount;
   private readonly mailbox: Surroundings["mailbox"];
-  private readonly warden: Warden;
+  private readonly stallMonitor: StallMonitor;
+  private readonly idleTimeout: IdleTimeout;
   private nextBusyMs = 0;
 
   constructor(
@@ -77,10 +83,11 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
     this.stats = new Stats(setup.stats);
     const { counters } = this.stats;
     const heap = (this.heap = new BlobHeap(setup.blobHeap));
-    const pool = (this.pool = new BufferPool(heap));
-    this.budget = new MemoryBudget(setup.budget, index, heap, config.memoryBytes);
-    this.space = new ReplySpace(pool, heap);
-    this.gate = new MemoryGate(this.budget, pool);
+    const pool = (this.pool = new BufferPool(this.poolHeap));
+    this.shares = new Shares(setup.shares, index, heap, config.memoryBytes);
+    this.ledger = new Ledger(pool, this.shares);
+    this.space = new ReplySpace(heap);
+    this.closingLog = new ClosingLog(this.clock, (line) => this.log(line));
     this.settings = {
       maxItemBytes: config.maxItemBytes,
       auth: config.auth?.kind ?? "none",
@@ -100,7 +107,6 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
       wakeWorker: surroundings.wakeWorker,
       onClient: (fd, listener) => this.connections.adopt(fd, listener, this),
       createShard: (replies) => this.createShard(hasher, replies),
-      onShortage: (sweeps) => this.warden.closeStalled(sweeps, this.isOverfull),
     });
     this.shard = this.router.shard;
     this.previewer = new Previewer(this.router.lookahead, hasher, index, mesh.threads);
@@ -109,7 +115,9 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
     const listenerFds = setup.listeners.map(({ fd }) => fd);
     this.acceptor = new Acceptor(index, listenerFds, this.headcount, this);
     const idleTimeoutMs = 1000 * config.idleTimeoutSeconds;
-    this.warden = new Warden(this.connections.byClient, this.clock, counters, idleTimeoutMs);
+    const { byClient } = this.connections;
+    this.idleTimeout = new IdleTimeout(byClient, this.clock, counters, idleTimeoutMs);
+    this.stallMonitor = new StallMonitor(byClient, this.ledger, this.clock, counters);
     this.observation = new Observation(this.clock, (event) => this.emit(event));
   }
 
@@ -129,20 +137,16 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
     router.flush();
     router.receive();
     const acceptorWaitMs = this.acceptor.work();
-    if (this.gate.hasWaiters) this.gate.admitWaiters();
+    this.ledger.work();
     connections.advance();
 
     let waitMs = this.tasks.size === 0 ? Infinity : this.runTasks();
     waitMs = Math.min(waitMs, acceptorWaitMs, shard.work());
-    waitMs = Math.min(waitMs, this.warden.closeIdle(), this.relieveShortage());
+    waitMs = Math.min(waitMs, this.idleTimeout.work(), this.stallMonitor.work());
+    waitMs = Math.min(waitMs, this.closingLog.work(), this.closeBooks());
     waitMs = Math.min(waitMs, this.observation.endTurn(), connections.waitMs);
 
     shard.publishGauges();
-    this.budget.publishBuffers(this.pool.totalBytes);
-    if (this.budget.hasCutOthers) {
-      this.budget.hasCutOthers = false;
-      router.announceShareCut();
-    }
     router.flush();
     if (this.clock.nowMs >= this.nextBusyMs) this.reportBusy();
     this.mailbox.flush();
@@ -173,21 +177,19 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
     this.connections.byClient.delete(connection.client);
   }
 
-  private get isOverfull(): boolean {
-    return this.pool.lentBytes > BUFFERS_MAX_BYTES;
-  }
-
-  /** The memory may be held by any worker's stalled clients, so all are told. */
-  private relieveShortage(): number {
-    const waitsForFlashMemory = this.shard.waitsForMemory;
-    const isShort = this.gate.hasWaiters || waitsForFlashMemory || this.isOverfull;
-    const sweeps = this.warden.timeShortage(isShort);
-    if (sweeps > 0) {
-      if (waitsForFlashMemory) this.budget.allowOneOverdraft();
-      this.router.announceShortage(sweeps);
-      this.warden.closeStalled(sweeps, this.isOverfull);
+  /** Passes on what this turn has done to memory. Returns how long the ledger can wait. */
+  private closeBooks(): number {
+    const { ledger, shares } = this;
+    const { gauges } = this.stats;
+    this.network.portionBytes = ledger.portionBytes;
+    gauges[Gauge.client_memory_bytes] = CLIENTS_BYTES - ledger.freeBytes;
+    gauges[Gauge.client_memory_waiters] = ledger.waiterCount;
+    if (shares.hasCutOthers) {
+      shares.hasCutOthers = false;
+      this.router.announceShareCut();
     }
-    return isShort ? SHORTAGE_POLL_MS : Infinity;
+    if (ledger.waiterCount === 0) return Infinity;
+    return ledger.hasWork ? 0 : SHORTAGE_POLL_MS;
   }
 
   private reportBusy(): void {
@@ -208,7 +210,7 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
   private createShard(hasher: KeyHasher, replies: Replies): Shard {
     const { index: shardIndex, config, flashFiles: files, flashGeometry } = this.setup;
     const { threads: shardCount, maxItemBytes, evictions, cas, flash } = config;
-    const { clock, pool, stats, heap, budget } = this;
+    const { clock, pool, stats, heap, shares: budget } = this;
     return createShard(
       { shardIndex, shardCount, maxItemBytes, evictions, cas },
       flash && { ...flash, evictions, files, geometry: flashGeometry ?? geometryFor(files) },

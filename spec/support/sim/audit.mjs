@@ -36,7 +36,7 @@ export function auditMemory({ store, config, budget, heap, pool }, clientBytes) 
     "bytes of items over the memory limit",
   );
   atMost(
-    heap.totalBytes - records.blobBytes - (pool.totalBytes - pool.lentBytes),
+    heap.totalBytes - records.blobBytes + pool.lentBytes,
     4 * clientBytes + config.writeDepth * runBytes + 12 * MIB,
     "bytes in transit",
   );
@@ -180,7 +180,7 @@ export function auditEmpty(rig) {
   ];
   const left = {
     lentBufferBytes: pool.lentBytes,
-    blobBytes: heap.totalBytes - pool.totalBytes,
+    blobBytes: heap.totalBytes,
     oversizedBytes: records.oversizedBytes,
     splitSegments: records.table.directory.segmentCount - 1,
   };

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Counter } from "../../../dist/base/stats.js";
-import { TRANSIT_ALLOWANCE_BYTES } from "../../../dist/memory/memory-budget.js";
+import { TRANSIT_ALLOWANCE_BYTES } from "../../../dist/memory/shares.js";
 import { Op } from "../../../dist/shard/command.js";
 import { Item } from "../../../dist/table/item.js";
 import { Key } from "../../../dist/table/key.js";

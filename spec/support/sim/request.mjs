@@ -1,5 +1,7 @@
 import { Op, Option } from "../../../dist/shard/command.js";
-import { UNLIMITED_ALLOWANCE } from "../../../dist/shard/shard.js";
+
+/** More than any value. */
+export const UNLIMITED_ALLOWANCE = 2 ** 31 - 1;
 
 /** A command as its client remembers it. Keys are strings, and values Uint8Arrays. */
 export class Request {

@@ -7,15 +7,16 @@ import { Stats } from "../../../dist/base/stats.js";
 import { ValueLimit } from "../../../dist/memory/value.js";
 import { Command, Dialect, ExpiryStep, Op, Option } from "../../../dist/shard/command.js";
 import { createShard } from "../../../dist/shard/create-shard.js";
-import { MemoryBudget } from "../../../dist/memory/memory-budget.js";
+import { Shares } from "../../../dist/memory/shares.js";
 import { Status } from "../../../dist/shard/result.js";
-import { UNLIMITED_ALLOWANCE } from "../../../dist/shard/shard.js";
+import { Grant } from "../../../dist/shard/replies.js";
 import { KeyHasher } from "../../../dist/table/key-hasher.js";
 import { FakeClock } from "./fake-clock.mjs";
 import { FakeDisk } from "./fake-disk.mjs";
 import { fact, figure } from "./figures.mjs";
 import { Losses } from "./losses.mjs";
 import { Mappings } from "./mappings.mjs";
+import { UNLIMITED_ALLOWANCE } from "./request.mjs";
 import { Model } from "./model.mjs";
 import { checkReply } from "./replies.mjs";
 
@@ -33,7 +34,8 @@ export class Rig {
   stats = new Stats();
   counters = this.stats.counters;
   heap = new BlobHeap();
-  pool = new BufferPool(this.heap);
+  poolHeap = BlobHeap.withoutWarmBlobs();
+  pool = new BufferPool(this.poolHeap);
   logLines = [];
   /** Requests that have no reply yet, by ticket. */
   unanswered = new Map();
@@ -61,7 +63,7 @@ export class Rig {
     this.config = config;
     this.disk = new FakeDisk(files, readAreaBytes, random);
     this.model = new Model(this.clock, maxItemBytes);
-    this.budget = new MemoryBudget(MemoryBudget.createShared(1), 0, this.heap, memoryBytes);
+    this.budget = new Shares(Shares.createShared(1), 0, this.heap, memoryBytes);
     this.hasher = new KeyHasher(random.int32(), random.int32());
     const { disk, clock, pool, stats, hasher, heap, budget } = this;
     this.shard = createShard(
@@ -73,7 +75,10 @@ export class Rig {
         log: (line) => this.logLines.push(line),
         replies: {
           send: (command, result) => this.#onReply(command, result),
-          askForRoom: (command) => this.wantingRoom.push(this.unanswered.get(command.ticket)),
+          askForRoom: (command) => {
+            this.wantingRoom.push(this.unanswered.get(command.ticket));
+            return false;
+          },
         },
       },
     );
@@ -84,11 +89,11 @@ export class Rig {
 
   close() {
     this.heap.destroy();
+    this.poolHeap.destroy();
     this.#mappings.unmap();
   }
 
   beginTurn() {
-    this.budget.publishBuffers(this.pool.totalBytes);
     this.model.beginTurn();
     this.store.beginTurn();
   }
@@ -118,14 +123,14 @@ export class Rig {
   grant(request) {
     this.wantingRoom.splice(this.wantingRoom.indexOf(request), 1);
     request.allowanceBytes = UNLIMITED_ALLOWANCE;
-    this.shard.grant(0, request.client, false);
+    this.shard.grant(0, request.client, Grant.OWN, UNLIMITED_ALLOWANCE);
   }
 
   /** Answers a request for room by saying that its client is gone, and wants no values. */
   abandon(request) {
     this.wantingRoom.splice(this.wantingRoom.indexOf(request), 1);
     for (const waiting of this.#waiting[request.client]) waiting.options &= ~Option.RETURN_VALUE;
-    this.shard.grant(0, request.client, true);
+    this.shard.grant(0, request.client, Grant.GONE, 0);
   }
 
   flush(atSeconds = 0) {

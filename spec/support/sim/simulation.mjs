@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { CLIENTS_BYTES } from "../../../dist/memory/shares.js";
 import { auditEmpty, auditItems, auditMemory, auditRest } from "./audit.mjs";
 import { randomConfig } from "./config.mjs";
 import { Random } from "./random.mjs";
@@ -149,7 +150,8 @@ export class Simulation {
   /** A worker lets no more large values in while those that wait fill the memory for them. */
   get #isGateShut() {
     const { config, rig } = this;
-    return config.hasLargeValues && rig.unanswered.size > 0 && !rig.budget.admitsLarge(0);
+    const transitBytes = rig.heap.totalBytes - rig.store.records.blobBytes;
+    return config.hasLargeValues && rig.unanswered.size > 0 && transitBytes > CLIENTS_BYTES / 2;
   }
 
   #nextEventMs() {
