@@ -45,6 +45,7 @@ make_base() {
 buildah inspect --type image dashcached-base >/dev/null 2>&1 || make_base
 buildah build --pull-never --build-arg BASE=dashcached-base --tag dashcached . >&2
 
-# The image listens on every address, so it gets a network with loopback alone.
+# The image listens on every address, so it gets a network with loopback alone. buildah gives a
+# container this machine's /dev, so /dev/shm is replaced too.
 unshare --net --pid --mount-proc --kill-child \
-  sh -c 'ip link set lo up && node spec/deploy/image.check.mjs; exit'
+  sh -c 'ip link set lo up && mount -t tmpfs shm /dev/shm && node spec/deploy/image.check.mjs; exit'

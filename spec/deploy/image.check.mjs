@@ -1,7 +1,7 @@
 /** Runs the built image as Docker and the charts would. scripts/test-image.sh sets the scene. */
 import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { chmodSync, chownSync, readdirSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, chownSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { networkInterfaces } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -16,6 +16,7 @@ import { BITNAMI_ARGS, lokiArgs, mimirArgs, valuesFor } from "./other-charts.mjs
 const CHART = fileURLToPath(new URL("../../deploy/chart", import.meta.url));
 /** Not the address that dashcached listens on by default, so it stands for the pod's. */
 const POD_ADDRESS = "127.0.0.2";
+const PORT_FILE = "/dev/shm/dashcached.ports";
 const MEMORY_MIB = 32;
 const VALUE_BYTES = 32_000;
 /** Twice what RAM holds. */
@@ -45,14 +46,14 @@ function volume(t, group) {
 
 /** Starts the image, with `volumes` as `{ mountPath: folder }`, and waits until it is healthy. */
 async function start(t, { args = image.Cmd, env = {}, volumes = {}, user, port = 11211 }) {
-  const shm = scratch(t);
-  chmodSync(shm, 0o1777);
+  // A runtime gives each container an empty /dev/shm, where these all share one.
+  rmSync(PORT_FILE, { force: true });
   const run = [
     "run",
     "--cap-drop=all",
     ...(user ? [`--user=${user}:${user}`] : []),
     ...Object.entries({ HOSTNAME: POD_ADDRESS, ...env }).map((pair) => `--env=${pair.join("=")}`),
-    ...Object.entries({ "/dev/shm": shm, ...volumes }).map(([to, from]) => `-v=${from}:${to}`),
+    ...Object.entries(volumes).map(([to, from]) => `-v=${from}:${to}`),
     rootfs,
   ];
   const child = spawn("buildah", [...run, ...image.Entrypoint, ...args], { stdio: "pipe" });
