@@ -1,7 +1,7 @@
 /**
  * Installs the last commit as users would, and serves from flash with it. This needs the npm
  * registry and Debian's cross-compiler, and compiles the addon four times, so it is
- * `npm run test:install`, not `npm test`. Run it on a Node that npm 12 supports: 22.22 or 24.15 on.
+ * `npm run test:install`, not `npm test`.
  */
 import { execFileSync, execSync, spawn, spawnSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
