@@ -51,13 +51,19 @@ export class ReplyQueue implements ReplyWriter, PlaceKeeper {
     return this.first === piece;
   }
 
-  /** All that it reserves of the window is charged, but for an upload, which is charged already. */
-  keepPlace(place: Piece, shard: number, chargedBytes: number, uploadBytes: number): void {
+  /** It reserves `bytes` of the window, and room for an upload, which is charged already. */
+  keepPlace(
+    place: Piece,
+    shard: number,
+    bytes: number,
+    chargedBytes: number,
+    uploadBytes: number,
+  ): void {
     place.keptBy = this;
     place.shard = shard;
     place.uploadBytes = uploadBytes;
     place.chargedBytes = chargedBytes;
-    place.reservedBytes = chargedBytes + uploadBytes;
+    place.reservedBytes = bytes + uploadBytes;
     this.chargedBytes += chargedBytes;
     this.heldBytes += place.reservedBytes;
     this.placeCount++;

@@ -1,3 +1,4 @@
+import { BufferPool } from "../memory/buffer-pool";
 import type { Account } from "../memory/ledger";
 import { ValueLimit } from "../memory/value";
 import type { Command } from "../shard/command";
@@ -67,7 +68,9 @@ export class ReplyWindow {
   measure(): number {
     const { queue } = this;
     queue.report();
-    const sizeBytes = Math.min(Window.MAX_BYTES, queue.heldBytes + this.account.roomBytes);
+    // The last command to be read must fit too, or each of a crowd would take a little of the margin.
+    const roomBytes = this.account.guessRoomBytes - (Window.COMMAND_BYTES + Window.MIN_GUESS_BYTES);
+    const sizeBytes = Math.min(Window.MAX_BYTES, queue.heldBytes + roomBytes);
     return (this.sizeBytes = Math.max(1, sizeBytes));
   }
 
@@ -77,7 +80,12 @@ export class ReplyWindow {
     this.uploadBytes = 0;
     let valueBytes = command.carriesValue && uploadBytes === 0 ? command.value.sizeBytes : 0;
     if (command.returnsValue) valueBytes = command.allowanceBytes;
-    this.queue.keepPlace(place, shard, Window.COMMAND_BYTES + valueBytes, uploadBytes);
+    const bytes = Window.COMMAND_BYTES + valueBytes;
+    // The least guess is not rounded up, so that it stays within what an account may always hold.
+    const isInline =
+      valueBytes > Window.MIN_GUESS_BYTES && valueBytes <= ValueLimit.INLINE_MAX_BYTES;
+    const chargeBytes = command.returnsValue && isInline ? copyCostOf(valueBytes) : bytes;
+    this.queue.keepPlace(place, shard, bytes, chargeBytes, uploadBytes);
   }
 
   /** Whether the command that is being run may have a larger value after all. Nothing is reserved. */
@@ -151,8 +159,10 @@ export class ReplyWindow {
     let chargeBytes = 0;
     if (!place.isShared) {
       const isLarge = wantedBytes > ValueLimit.INLINE_MAX_BYTES;
-      const valueBytes = isLarge ? this.space.heap.capacityFor(wantedBytes) : wantedBytes;
-      chargeBytes = Math.max(0, Window.COMMAND_BYTES + valueBytes - place.chargedBytes);
+      const costBytes = isLarge
+        ? Window.COMMAND_BYTES + this.space.heap.capacityFor(wantedBytes)
+        : copyCostOf(wantedBytes);
+      chargeBytes = Math.max(0, costBytes - place.chargedBytes);
       if (!this.charge(chargeBytes, isLarge, isFirst)) return false;
     }
     queue.reserveMore(place, moreBytes, chargeBytes);
@@ -174,4 +184,12 @@ export class ReplyWindow {
   private setGuess(bytes: number): void {
     this.guessBytes = Math.max(Window.MIN_GUESS_BYTES, Math.min(Window.MAX_BYTES, bytes));
   }
+}
+
+/**
+ * What a reply with an inline value may take: a buffer of its own, which can be twice its size. It
+ * cannot be refused when it comes, so a crowd that had reserved less would use up the ledger's margin.
+ */
+function copyCostOf(valueBytes: number): number {
+  return BufferPool.capacityFor(Window.COMMAND_BYTES + valueBytes);
 }

@@ -16,9 +16,14 @@ export const enum LedgerLimit {
    * An account may hold so much only while a margin stays free: so many times as much, or if that
    * is less, twice as much and 1 MiB. So no crowd can take what a smaller request needs.
    */
-  SMALL_MARGIN_TIMES = 8,
+  SMALL_MARGIN_TIMES = 32,
   LARGE_MARGIN_TIMES = 2,
   LARGE_MARGIN_BYTES = 1 << 20,
+  /**
+   * Guesses leave this much more. They shrink to fit, so a crowd's would take every margin in turn,
+   * and then sit on it while the crowd waits for what it really needs.
+   */
+  GUESS_MARGIN_BYTES = 384 << 10,
   /** A turn's receives, which nobody can reserve for, take at most two thirds of what is free. */
   FREE_BYTES_PER_PORTION_BYTE = 192,
   PORTION_MIN_BYTES = 512,
@@ -48,7 +53,7 @@ export class Account implements BufferSource {
   borrowedBytes = 0;
   /** The part that the ledger counts. */
   countedBytes = 0;
-  /** The senior is outside the count. It may take whatever it needs until its command is done. */
+  /** The senior may take whatever it needs until its command is done, and that is not counted. */
   isSenior = false;
   mayOverdraw = false;
 
@@ -65,6 +70,12 @@ export class Account implements BufferSource {
   /** How much more the margin lets it hold. It may be negative. */
   get roomBytes(): number {
     const reachBytes = this.ledger.freeBytes + this.countedBytes;
+    return limitWithin(reachBytes) - (this.heldBytes - this.borrowedBytes);
+  }
+
+  /** The same, for replies whose size is not known yet. */
+  get guessRoomBytes(): number {
+    const reachBytes = this.ledger.freeBytes + this.countedBytes - LedgerLimit.GUESS_MARGIN_BYTES;
     return limitWithin(reachBytes) - (this.heldBytes - this.borrowedBytes);
   }
 
@@ -134,7 +145,11 @@ export class Account implements BufferSource {
 
   recount(): void {
     const ownBytes = this.heldBytes - this.borrowedBytes - LedgerLimit.EXEMPT_BYTES;
-    const countedBytes = this.isSenior ? 0 : Math.max(0, ownBytes);
+    // What a senior held before stays counted. Otherwise others would take its place meanwhile.
+    const countedBytes = Math.max(
+      0,
+      this.isSenior ? Math.min(ownBytes, this.countedBytes) : ownBytes,
+    );
     this.ledger.freeBytes -= countedBytes - this.countedBytes;
     this.countedBytes = countedBytes;
   }
@@ -259,7 +274,6 @@ export class Ledger {
     this.isNewestSenior[side] = !this.isNewestSenior[side];
     this.seniors[side] = senior;
     senior.isSenior = senior.mayOverdraw = true;
-    senior.recount();
     this.serve(senior);
   }
 

@@ -41,7 +41,7 @@ class Rig {
 
   keepPlace() {
     const reply = { piece: this.space.takePiece() };
-    this.queue.keepPlace(reply.piece, 0, this.random.below(5000), 0);
+    this.queue.keepPlace(reply.piece, 0, this.random.below(5000), this.random.below(8192), 0);
     if (this.random.chance(0.2)) {
       this.queue.output.add(20_000);
       this.queue.reserveMore(reply.piece, 20_000, 20_000);
