@@ -1,7 +1,7 @@
 import type { BlobHeap } from "./blobs";
 
 /** What each shard publishes, as indices of doubles. A row fills a cache line. */
-const enum Row {
+export const enum Row {
   /** Blobs that are the values of its items. */
   ITEM_BLOB_BYTES,
   /** Those of them that are too large for one shard's share. */

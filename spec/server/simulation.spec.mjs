@@ -1,0 +1,29 @@
+/** Fixed seeds of the whole-server simulator. `npm run simulate:server` tries more. */
+import t from "tap";
+import { Counter } from "../../dist/base/stats.js";
+import { Simulation } from "../support/server-sim/simulation.mjs";
+
+const SEEDS = [
+  [4, "readers whose sends take longer than a stall, while others wait for memory"],
+  [9, "giant uploads and a crowd of writers, on a full cache"],
+  [27, "clients stall, the server is paused, and the disk is slow"],
+  [66, "a crowd's guesses at its replies must leave room for small requests"],
+  [182, "so must the buffers that its replies from flash are copied to"],
+];
+
+const seen = new Set();
+for (const [seed, what] of SEEDS) {
+  const simulation = new Simulation(seed);
+  t.doesNotThrow(() => simulation.run(), `seed ${seed}: ${what}`);
+  const { server, host, rules } = simulation;
+  if (server.workers.some(({ stats }) => stats.counters[Counter.tiered_disk_reads] > 0))
+    seen.add("flash");
+  if (host.pauseCount > 0) seen.add("pause");
+  if (rules.cutOffCount > 0) seen.add("stall");
+  if (rules.longestWaitMs > 0) seen.add("timed wait");
+}
+t.same(
+  [...seen].sort(),
+  ["flash", "pause", "stall", "timed wait"],
+  "the seeds reach each of these",
+);

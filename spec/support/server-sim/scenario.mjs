@@ -1,0 +1,48 @@
+import { KIB, MIB } from "../sim/config.mjs";
+import { PARTIES } from "./cast.mjs";
+
+const DISKS = {
+  fast: { latencyMs: 0.1, stragglerRate: 0 },
+  slow: { latencyMs: 10, stragglerRate: 0.005 },
+};
+
+/** All that a seed decides before the server starts: its flags, its machine, and who will come. */
+export function drawScenario(random) {
+  const threads = random.between(1, 4);
+  const parties = random.shuffle(Object.keys(PARTIES)).slice(0, random.between(1, 3));
+  const giantBytes = parties.includes("giantUploaders") ? random.scaled(3 * MIB, 10 * MIB) : 0;
+  const largeBytes = random.pick([100 * KIB, 300 * KIB, MIB, MIB, 1.5 * MIB]);
+  const memoryMib = (giantBytes > 0 ? 26 : random.pick([6, 8, 12])) * threads;
+  // Flash is either several times the size of RAM, or a fraction of it.
+  const flashMib = random.pick([0, 0, 0, 0, 96, 96, 96, 4 * threads]);
+  const fill = random.pick([0, 0, 0.5, 1, 1, 1, 2]);
+  const diskName = flashMib > 0 && random.chance(0.35) ? "slow" : "fast";
+  const maxItemBytes = Math.ceil(Math.max(giantBytes, largeBytes) / MIB + 0.01) * MIB;
+  const flags = ["-t", threads, "-m", memoryMib, "-I", maxItemBytes, "-c", 4096];
+  if (flashMib > 0) {
+    flags.push("--tiered_prefix", "/flash", "--tiered_max_file_size", `${flashMib}M`);
+    flags.push("--tiered_storage_write_depth", random.pick([1, 4, 16, 16]));
+  }
+  return {
+    flags: flags.join(" "),
+    threads,
+    maxItemBytes,
+    /** The data, as a share of what must fit. Up to 1, no item may be lost. */
+    fill,
+    /** The ballast comes while the clients are there, and takes room that they may have borrowed. */
+    fillsLate: random.chance(0.3),
+    largeBytes,
+    giantBytes,
+    parties,
+    /** How many requests the regulars send between them. */
+    regularRequests: random.scaled(5000, 2_000_000),
+    /** After this the slow clients hurry, so that a crowd of them ends in reasonable time. */
+    durationMs: random.pick([15_000, 25_000, 40_000]),
+    disk: { name: diskName, ...DISKS[diskName] },
+    cutRate: random.pick([0, 0.02, 0.3]),
+    host: {
+      pauseEveryMs: random.pick([0, 0, 3000]),
+      starvationRate: random.pick([0, 0, 0, 0.002, 0.02]),
+    },
+  };
+}
