@@ -29,5 +29,6 @@ chmod +x "$DASHCACHED_TEST_NODE"
 
 # qemu-user has no io_uring, and takes ten seconds or more to start a server. These specs start few.
 # The fixtures were written on x86-64, so they show that the two processors' checksums agree.
+# Use an idle machine: one transcript allows only ten seconds for the time left on an item.
 export DASHCACHED_TEST_MODE=portable DASHCACHED_TEST_PATIENCE_MS=120000 TAP_TIMEOUT=900
-node scripts/test.mjs spec/wire/framing.spec.mjs spec/snapshot/fixtures.spec.mjs
+node scripts/test.mjs spec/wire/{commands,framing}.spec.mjs spec/snapshot/fixtures.spec.mjs
