@@ -7,7 +7,7 @@ import t from "tap";
 import { parse } from "yaml";
 import { configure, readSettings } from "../../dist/cli/configure.js";
 import { readCredentials } from "../../dist/server/listening/credentials.js";
-import { MiB, scratch, startServer } from "../support/server.mjs";
+import { MiB, scratch, startServer, until } from "../support/server.mjs";
 import { grafanaLimitMiB, lokiArgs, mimirArgs, valuesFor } from "./other-charts.mjs";
 
 const GiB = 1024 * MiB;
@@ -152,5 +152,6 @@ t.test("the health check passes only while the server answers", async (t) => {
   server.signal("SIGSTOP");
   t.equal(check(), `1 no answer on port ${server.port}`);
   await server.stop("SIGKILL");
-  t.equal(check(), `1 port ${server.port} is closed`);
+  // The kernel closes a killed process's rings, and the listeners that they hold, a little later.
+  t.equal(await until(() => check().replace(/^0$/, "")), `1 port ${server.port} is closed`);
 });
