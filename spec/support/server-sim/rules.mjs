@@ -64,6 +64,8 @@ export class Rules {
     const { host, scenario } = this.world;
     if (scenario.disk.name === "slow") return;
     const waitMs = figure(host.accountableMs - request.sentAtMs, "a wait");
+    // Sums of times may differ in their last bits.
+    atMost(-waitMs, 0.001, "a wait, below zero");
     this.longestWaitMs = Math.max(this.longestWaitMs, waitMs);
     if (waitMs > QUICK_WAIT_MAX_MS) {
       assert.fail(`rule 3: ${request.client} has waited ${Math.round(waitMs)} ms for ${request}`);

@@ -42,7 +42,7 @@ export function drawScenario(random) {
     cutRate: random.pick([0, 0.02, 0.3]),
     host: {
       pauseEveryMs: random.pick([0, 0, 3000]),
-      starvationRate: random.pick([0, 0, 0, 0.002, 0.02]),
+      starveEveryMs: random.pick([0, 0, 0, 500, 50]),
     },
   };
 }

@@ -36,7 +36,7 @@ export class Simulation {
     this.seed = seed;
     this.random = new Random(seed);
     this.scenario = drawScenario(this.random);
-    this.host = new Host(this.scenario.host, this.agenda, this.random, this.trace);
+    this.host = new Host(this);
     this.listener = new FakeListener(this.random);
   }
 

@@ -5,6 +5,8 @@ import { FakeNetwork } from "./fake-network.mjs";
 
 /** So many turns in a row that ask for no wait, and that nothing woke, are a busy loop. */
 const SPIN_MAX_TURNS = 50_000;
+/** How long a thread that is to run may wait for its core. This is what shuffles the turns. */
+const WAKE_UP_MAX_MS = 0.05;
 /** Under the silence after which a shard gives up on a request, so that slowness is no fault. */
 const STRAGGLER_MAX_MS = 2000;
 
@@ -67,7 +69,8 @@ export class Thread extends Actor {
 
   run() {
     const { agenda, host } = this.world;
-    if (agenda.nowMs < host.pausedUntilMs) agenda.wakeBy(this, host.pausedUntilMs);
+    const resumesAtMs = host.resumesAtMs(this.index);
+    if (agenda.nowMs < resumesAtMs) agenda.wakeBy(this, resumesAtMs);
     else if (this.#isInTurn) this.#endTurn();
     else this.#beginTurn();
   }
@@ -97,8 +100,8 @@ export class Thread extends Actor {
   }
 
   #turnAfter(waitMs) {
-    const { agenda, host } = this.world;
-    agenda.wakeBy(this, agenda.nowMs + waitMs + host.drawDelayMs());
+    const { agenda, random } = this.world;
+    agenda.wakeBy(this, agenda.nowMs + waitMs + WAKE_UP_MAX_MS * (0.1 + 0.9 * random.fraction()));
   }
 
   #drawDiskMs() {
