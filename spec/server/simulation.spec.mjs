@@ -4,11 +4,11 @@ import { Counter } from "../../dist/base/stats.js";
 import { Simulation } from "../support/server-sim/simulation.mjs";
 
 const SEEDS = [
-  [4, "readers whose sends take longer than a stall, while others wait for memory"],
-  [9, "giant uploads and a crowd of writers, on a full cache"],
-  [27, "clients stall, the server is paused, and the disk is slow"],
-  [66, "a crowd's guesses at its replies must leave room for small requests"],
-  [182, "so must the buffers that its replies from flash are copied to"],
+  [2, "slow uploads do not hold smaller sets up"],
+  [4, "neither a pause nor a send that outlasts a stall gets a moving client closed"],
+  [27, "clients stall, and the disk is slow"],
+  [66, "a crowd's guesses at its replies leave room for small requests"],
+  [880, "a crowd of writers costs a nearly full cache no item"],
 ];
 
 const seen = new Set();

@@ -90,6 +90,15 @@ export class Internals {
     return [...sizeByBlob.values()].reduce((sum, bytes) => sum + bytes, 0);
   }
 
+  /** True if somebody waits for memory, a ledger is in debt, or values in transit take from -m. */
+  get isShort() {
+    const allowanceBytes = this.workers.length * TRANSIT_ALLOWANCE_BYTES;
+    return this.workers.some(
+      ({ ledger, shares }) =>
+        ledger.waiterCount > 0 || ledger.freeBytes < 0 || shares.transitBytes > allowanceBytes,
+    );
+  }
+
   /** After each turn: the ledger keeps to its limit, and real memory to what the ledger allows. */
   auditMemory() {
     const { config, heap } = this.server;

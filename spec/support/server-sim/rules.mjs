@@ -50,6 +50,7 @@ export class Rules {
       figure(writing.stalledForMs, "a stall") >= UPLOAD_STALL_MS ||
       figure(reading.stalledForMs, "a stall") >= READ_STALL_MS;
     if (isStalled) {
+      assert(this.world.internals.isShort, `${client} was closed, though nobody needs its memory`);
       client.wasCutOff = true;
       this.cutOffCount++;
       this.world.trace.note(`${client} is closed by the server`);
