@@ -1,6 +1,7 @@
 import { lookup } from "node:dns/promises";
 import { closeSync, lstatSync, unlinkSync } from "node:fs";
 import { isIP, isIPv6 } from "node:net";
+import { setTimeout } from "node:timers/promises";
 import { causeOf, codeOf } from "../../base/errno";
 import { ExitCode, OperatorError } from "../../base/operator-error";
 import type { Config, ListenerConfig } from "../config";
@@ -26,14 +27,30 @@ export interface Listener {
 /** A port that is free on the first address of a name may be taken on the second. */
 const FREE_PORT_ATTEMPTS = 8;
 
+/** The rings of a server that was just killed keep its sockets open until the kernel tears them down. */
+const IN_USE_PATIENCE_MS = 500;
+const IN_USE_RETRY_MS = 25;
+
 function tcpAddress(ip: string, port: number): string {
   return ip.includes(":") ? `tcp6:[${ip}]:${port}` : `tcp:${ip}:${port}`;
 }
 
+type ListenConfig = Pick<Config, "listeners" | "listensByDefault" | "backlog">;
+
 /** Binds every address or none. */
-export async function openListeners(
-  config: Pick<Config, "listeners" | "listensByDefault" | "backlog">,
-): Promise<Listener[]> {
+export async function openListeners(config: ListenConfig): Promise<Listener[]> {
+  for (let waitedMs = 0; ; waitedMs += IN_USE_RETRY_MS) {
+    try {
+      return await bindAll(config);
+    } catch (error) {
+      const isInUse = codeOf((error as Error).cause ?? {}) === "EADDRINUSE";
+      if (!isInUse || waitedMs >= IN_USE_PATIENCE_MS) throw error;
+      await setTimeout(IN_USE_RETRY_MS);
+    }
+  }
+}
+
+async function bindAll(config: ListenConfig): Promise<Listener[]> {
   const listeners: Listener[] = [];
   try {
     for (const wanted of config.listeners) {
@@ -153,5 +170,7 @@ const UNIX_CURES: Cures = {
 function cannotListen(where: string, error: unknown, cures: Cures): OperatorError {
   const cure = cures[codeOf(error) ?? "other"] ?? cures.other;
   const problem = `Cannot listen on ${where}: ${causeOf(error)}.`;
-  return new OperatorError(`${problem} ${cure}`, ExitCode.OS_ERROR);
+  return Object.assign(new OperatorError(`${problem} ${cure}`, ExitCode.OS_ERROR), {
+    cause: error,
+  });
 }

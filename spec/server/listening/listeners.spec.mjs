@@ -59,6 +59,15 @@ t.test("a busy port is an error that leaves nothing bound", async (t) => {
   t.equal(openFds(), before);
 });
 
+t.test("a port that is let go within a moment, as by a killed server, is waited for", async (t) => {
+  const [dying] = await open(tcp("127.0.0.1"));
+  const opening = open(tcp("127.0.0.1", dying.port));
+  setImmediate(() => dying.close());
+  const [listener] = await opening;
+  listener.close();
+  t.equal(listener.port, dying.port);
+});
+
 t.test("a unix socket has its mode, replaces a leftover, and is removed", async (t) => {
   const path = join(scratch(t), "socket");
   closeSync(posix.bindUnix(path, 0o700));
