@@ -21,7 +21,15 @@ const enum Accepting {
   FAILURE_LOG_INTERVAL_MS = 60_000,
 }
 
-const { EAGAIN, ECONNABORTED, EINTR } = constants.errno;
+const { errno: ERRNO } = constants;
+/** Node has no names for these two. */
+const [ENONET, EHOSTDOWN] = [64, 112];
+
+/** accept(2) passes on the errors of a connection that has died in the queue. The next may be sound. */
+const FAULTS_OF_ONE_CLIENT = new Set([
+  ...[ERRNO.ECONNABORTED, ERRNO.EINTR, ERRNO.EPROTO, ERRNO.ENOPROTOOPT, ERRNO.EOPNOTSUPP],
+  ...[ERRNO.ENETDOWN, ERRNO.ENETUNREACH, ERRNO.EHOSTUNREACH, ENONET, EHOSTDOWN],
+]);
 
 export interface AcceptorOwner {
   readonly clock: Clock;
@@ -33,7 +41,7 @@ export interface AcceptorOwner {
 
 /** One worker's part in accepting clients. Every worker watches every listener. */
 export class Acceptor {
-  private readonly onWaiting: (() => void)[];
+  private readonly onWaiting: ((errno?: number) => void)[];
   /** The listeners that may have a client waiting. The rest are being watched. */
   private readonly ready: number[] = [];
   /** Accepted while the server was full, oldest first. */
@@ -48,7 +56,10 @@ export class Acceptor {
     private readonly headcount: Headcount,
     private readonly owner: AcceptorOwner,
   ) {
-    this.onWaiting = listenerFds.map((_, listener) => () => void this.ready.push(listener));
+    this.onWaiting = listenerFds.map((_, listener) => (errno) => {
+      this.ready.push(listener);
+      if (errno !== undefined && this.retryAtMs === undefined) this.backOff(errno);
+    });
   }
 
   start(): void {
@@ -93,11 +104,11 @@ export class Acceptor {
     const graceMs = this.headcount.limit.maxConnectionsFast ? Accepting.GRACE_MS : Infinity;
     for (let left: number = Accepting.PER_TURN; left > 0 && this.mayAccept; left--) {
       const fd = network.accept(this.listenerFds[listener]);
-      if (fd === -EAGAIN) return false;
+      if (fd === -ERRNO.EAGAIN) return false;
       if (fd >= 0) {
         this.unplaced.push({ fd, listener, untilMs: clock.nowMs + graceMs });
         this.placeWaiting();
-      } else if (fd !== -ECONNABORTED && fd !== -EINTR) {
+      } else if (!FAULTS_OF_ONE_CLIENT.has(-fd)) {
         this.backOff(fd);
       }
     }

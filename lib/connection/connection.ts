@@ -20,6 +20,7 @@ const BATCH_WAIT_MS = 1;
 const BATCH_BYTES = 16 * 1024;
 /** A connection that waits for an admin reply is read this far, to notice if its client leaves. */
 const LOOK_AHEAD_BYTES = 256;
+const LOOK_GAP_MAX_MS = 250;
 /** More than any queue holds. */
 const ALL_BYTES = 2 ** 31 - 1;
 
@@ -34,7 +35,7 @@ export interface ConnectionOwner extends IntakeParts {
   /** Has `advance` called at the end of this turn, or of the next if this one's is under way. */
   schedule(connection: Connection): void;
   /** It no longer counts against the limit of connections. */
-  onClosing(): void;
+  onLeaving(): void;
   /** It is closed, and no shard owes it anything. */
   onGone(connection: Connection): void;
 }
@@ -88,6 +89,9 @@ export class Connection implements SocketHandler, AccountHolder {
   private isAdminRunning = false;
   private isWatching = false;
   private onDrained: ((isOpen: boolean) => void) | undefined = undefined;
+  private wasBackedUp = false;
+  private nextLookAtMs = NaN;
+  private isCounted = true;
   private batchEndsAtMs = Infinity;
 
   constructor(
@@ -121,7 +125,8 @@ export class Connection implements SocketHandler, AccountHolder {
   get holding(): Holding {
     const { input, output } = this;
     const holdsInput = input.heldBytes > LedgerLimit.EXEMPT_BYTES || input.isSenior;
-    if (!this.isSending) return holdsInput && this.isReceiving ? Holding.INPUT : Holding.NOTHING;
+    const awaitsReader = this.isSending || (output.isWaiting && this.wasBackedUp);
+    if (!awaitsReader) return holdsInput && this.isIdle ? Holding.INPUT : Holding.NOTHING;
     if (holdsInput || output.heldBytes > LedgerLimit.EXEMPT_BYTES) return Holding.REPLIES;
     return this.queue.readyBytes > output.heldBytes ? Holding.SHARED_VALUES : Holding.NOTHING;
   }
@@ -181,7 +186,7 @@ export class Connection implements SocketHandler, AccountHolder {
   }
 
   isOnlyShortOfMemory(side: Side): boolean {
-    return side === Side.OUTPUT || this.queue.isEmpty;
+    return side === Side.INPUT ? this.queue.isEmpty : !this.isBackedUp();
   }
 
   onRoom(side: Side): void {
@@ -242,7 +247,7 @@ export class Connection implements SocketHandler, AccountHolder {
     if (cause !== undefined) owner.closingLog.add(this.identify().address, cause);
     this.output.settle();
     this.window.releaseAdminReservation();
-    owner.onClosing();
+    if (this.queue.placeCount === 0) this.leaveHeadcount();
     this.socket.close();
     this.settleWrite();
   }
@@ -270,6 +275,18 @@ export class Connection implements SocketHandler, AccountHolder {
     const outlook = this.send();
     this.receiveIfWanted();
     return outlook;
+  }
+
+  /**
+   * A client that has yet to read its earlier replies loses nothing by waiting, and would keep an
+   * overdraft for long. The kernel is asked less and less often, since a crowd may be in that state.
+   */
+  private isBackedUp(): boolean {
+    const { nowMs } = this.owner.clock;
+    if (this.wasBackedUp && nowMs < this.nextLookAtMs) return true;
+    this.wasBackedUp = this.socket.isBackedUp();
+    this.nextLookAtMs = nowMs + Math.min(LOOK_GAP_MAX_MS, 1 + (nowMs - this.activeAtMs) / 4);
+    return this.wasBackedUp;
   }
 
   private advanceOutput(): void {
@@ -341,8 +358,17 @@ export class Connection implements SocketHandler, AccountHolder {
     queue.consume(ALL_BYTES);
     this.window.grantAllUnread(this.owner.router);
     queue.report();
-    if (queue.isEmpty) this.owner.onGone(this);
+    if (queue.isEmpty) {
+      this.leaveHeadcount();
+      this.owner.onGone(this);
+    }
     return Outlook.RESTING;
+  }
+
+  /** One whose commands still wait stays counted, or clients that give up and return would pile up. */
+  private leaveHeadcount(): void {
+    if (this.isCounted) this.owner.onLeaving();
+    this.isCounted = false;
   }
 
   private settleWrite(): void {

@@ -1,3 +1,4 @@
+import { ClientTable } from "./client-table";
 import { Connection, type ConnectionOwner, Outlook } from "./connection";
 import type { ListenerTerms } from "./reports";
 
@@ -8,7 +9,7 @@ const BATCH_POLL_MS = 1;
 /** A worker's connections, and which of them have something to do in this turn. */
 export class Connections {
   /** Closed ones stay until no shard owes them anything. */
-  readonly byClient = new Map<number, Connection>();
+  readonly byClient = new ClientTable<Connection>();
   /** Whether the last `advance` started a send, whose completion will bring another turn. */
   hasSent = false;
   private lastClient = 0;
@@ -22,12 +23,9 @@ export class Connections {
 
   adopt(fd: number, listener: number, owner: ConnectionOwner): void {
     do this.lastClient = (this.lastClient % MAX_CLIENT) + 1;
-    while (this.byClient.has(this.lastClient));
+    while (this.byClient.get(this.lastClient) !== undefined);
     const client = this.lastClient;
-    this.byClient.set(
-      client,
-      new Connection(client, fd, listener, this.listeners[listener], owner),
-    );
+    this.byClient.add(new Connection(client, fd, listener, this.listeners[listener], owner));
   }
 
   schedule(connection: Connection): void {

@@ -1,5 +1,6 @@
 import { Counter } from "../base/stats";
 import type { Clock } from "../io/interfaces";
+import type { ClientTable } from "./client-table";
 import type { Connection } from "./connection";
 
 /** Each check visits every connection, so checks are kept this far apart. */
@@ -10,7 +11,7 @@ export class IdleTimeout {
   private nextCheckMs = 0;
 
   constructor(
-    private readonly connections: ReadonlyMap<number, Connection>,
+    private readonly connections: ClientTable<Connection>,
     private readonly clock: Clock,
     private readonly counters: Float64Array,
     /** 0 is never. */

@@ -118,9 +118,8 @@ export class ReplyQueue implements ReplyWriter, PlaceKeeper {
   commitWithBlob(end: number, blobAt: number, blob: number, blobBytes: number): void {
     const chunk = this.chunk ?? bug("a reply was committed without room");
     const bytes = end - chunk.end + blobBytes;
-    const blobChargeBytes = this.isFillingFromFlash
-      ? Math.min(this.filling?.chargedBytes ?? 0, blobBytes)
-      : 0;
+    const isFromFlash = this.filling !== undefined && this.isFillingFromFlash;
+    const blobChargeBytes = isFromFlash || !this.space.shares.isSharingFree ? blobBytes : 0;
     const head = this.begin(bytes);
     cover(head, chunk, blobAt);
     chunk.end = blobAt;

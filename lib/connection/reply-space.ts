@@ -1,6 +1,7 @@
 import { type Block, NO_BLOCK } from "../io/block";
 import type { BufferSource } from "../io/interfaces";
 import { BlobAddress, type BlobHeap } from "../memory/blobs";
+import type { Shares } from "../memory/shares";
 import type { ReplyWriter } from "../protocol/codec";
 
 /** A buffer that one connection's replies are written into, in the order that they are made. */
@@ -25,7 +26,7 @@ export class Piece {
   blob: number = BlobAddress.NONE;
   start = 0;
   end = 0;
-  /** What the output account holds for the reply to come, or for a blob that was read from flash. */
+  /** What the output account holds for the reply to come, or for a blob that is not free. */
   chargedBytes = 0;
 
   /** Set while this is a place, as are the fields below. */
@@ -49,7 +50,10 @@ export class ReplySpace {
   private readonly sparePieces: Piece[] = [];
   private readonly spareChunks: Chunk[] = [];
 
-  constructor(readonly heap: BlobHeap) {}
+  constructor(
+    readonly heap: BlobHeap,
+    readonly shares: Pick<Shares, "isSharingFree">,
+  ) {}
 
   pieceWith(ticket: number): Piece {
     return this.pieces[ticket];

@@ -28,7 +28,7 @@ export interface Granter {
  * Reserves memory for a connection's replies, although their sizes are not known when it asks. Each
  * get reserves a guess, which is its allowance. A shard that finds a larger value asks for room
  * first. A large value that is in RAM is shared rather than copied, so it needs room only in the
- * window, and none from the ledger.
+ * window, and as a rule none from the ledger.
  */
 export class ReplyWindow {
   readonly queue: ReplyQueue;
@@ -94,7 +94,7 @@ export class ReplyWindow {
     this.setGuess(valueBytes);
     if (!queue.isEmpty && queue.heldBytes + valueBytes > Window.MAX_BYTES) return false;
     queue.report();
-    return isShared || valueBytes <= this.account.roomBytes;
+    return (isShared && this.space.shares.isSharingFree) || valueBytes <= this.account.roomBytes;
   }
 
   onPlaceFilled(replyBytes: number): void {
@@ -157,6 +157,7 @@ export class ReplyWindow {
     queue.report();
     const moreBytes = Math.max(0, Window.COMMAND_BYTES + wantedBytes - place.reservedBytes);
     let chargeBytes = 0;
+    place.isShared &&= this.space.shares.isSharingFree;
     if (!place.isShared) {
       const isLarge = wantedBytes > ValueLimit.INLINE_MAX_BYTES;
       const costBytes = isLarge

@@ -2,6 +2,7 @@ import { Counter } from "../base/stats";
 import type { Clock } from "../io/interfaces";
 import { RunningTime, RunningTimeLimit } from "../io/running-time";
 import type { Ledger } from "../memory/ledger";
+import type { ClientTable } from "./client-table";
 import { type Connection, Holding } from "./connection";
 
 /** How long a client may move no byte, while it holds memory that others need. */
@@ -20,7 +21,7 @@ export class StallMonitor {
   private nextCheckMs = 0;
 
   constructor(
-    private readonly connections: ReadonlyMap<number, Connection>,
+    private readonly connections: ClientTable<Connection>,
     private readonly ledger: Ledger,
     private readonly clock: Clock,
     private readonly counters: Float64Array,
@@ -54,7 +55,8 @@ export class StallMonitor {
         connection.lastProgress = progress;
         connection.progressAtMs = nowMs;
       }
-      const isWanted = shares.isCostingItems || (isShort && holding !== Holding.SHARED_VALUES);
+      const isInTheWay = holding !== Holding.SHARED_VALUES || !shares.isSharingFree;
+      const isWanted = shares.isCostingItems || (isShort && isInTheWay);
       if (isWanted) this.closeIfStalled(connection, holding, nowMs - connection.progressAtMs);
     }
     return hasHolders;

@@ -1,5 +1,6 @@
 import { getSystemErrorName } from "node:util";
 import { bug } from "../base/bug";
+import { Alarm } from "./alarm";
 import { mapBlock } from "./block";
 import { SystemClock } from "./clock";
 import { EngineDisk } from "./disk";
@@ -30,6 +31,7 @@ export class EngineBackend implements Backend, CompletionHandler {
   readonly hasRegisteredBuffers: boolean;
   private readonly exchange: Exchange;
   private readonly clock = new SystemClock(0);
+  private readonly alarm: Alarm;
   private readonly doorbellFd: number;
   private readonly doorbellCount = mapBlock(8);
   private loop = NO_LOOP;
@@ -40,6 +42,7 @@ export class EngineBackend implements Backend, CompletionHandler {
 
   constructor(options: BackendOptions) {
     this.exchange = new Exchange(options.kind, options.ignoredFeatures);
+    this.alarm = new Alarm(this.exchange, this.clock);
     this.doorbellFd = options.doorbellFd;
     this.network = new EngineNetwork(this.exchange, this.clock, options);
     this.disk = new EngineDisk(this.exchange, options.readAreaBytes);
@@ -89,7 +92,11 @@ export class EngineBackend implements Backend, CompletionHandler {
         this.checkWakeUp(result);
         break;
       case Purpose.LISTENER:
-        this.network.onClientWaiting(id);
+        this.network.onClientWaiting(id, result);
+        break;
+      case Purpose.ALARM:
+        this.alarm.onGoneOff();
+        this.checkWakeUp(result);
         break;
       case Purpose.NONE:
         break;
@@ -97,7 +104,7 @@ export class EngineBackend implements Backend, CompletionHandler {
   }
 
   private readonly runSlice = (): void => {
-    const { exchange, clock, loop, network } = this;
+    const { exchange, clock, loop, network, alarm } = this;
     if (!this.isPollingEventLoop) this.pollEventLoop();
     clock.tick();
     const endMs = clock.nowMs + SLICE_MS;
@@ -105,7 +112,7 @@ export class EngineBackend implements Backend, CompletionHandler {
     let waitMs = 0;
     do {
       if (!this.isReadingDoorbell) this.readDoorbell();
-      const count = exchange.enter(waitMs, network.portionBytes);
+      const count = exchange.enter(alarm.cover(waitMs), network.portionBytes);
       clock.tick();
       loop.beginTurn();
       if (count > 1 && loop.previewer) network.preview(count, loop.previewer);
@@ -144,6 +151,7 @@ export class EngineBackend implements Backend, CompletionHandler {
       exchange.cancel(unheeded, this.doorbellFd, tokenFor(Purpose.DOORBELL, 0));
     if (this.isPollingEventLoop)
       exchange.cancel(unheeded, EVENT_LOOP_FD, tokenFor(Purpose.EVENT_LOOP, 0));
+    this.alarm.cancel();
     if (exchange.inFlight > 0) {
       exchange.dispatch(exchange.enter(SLICE_MS, this.network.portionBytes), this);
       setImmediate(() => {
@@ -152,6 +160,7 @@ export class EngineBackend implements Backend, CompletionHandler {
       return;
     }
     exchange.destroy();
+    this.alarm.close();
     stopped();
   }
 }

@@ -86,10 +86,11 @@ export const enum Purpose {
   DOORBELL,
   EVENT_LOOP,
   LISTENER,
+  ALARM,
   NONE,
 }
 
-const PURPOSE_BITS = 3;
+const PURPOSE_BITS = 4;
 
 export function tokenFor(purpose: Purpose, id: number): number {
   return (id << PURPOSE_BITS) | purpose;

@@ -53,7 +53,7 @@ export interface SocketHandler {
 
 /** At most one receive and one send are outstanding, so not asking is back-pressure. */
 export interface Socket {
-  /** The memory that its next receive will take, to finish a TLS record that has come in part. */
+  /** The memory that its next receive will take: for a TLS handshake, or the rest of a record. */
   readonly neededBytes: number;
   /** Receives into a buffer that all sockets share, so that waiting takes no memory. */
   receive(): void;
@@ -65,9 +65,12 @@ export interface Socket {
   send(): void;
   /**
    * A figure that changes for as long as the peer sends or takes bytes. It asks the kernel, whose
-   * buffer a slow reader may drain for many seconds before a send completes.
+   * buffer a slow reader may drain for many seconds before a send completes. It is NaN while
+   * the next move is the socket's own.
    */
   measureProgress(): number;
+  /** Asks the kernel whether so much is still undelivered that a further send might have to wait. */
+  isBackedUp(): boolean;
   /** Abandons whatever is outstanding. Bytes already reported as sent are still delivered. */
   close(): void;
 }
@@ -82,15 +85,19 @@ export type TlsMode = "off" | "default" | CertificateDemand;
 export type TlsContexts = Record<Exclude<TlsMode, "off">, number>;
 
 export interface SocketBuffers {
-  readonly input: BufferSource;
+  /** `add` counts memory that is not a buffer. A negative amount releases. */
+  readonly input: BufferSource & { add(bytes: number): void };
   readonly output: BufferSource;
 }
 
 export interface Network {
   /** The most that a shared buffer takes, and a TLS send encrypts, from now on. */
   portionBytes: number;
-  /** Calls back once, when a client may be waiting. The kernel wakes one thread for each client. */
-  awaitClient(listenerFd: number, onWaiting: () => void): void;
+  /**
+   * Calls back once: when a client may be waiting, or with a negative errno if it cannot wait. The
+   * kernel wakes one thread for each client.
+   */
+  awaitClient(listenerFd: number, onWaiting: (errno?: number) => void): void;
   /** Ends every wait for a client without calling back, so that the listeners can be closed. */
   stopAwaitingClients(): void;
   /** Returns a descriptor, which any thread of the server may open, or a negative errno. */

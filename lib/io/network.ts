@@ -1,7 +1,14 @@
 import { bug } from "../base/bug";
 import { LinkedQueue } from "../base/linked-queue";
 import { ClientSockets, sendText } from "./client-sockets";
-import { type Exchange, Operation, Purpose, SharedBuffers, tokenFor } from "./exchange";
+import {
+  type Exchange,
+  Operation,
+  Purpose,
+  SharedBuffers,
+  isTransient,
+  tokenFor,
+} from "./exchange";
 import {
   type BackendOptions,
   type Clock,
@@ -42,7 +49,7 @@ export class EngineNetwork implements Network, SocketOwner {
   private readonly sockets: (PlainSocket | undefined)[] = [];
   private readonly freeIds: number[] = [];
   /** By the listener's descriptor. */
-  private readonly clientWaits = new Map<number, () => void>();
+  private readonly clientWaits = new Map<number, (errno?: number) => void>();
   /** When each must be closed, oldest first. */
   private readonly lingering = new Map<PlainSocket, number>();
   private nextDeadlineMs = Infinity;
@@ -56,7 +63,7 @@ export class EngineNetwork implements Network, SocketOwner {
     this.tls = options.tls && new TlsLayer(options.tls, this, clock, options);
   }
 
-  awaitClient(listenerFd: number, onWaiting: () => void): void {
+  awaitClient(listenerFd: number, onWaiting: (errno?: number) => void): void {
     this.clientWaits.set(listenerFd, onWaiting);
     const token = tokenFor(Purpose.LISTENER, listenerFd);
     this.exchange.push(Operation.POLL_SHARED, token, listenerFd, 0, 0, 0);
@@ -114,10 +121,10 @@ export class EngineNetwork implements Network, SocketOwner {
     this.sockets[id]?.onCancelled();
   }
 
-  onClientWaiting(listenerFd: number): void {
+  onClientWaiting(listenerFd: number, result: number): void {
     const onWaiting = this.clientWaits.get(listenerFd);
     this.clientWaits.delete(listenerFd);
-    onWaiting?.();
+    onWaiting?.(result < 0 && !isTransient(result) ? result : undefined);
   }
 
   onLingering(socket: PlainSocket): void {

@@ -8,6 +8,9 @@ import type { Socket, SocketHandler } from "./interfaces";
 
 const { ECONNRESET, ENOBUFS, EPIPE } = constants.errno;
 
+/** Well under the kernel's smallest usual buffer, and over what a late acknowledgement leaves. */
+const BACKED_UP_BYTES = 32 * 1024;
+
 /** What a socket needs of the network that holds it. */
 export interface SocketOwner {
   readonly exchange: Exchange;
@@ -86,6 +89,10 @@ export class PlainSocket implements Socket, Linked<PlainSocket> {
 
   measureProgress(): number {
     return this.state === State.OPEN ? this.movedBytes - countUndeliveredBytes(this.fd) : 0;
+  }
+
+  isBackedUp(): boolean {
+    return this.state === State.OPEN && countUndeliveredBytes(this.fd) > BACKED_UP_BYTES;
   }
 
   close(): void {

@@ -298,7 +298,11 @@ export class Ledger {
 function isDone(senior: Account): boolean {
   if (senior.mayOverdraw) return false;
   if (senior.roomBytes >= 0) return true;
-  return senior.isWaiting && senior.holder.isOnlyShortOfMemory(senior.side);
+  // For its next command it queues again. One that waits for output has sent what it overdrew.
+  return (
+    senior.isWaiting &&
+    (senior.side === Side.OUTPUT || senior.holder.isOnlyShortOfMemory(senior.side))
+  );
 }
 
 /** The most that an account may hold, if what is free and what it has come to `reachBytes`. */

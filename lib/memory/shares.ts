@@ -89,13 +89,27 @@ export class Shares {
 
   /** What this worker's clients can still borrow. */
   get lendableBytes(): number {
-    return this.spareBytes - this.othersBorrowedBytes - this.rows[this.row + Row.BORROWED_BYTES];
+    const borrowedBytes = this.othersBorrowedBytes + this.rows[this.row + Row.BORROWED_BYTES];
+    return this.spareBytes - Math.max(borrowedBytes, this.excessBytes);
   }
 
   /** True if large values in transit are about to cost items. */
   get isCostingItems(): boolean {
-    const excessBytes = this.transitBytes - this.threads * TRANSIT_ALLOWANCE_BYTES;
-    return excessBytes > Math.max(0, this.spareBytes);
+    return this.excessBytes > Math.max(0, this.spareBytes);
+  }
+
+  /** What large values in transit take out of -m. */
+  private get excessBytes(): number {
+    return Math.max(0, this.transitBytes - this.threads * TRANSIT_ALLOWANCE_BYTES);
+  }
+
+  /**
+   * A large value that replies share costs nothing until it is replaced, and then nobody is charged
+   * for it. So once such values add up, replies are charged for what they share from then on.
+   */
+  get isSharingFree(): boolean {
+    const unchargedBytes = this.threads * (TRANSIT_ALLOWANCE_BYTES - CLIENTS_BYTES);
+    return this.transitBytes <= unchargedBytes + Math.max(0, this.spareBytes / 2);
   }
 
   publishItems(blobBytes: number, oversizedBytes: number, areLeaving: boolean): void {
@@ -140,7 +154,7 @@ export class Shares {
     // A blob that came or went while the rows were being read must not pass for one in transit.
     this.transitBytes = Math.max(0, Math.min(heapBytesBefore, heap.totalBytes) - explainedBytes);
     const equalBytes = (this.totalBytes - this.chargeFor(oversizedBytes)) / threads;
-    const excessBytes = Math.max(0, this.transitBytes / threads - TRANSIT_ALLOWANCE_BYTES);
+    const excessBytes = this.excessBytes / threads;
     const shareBytes = Math.max(equalBytes - excessBytes, Math.min(equalBytes / 8, FLOOR_BYTES));
     this.spareBytes = (threads * (equalBytes - mostKeptBytes)) / 2;
     this.othersBorrowedBytes = borrowedBytes - rows[this.row + Row.BORROWED_BYTES];

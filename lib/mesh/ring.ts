@@ -112,7 +112,7 @@ export class RingWriter extends RingMemory {
     while (overflow.sizeBytes > 0) {
       const { block, start } = overflow;
       const frameBytes = aligned(block.view.getUint16(start + Frame.SIZE_BYTES, true));
-      if (!this.makeRoom(frameBytes)) return;
+      if (!this.makeRoom(frameBytes)) return overflow.shrink();
       copy(this.data, this.writeAt, block, start, frameBytes);
       this.writeAt += frameBytes;
       overflow.consumeTo(start + frameBytes);

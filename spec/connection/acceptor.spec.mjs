@@ -4,7 +4,7 @@ import { Acceptor } from "../../dist/connection/acceptor.js";
 import { Headcount } from "../../dist/connection/headcount.js";
 
 const REJECTION = "ERROR Too many open connections\r\n";
-const { EAGAIN, EMFILE } = constants.errno;
+const { EAGAIN, EMFILE, ENETDOWN, ENOSPC } = constants.errno;
 
 /** Some workers' acceptors on one fake listener. The first worker hears of every client. */
 function accepting(maxConnections, { maxConnectionsFast = true, threads = 1 } = {}) {
@@ -42,7 +42,8 @@ function accepting(maxConnections, { maxConnectionsFast = true, threads = 1 } = 
     return turn();
   };
   const leave = (worker = 0) => headcount.leave(worker, clock.nowMs);
-  return { acceptor, headcount, backlog, served, refused, lines, turn, connect, leave };
+  const failToWait = (errno) => onWaiting(errno);
+  return { failToWait, acceptor, headcount, backlog, served, refused, lines, turn, connect, leave };
 }
 
 t.test("clients go to the worker that has the fewest", async (t) => {
@@ -111,6 +112,16 @@ t.test("out of descriptors, it pauses between tries and says so once", async (t)
   t.match(headcount, { accepting: true, listenDisabledCount: 3 });
   t.equal(lines.length, 1);
   t.match(lines[0], /EMFILE.*ulimit -n/);
+});
+
+t.test("a client that died in the queue causes no pause, but a failure to wait does", async (t) => {
+  const { headcount, backlog, lines, connect, turn, failToWait } = accepting(10);
+  backlog.push(-ENETDOWN);
+  connect();
+  t.match(headcount, { total: 1, listenDisabledCount: 0 });
+  failToWait(-ENOSPC);
+  t.ok(turn() > 0);
+  t.match(lines, [/ENOSPC/]);
 });
 
 t.test("a stop closes those that were waiting for a place", async (t) => {

@@ -111,7 +111,7 @@ for (const seed of [1, 2, 3, 4]) {
     const heap = new BlobHeap();
     t.teardown(() => heap.destroy());
     const pool = new BufferPool(heap);
-    const space = new ReplySpace(heap);
+    const space = new ReplySpace(heap, { isSharingFree: seed % 2 === 0 });
     const ledger = new Ledger(pool, undefined);
     // They share the space, so a piece or chunk that one gives back too soon harms another.
     const rigs = Array.from({ length: 3 }, () => new Rig(space, ledger, random));

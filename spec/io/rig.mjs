@@ -104,6 +104,7 @@ export class Rig {
 export class ServerEnd {
   receivedBytes = 0;
   filledBytes = 0;
+  chargedBytes = 0;
   sentBytes = 0;
   shortSends = 0;
   hasEnded = false;
@@ -122,9 +123,10 @@ export class ServerEnd {
     this.rig = rig;
     this.fd = fd;
     this.tlsMode = tlsMode;
+    const buffers = { ...rig.pool.unaligned, add: (bytes) => (this.chargedBytes += bytes) };
     this.socket = rig.backend.network.open(fd, tlsMode, this, {
-      input: rig.pool,
-      output: rig.pool,
+      input: buffers,
+      output: buffers,
     });
   }
 
@@ -168,7 +170,7 @@ export class ServerEnd {
     this.#chunks.push(Buffer.from(block.bytes.subarray(start, end)));
     this.receivedBytes += end - start;
     if (this.#keepsReceiving) this.receiveOnce();
-    this.afterData?.();
+    if (end > start) this.afterData?.();
   }
 
   onFilled(bytes) {

@@ -1,5 +1,4 @@
 /** TLS over a fake plain socket, so that the test chooses every cut of the stream, and the time. */
-import { once } from "node:events";
 import { Duplex } from "node:stream";
 import { connect } from "node:tls";
 import t from "tap";
@@ -15,6 +14,7 @@ import { until } from "../support/until.mjs";
 import { issue } from "./certificates.mjs";
 import { ServerEnd, blockOf } from "./rig.mjs";
 
+const TURN_MS = 100;
 const shared = mapBlock(32 * 1024);
 
 /** A plain socket that moves at most `cutBytes` at a time, in either direction. */
@@ -88,13 +88,13 @@ class Bench {
     t.teardown(() => this.layer.destroy());
   }
 
-  connect(cutBytes, options = {}) {
+  connect(cutBytes, options = {}, receive = "receiveAll") {
     let wire;
     const openPlain = (handler) => (wire = new Wire(handler, cutBytes));
     const open = (_fd, mode, handler, pool) => this.layer.open(mode, handler, pool, openPlain);
     this.backend = { network: { open } };
     const end = new ServerEnd(this, -1, "default");
-    end.receiveAll();
+    end[receive]();
     this.#wires.push(wire);
     const secure = connect({
       socket: wire.clientSide,
@@ -126,8 +126,8 @@ class Bench {
   }
 
   pass(ms) {
-    for (let left = ms; left > 0; left -= HandshakeLimit.CHECK_EVERY_MS) {
-      this.clock.nowMs += HandshakeLimit.CHECK_EVERY_MS;
+    for (let left = ms; left > 0; left -= TURN_MS) {
+      this.clock.nowMs += TURN_MS;
       this.turn();
     }
   }
@@ -177,7 +177,7 @@ if (needs(t, "openssl")) {
     async (t) => {
       const bench = new Bench(t, material);
       const { end } = await bench.connectAndStall();
-      await bench.until(() => end.socket.awaitsPeer && end.socket.measureProgress() > 0);
+      await bench.until(() => end.socket.measureProgress() > 0);
       bench.clock.nowMs += 60_000;
       bench.pass(9000);
       t.notOk(end.hasFailed);
@@ -187,21 +187,21 @@ if (needs(t, "openssl")) {
     },
   );
 
-  await t.test("a crowd of stalled handshakes makes way for one that goes on", async (t) => {
-    const bench = new Bench(t, material);
-    const crowd = [];
-    while (crowd.length < HandshakeLimit.AT_ONCE) crowd.push((await bench.connectAndStall()).end);
-    await bench.until(() =>
-      crowd.every(({ socket }) => socket.awaitsPeer && socket.measureProgress() > 0),
-    );
-    const { wire, end, secure } = bench.connect(shared.sizeBytes);
-    const connected = once(secure, "secureConnect").then(() => secure.write("at last"));
-    await until(() => wire.incoming.length > 0);
-    bench.pass(HandshakeLimit.SILENCE_MS + 300);
-    await bench.until(() => end.receivedBytes === 7);
-    await connected;
-    t.match(crowd[0].cause, /stalled in its TLS handshake while others waited/);
-  });
+  await t.test(
+    "a handshake is charged, and does not begin or age until that is allowed",
+    async (t) => {
+      const bench = new Bench(t, material);
+      const { end, secure } = bench.connect(shared.sizeBytes, {}, "receiveOnce");
+      secure.write("at last");
+      await bench.until(() => end.socket.neededBytes === HandshakeLimit.MEMORY_BYTES);
+      bench.pass(60_000);
+      t.match(end, { hasFailed: false, chargedBytes: 0 });
+      end.receiveAll();
+      t.equal(end.chargedBytes, HandshakeLimit.MEMORY_BYTES);
+      await bench.until(() => end.receivedBytes === 7);
+      t.equal(end.chargedBytes, 0);
+    },
+  );
 
   await t.test("a connection may close while its handshake is on the helper thread", async (t) => {
     const bench = new Bench(t, material);

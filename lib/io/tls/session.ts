@@ -95,6 +95,8 @@ export class TlsSessions {
   private readonly finishedSteps = new Int32Array(2 * STEPS_PER_CALL);
   private readonly openIds = new Set<number>();
   private lastId = 0;
+  /** Those of closed sessions too. Until their results are taken, no later one rings the doorbell. */
+  private stepsInFlight = 0;
 
   constructor(doorbellFd: number) {
     this.handle = native.createTlsSessions(doorbellFd);
@@ -125,13 +127,15 @@ export class TlsSessions {
     onDone: (result: number) => void,
   ): void {
     this.onStepDone.set(id, onDone);
+    this.stepsInFlight++;
     native.beginTlsStep(this.handle, id, address, sizeBytes);
   }
 
   reportFinishedSteps(): void {
     const { finishedSteps, onStepDone } = this;
-    for (let count = STEPS_PER_CALL; count === STEPS_PER_CALL && onStepDone.size > 0;) {
+    for (let count = STEPS_PER_CALL; count === STEPS_PER_CALL && this.stepsInFlight > 0;) {
       count = native.takeFinishedTlsSteps(this.handle, finishedSteps);
+      this.stepsInFlight -= count;
       for (let at = 0; at < 2 * count; at += 2) {
         const onDone = onStepDone.get(finishedSteps[at]);
         onStepDone.delete(finishedSteps[at]);

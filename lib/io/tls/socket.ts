@@ -2,14 +2,14 @@ import { bug } from "../../base/bug";
 import { type Block, mapBlock } from "../block";
 import { ByteQueue } from "../byte-queue";
 import {
-  type BufferSource,
   type Network,
   type Socket,
+  type SocketBuffers,
   type SocketHandler,
   SocketLimit,
   type TlsContexts,
 } from "../interfaces";
-import type { Handshaker, Handshakes } from "./handshakes";
+import { HandshakeLimit, type Handshaker, type Handshakes } from "./handshakes";
 import type { TlsOutput } from "./output";
 import { TlsRecord, endOfWholeRecords, recordBytesAt } from "./records";
 import { SessionState, type TlsSession, type TlsSessions } from "./session";
@@ -35,7 +35,9 @@ export interface TlsSocketOwner {
 const enum Stage {
   /** The handshake's next records are to come from the peer. */
   AWAITING_PEER,
-  /** The handshake waits for a place, or the helper thread has its session. */
+  /** The first has come, and the handshake begins when the handler next asks for input. */
+  AWAITING_MEMORY,
+  /** The helper thread has the session. */
   AWAITING_STEP,
   SECURE,
   /** The handler has been told of a fault, or has closed it. */
@@ -53,6 +55,7 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
   private session: TlsSession | undefined = undefined;
   /** Records that could not be used when they came: part of one, or the handshake's. */
   private readonly input: ByteQueue;
+  private handshakeBytes = 0;
   private isAskedForInput = false;
   private intoAddress = NaN;
   private intoBytes = 0;
@@ -61,16 +64,17 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
     private readonly owner: TlsSocketOwner,
     private readonly mode: keyof TlsContexts,
     private readonly handler: SocketHandler,
-    buffers: BufferSource,
+    private readonly buffers: SocketBuffers["input"],
     private readonly output: TlsOutput,
     openPlain: (handler: SocketHandler) => Socket,
   ) {
     this.input = new ByteQueue(buffers);
     this.plain = openPlain(this);
-    owner.handshakes.begin(this);
+    owner.handshakes.startClock(this);
   }
 
   get neededBytes(): number {
+    if (this.stage === Stage.AWAITING_MEMORY) return HandshakeLimit.MEMORY_BYTES;
     const { input } = this;
     return input.sizeBytes === 0 ? 0 : Math.max(0, this.recordBytes - input.block.sizeBytes);
   }
@@ -81,10 +85,6 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
     return recordBytesAt(block.view, start, end);
   }
 
-  get awaitsPeer(): boolean {
-    return this.stage === Stage.AWAITING_PEER && this.isAskedForInput;
-  }
-
   receive(): void {
     this.receiveInto(0, 0);
   }
@@ -93,6 +93,7 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
     this.isAskedForInput = true;
     this.intoAddress = address;
     this.intoBytes = bytes;
+    if (this.stage === Stage.AWAITING_MEMORY) return this.beginHandshake();
     const isPeerDone = this.session !== undefined && this.session.state >= SessionState.ENDED;
     if (isPeerDone) return this.owner.advanceLater(this);
     const { input } = this;
@@ -114,7 +115,11 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
   }
 
   measureProgress(): number {
-    return this.plain.measureProgress();
+    return this.stage === Stage.AWAITING_STEP ? NaN : this.plain.measureProgress();
+  }
+
+  isBackedUp(): boolean {
+    return this.plain.isBackedUp();
   }
 
   close(): void {
@@ -124,7 +129,7 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
       output.sendTo(plain, session);
     }
     this.stage = Stage.OVER;
-    this.owner.handshakes.end(this);
+    this.owner.handshakes.stopClock(this);
     plain.close();
   }
 
@@ -164,20 +169,16 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
   onClosed(): void {
     this.input.clear();
     this.output.clear();
+    this.releaseHandshakeMemory();
     if (this.session !== undefined) this.owner.sessions.close(this.session);
     this.handler.onClosed();
   }
 
-  onAdmitted(): void {
-    this.session = this.owner.openSession(this.mode);
-    this.stage = Stage.AWAITING_PEER;
-    this.useInput();
-  }
-
   cutOff(cause: string | undefined): void {
     if (this.stage === Stage.OVER) return;
+    if (this.stage !== Stage.SECURE) this.owner.onHandshakeError();
     this.stage = Stage.OVER;
-    if (this.owner.handshakes.end(this)) this.owner.onHandshakeError();
+    this.owner.handshakes.stopClock(this);
     this.handler.onError(cause);
   }
 
@@ -197,8 +198,28 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
     const recordsEnd = endOfWholeRecords(block.view, start, end);
     if (recordsEnd === TlsRecord.NOT_TLS) return this.cutOff("it does not speak TLS");
     if (recordsEnd === start) return this.awaitMore();
+    if (session !== undefined) return this.beginStep(session, recordsEnd);
+    this.stage = Stage.AWAITING_MEMORY;
+    this.owner.handshakes.stopClock(this);
+    this.awaitMore();
+  }
+
+  private beginHandshake(): void {
+    const { block, start, end } = this.input;
+    this.buffers.add((this.handshakeBytes = HandshakeLimit.MEMORY_BYTES));
+    this.owner.handshakes.startClock(this);
+    this.session = this.owner.openSession(this.mode);
+    this.beginStep(this.session, endOfWholeRecords(block.view, start, end));
+  }
+
+  private releaseHandshakeMemory(): void {
+    this.buffers.add(-this.handshakeBytes);
+    this.handshakeBytes = 0;
+  }
+
+  private beginStep(session: TlsSession, recordsEnd: number): void {
+    const { block, start } = this.input;
     this.stage = Stage.AWAITING_STEP;
-    if (session === undefined) return this.owner.handshakes.askForPlace(this);
     this.owner.sessions.beginStep(session, block.address + start, recordsEnd - start, (result) =>
       this.onStepDone(session, result),
     );
@@ -213,7 +234,10 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
     // After a failure this is the alert that says why.
     this.flush();
     if (session.state === SessionState.FAILED) return this.cutOff("its TLS handshake failed");
-    if (this.stage === Stage.SECURE) this.owner.handshakes.end(this);
+    if (this.stage === Stage.SECURE) {
+      this.owner.handshakes.stopClock(this);
+      this.releaseHandshakeMemory();
+    }
     this.useInput();
   }
 
@@ -247,7 +271,7 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
     else this.handler.onData(decrypted, 0, plainBytes);
   }
 
-  /** The rest of a record takes memory, so the handler decides when to go on. */
+  /** A handshake, or the rest of a record, takes memory, so the handler decides when to go on. */
   private awaitMore(): void {
     if (this.input.sizeBytes === 0) return this.plain.receive();
     this.isAskedForInput = false;

@@ -86,7 +86,7 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
     const pool = (this.pool = new BufferPool(this.poolHeap));
     this.shares = new Shares(setup.shares, index, heap, config.memoryBytes);
     this.ledger = new Ledger(pool, this.shares);
-    this.space = new ReplySpace(heap);
+    this.space = new ReplySpace(heap, this.shares);
     this.closingLog = new ClosingLog(this.clock, (line) => this.log(line));
     this.settings = {
       maxItemBytes: config.maxItemBytes,
@@ -169,12 +169,12 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
     this.router.handOver(worker, fd, listener);
   }
 
-  onClosing(): void {
+  onLeaving(): void {
     this.headcount.leave(this.setup.index, this.clock.nowMs);
   }
 
   onGone(connection: Connection): void {
-    this.connections.byClient.delete(connection.client);
+    this.connections.byClient.delete(connection);
   }
 
   /** Passes on what this turn has done to memory. Returns how long the ledger can wait. */

@@ -3,6 +3,7 @@ import { SocketLimit } from "../../../dist/io/interfaces.js";
 
 /** As in Linux, a send that found the buffer full sleeps until this share of it is free. */
 const WRITABLE_SHARE = 1 / 3;
+const BACKED_UP_BYTES = 32 * 1024;
 
 /**
  * The server's end of a connection, and the `Socket` of lib/io/interfaces.ts. Memory that is lent
@@ -67,6 +68,11 @@ export class FakeSocket {
 
   measureProgress() {
     return this.#isOpen ? this.#movedBytes - this.peer.down.queuedBytes : 0;
+  }
+
+  isBackedUp() {
+    const { down } = this.peer;
+    return this.#isOpen && down.queuedBytes > Math.min(BACKED_UP_BYTES, down.capacityBytes / 2);
   }
 
   close() {
