@@ -48,8 +48,9 @@ export function compileAddon({ folder = ".", arch = process.arch, env } = {}) {
     "--loglevel=warn",
     ...(hasHeaders ? [`--nodedir=${nodePrefix}`] : []),
   ];
-  // make runs in build/. Without RTTI, make_shared calls a function of GCC 9's library.
-  const CXXFLAGS = `-include ../${OLD_LIBRARIES} -frtti ${process.env.CXXFLAGS ?? ""}`;
+  // gyp runs the compiler here, and make runs it in build/.
+  // Without RTTI, make_shared calls a function of GCC 9's library.
+  const CXXFLAGS = `-iquote .. -include ${OLD_LIBRARIES} -frtti ${process.env.CXXFLAGS ?? ""}`;
   run("node-gyp", ["configure", "build", ...flags], {
     cure: "It needs a C++17 compiler, Linux's headers, make and python3.",
     env: { ...env, CXXFLAGS },
