@@ -1,5 +1,4 @@
 import { randomBytes } from "node:crypto";
-import { once } from "node:events";
 import { connect } from "node:tls";
 import t from "tap";
 import { mapBlock } from "../../dist/io/block.js";
