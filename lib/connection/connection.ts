@@ -125,7 +125,9 @@ export class Connection implements SocketHandler, AccountHolder {
   get holding(): Holding {
     const { input, output } = this;
     const holdsInput = input.heldBytes > LedgerLimit.EXEMPT_BYTES || input.isSenior;
-    const awaitsReader = this.isSending || (output.isWaiting && this.wasBackedUp);
+    // One that was backed up may have read it all since, and then it is the server that it waits for.
+    const awaitsReader =
+      this.isSending || (output.isWaiting && this.wasBackedUp && this.isBackedUp());
     if (!awaitsReader) return holdsInput && this.isIdle ? Holding.INPUT : Holding.NOTHING;
     if (holdsInput || output.heldBytes > LedgerLimit.EXEMPT_BYTES) return Holding.REPLIES;
     return this.queue.readyBytes > output.heldBytes ? Holding.SHARED_VALUES : Holding.NOTHING;

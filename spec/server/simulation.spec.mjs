@@ -7,6 +7,7 @@ const SEEDS = [
   [2, "slow uploads do not hold smaller sets up"],
   [4, "neither a pause nor a send that outlasts a stall gets a moving client closed"],
   [27, "clients stall, and the disk is slow"],
+  [42, "a reader that has caught up, and waits for memory, is not taken for stalled"],
   [66, "a crowd's guesses at its replies leave room for small requests"],
   [880, "a crowd of writers costs a nearly full cache no item"],
 ];
