@@ -99,7 +99,8 @@ scenario(
       "no key moves to another host",
     );
 
-    await Promise.all([start(hosts[0]), start(hosts[1])]);
+    // A unix socket takes clients before its server has loaded, and the proxy would time out.
+    await Promise.all(hosts.slice(0, 2).map(async (host) => (await start(host)).stats()));
     await expect(
       { hits: shares[1] + shares[2], misses: shares[0] },
       "only the killed one is empty",
