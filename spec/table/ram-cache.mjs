@@ -5,7 +5,7 @@ import { copyBytes } from "../../dist/io/quick-calls.js";
 import { Stats } from "../../dist/base/stats.js";
 import { Value, ValueLimit } from "../../dist/memory/value.js";
 import { createShard } from "../../dist/shard/create-shard.js";
-import { MemoryBudget } from "../../dist/memory/shares.js";
+import { Shares } from "../../dist/memory/shares.js";
 import { Layout } from "../../dist/table/item.js";
 import { KeyHasher } from "../../dist/table/key-hasher.js";
 import { Key } from "../../dist/table/key.js";
@@ -39,7 +39,7 @@ export class RamCache {
 
   constructor(memoryBytes, seed = 1) {
     const { clock, stats, heap } = this;
-    this.budget = new MemoryBudget(MemoryBudget.createShared(1), 0, heap, memoryBytes);
+    this.budget = new Shares(Shares.createShared(1), 0, heap, memoryBytes);
     this.hasher = new KeyHasher(seed, ~seed);
     this.shard = createShard(
       { shardIndex: 0, shardCount: 1, maxItemBytes: MIB, evictions: true, cas: true },
