@@ -65,8 +65,8 @@ export interface Socket {
   send(): void;
   /**
    * A figure that changes for as long as the peer sends or takes bytes. It asks the kernel, whose
-   * buffer a slow reader may drain for many seconds before a send completes. It is NaN while
-   * the next move is the socket's own.
+   * buffer a slow reader may drain for many seconds before a send completes. It is NaN during a
+   * TLS handshake, which has a time limit of its own: a busy peer may compute for seconds.
    */
   measureProgress(): number;
   /** Asks the kernel whether so much is still undelivered that a further send might have to wait. */

@@ -176,8 +176,9 @@ if (needs(t, "openssl")) {
     "a stalled handshake is cut off, but not for time in which we did not run",
     async (t) => {
       const bench = new Bench(t, material);
-      const { end } = await bench.connectAndStall();
-      await bench.until(() => end.socket.measureProgress() > 0);
+      const { wire, end } = await bench.connectAndStall();
+      await bench.until(() => wire.measureProgress() > 0);
+      t.ok(Number.isNaN(end.socket.measureProgress()), "no other limit can judge it");
       bench.clock.nowMs += 60_000;
       bench.pass(9000);
       t.notOk(end.hasFailed);

@@ -115,7 +115,7 @@ export class TlsSocket implements Socket, SocketHandler, Handshaker {
   }
 
   measureProgress(): number {
-    return this.stage === Stage.AWAITING_STEP ? NaN : this.plain.measureProgress();
+    return this.stage < Stage.SECURE ? NaN : this.plain.measureProgress();
   }
 
   isBackedUp(): boolean {
