@@ -1,5 +1,5 @@
 /**
- * Runs the tap specs, two at a time, and ends with `N passed, N failed`:
+ * Runs the tap specs, three at a time, and ends with `N passed, N failed`:
  *
  *   node scripts/test.mjs [file or folder...]
  *
@@ -13,7 +13,8 @@ import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { Parser } from "tap-parser";
 
-const JOBS = 2;
+/** Specs spend a good part of their time waiting, so this many keep two cores busy. */
+const JOBS = 3;
 const TIMEOUT_SECONDS = Number(process.env.TAP_TIMEOUT ?? 300);
 /** Time for a spec that tap has timed out to report it and clean up. */
 const GRACE_SECONDS = 10;
@@ -71,7 +72,8 @@ function report(path, { passed, failures, skips, stderr }, seconds) {
 }
 
 const paths = process.argv.length > 2 ? process.argv.slice(2) : ["spec"];
-const waiting = paths.flatMap(specsIn).sort();
+// The longest are in spec/wire, and one that started last would end alone.
+const waiting = paths.flatMap(specsIn).sort().reverse();
 const total = { passed: 0, failed: 0, skipped: 0 };
 
 async function work() {
