@@ -4,7 +4,7 @@ import { Dialect, Op, Option } from "../../shard/command";
 import { type DecoderState, scratchCommand } from "../state";
 import { takeValue } from "../values";
 import { Ascii } from "./ascii";
-import { BAD_EXPTIME, BAD_FORMAT, clientError, refuse } from "./errors";
+import { BAD_EXPTIME, BAD_FORMAT, clientError, refuse, UNKNOWN_COMMAND } from "./errors";
 import { type Line, NO_LENGTH } from "./line";
 import { Verb } from "./verbs";
 
@@ -74,10 +74,11 @@ function begin(state: DecoderState, line: Line, op: Op, words: number): boolean 
 }
 
 /**
- * `delete key [noreply]`. Words between them are ignored: mcrouter still sends the delay that the
- * command once had, and to refuse it would leave a stale value in place.
+ * `delete key [delay] [noreply]`. The delay is ignored: mcrouter still sends what the command once
+ * had, and to refuse it would leave a stale value in place.
  */
 export function decodeDelete(state: DecoderState, line: Line): void {
+  if (line.count > 4) return state.sink.reply(UNKNOWN_COMMAND);
   if (begin(state, line, Op.DELETE, 2)) state.sink.execute(scratchCommand);
 }
 

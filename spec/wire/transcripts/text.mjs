@@ -197,9 +197,9 @@ export const oursAlone = {
     [store("cas", k, `delete ${k}`), BADFMT],
     holds(k, 7, v),
   ],
-  "delete ignores a delay, and any other words": ({ k, n, m }) => [
+  "delete ignores a delay, whatever it says": ({ k, n, m }) => [
     [`delete ${k} 60 noreply\r\n`, ""],
-    [`delete ${n} one two three\r\n`, "DELETED\r\n"],
+    [`delete ${n} one two\r\n`, "DELETED\r\n"],
     [`delete ${m} 60\r\n`, "NOT_FOUND\r\n"],
     [`get ${k} ${n}\r\n`, END],
   ],
