@@ -122,6 +122,11 @@ export class Connection implements SocketHandler, AccountHolder {
     return this.isReceiving && this.queue.isEmpty && this.intake.takesInput;
   }
 
+  /** How many of its two accounts are in the ledger's queue. */
+  get waiterCount(): number {
+    return Number(this.input.isWaiting) + Number(this.output.isWaiting);
+  }
+
   get holding(): Holding {
     const { input, output } = this;
     const holdsInput = input.heldBytes > LedgerLimit.EXEMPT_BYTES || input.isSenior;

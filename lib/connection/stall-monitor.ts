@@ -41,7 +41,8 @@ export class StallMonitor {
   /** Returns true if any client holds memory. */
   private check(): boolean {
     const { nowMs } = this.time;
-    const { isShort, shares } = this.ledger;
+    const { ledger } = this;
+    const { shares } = ledger;
     let hasHolders = false;
     for (const connection of this.connections.values()) {
       const { holding } = connection;
@@ -56,7 +57,8 @@ export class StallMonitor {
         connection.progressAtMs = nowMs;
       }
       const isInTheWay = holding !== Holding.SHARED_VALUES || !shares.isSharingFree;
-      const isWanted = shares.isCostingItems || (isShort && isInTheWay);
+      const isWanted =
+        shares.isCostingItems || (isInTheWay && ledger.isWantedByOthers(connection.waiterCount));
       if (isWanted) this.closeIfStalled(connection, holding, nowMs - connection.progressAtMs);
     }
     return hasHolders;

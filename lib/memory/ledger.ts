@@ -180,9 +180,9 @@ export class Ledger {
     return this.queue.length;
   }
 
-  /** True if a client that holds memory is in somebody's way. */
-  get isShort(): boolean {
-    return this.queue.length > 0 || this.freeBytes < 0;
+  /** True if a client that holds memory, and has `ownWaiterCount` accounts waiting, is in another's way. */
+  isWantedByOthers(ownWaiterCount: number): boolean {
+    return this.queue.length > ownWaiterCount || this.freeBytes < 0;
   }
 
   /** How much one receive may bring unasked. It is a power of two, as buffers are. */

@@ -14,7 +14,11 @@ function watch(holding, { isShort = true, isSharingFree = true } = {}) {
     measureProgress: () => client.progress,
     close: (_, cause) => Object.assign(client, { cause, holding: Holding.NOTHING }),
   };
-  const ledger = { isShort, shares: { isCostingItems: false, isSharingFree } };
+  const ledger = {
+    isShort,
+    isWantedByOthers: () => ledger.isShort,
+    shares: { isCostingItems: false, isSharingFree },
+  };
   const monitor = new StallMonitor(new Map([[1, client]]), ledger, clock, counters);
   const pass = (ms) => {
     for (const endMs = clock.nowMs + ms; clock.nowMs < endMs;) clock.nowMs += monitor.work();
