@@ -8,6 +8,9 @@ import type { TlsSession } from "./session";
 /** Where a reply's pieces are joined, since a record for each would cost far more than a copy. */
 const joined = mapBlock(SocketLimit.RECEIVE_BYTES);
 
+/** A send costs much the same whatever its size, so smaller ones would only prolong a shortage. */
+const SEND_MIN_BYTES = 4096;
+
 /** One TLS connection's outgoing records, which hold a buffer only until they are sent. */
 export class TlsOutput {
   /** While this is set the kernel may be reading the queue, so nothing is added to it. */
@@ -27,10 +30,9 @@ export class TlsOutput {
     this.records = new ByteQueue(buffers);
   }
 
-  /** It takes no more than a portion, which bounds what a slow reader makes it keep. */
   addPiece(address: number, bytes: number): void {
     const { offeredBytes } = this;
-    const takenBytes = Math.min(bytes, this.network.portionBytes - offeredBytes);
+    const takenBytes = Math.min(bytes, this.sendBytes - offeredBytes);
     if (takenBytes <= 0) return;
     this.offeredBytes += takenBytes;
     if (offeredBytes === 0) {
@@ -53,9 +55,9 @@ export class TlsOutput {
     const { records, offeredBytes } = this;
     if (offeredBytes === 0) return;
     const recordCount = Math.ceil(offeredBytes / TlsRecord.PLAIN_MAX_BYTES);
-    // Leaving room for the overhead keeps a full portion from needing a buffer of twice its size.
+    // Leaving room for the overhead keeps a full send from needing a buffer of twice its size.
     const overheadBytes = recordCount * TlsRecord.USUAL_OVERHEAD_BYTES;
-    const plainBytes = Math.min(offeredBytes, this.network.portionBytes - overheadBytes);
+    const plainBytes = Math.min(offeredBytes, this.sendBytes - overheadBytes);
     const plainAddress = offeredBytes === this.firstBytes ? this.firstAddress : joined.address;
     records.reserve(plainBytes + overheadBytes);
     const { block, end } = records;
@@ -96,6 +98,11 @@ export class TlsOutput {
 
   clear(): void {
     this.records.clear();
+  }
+
+  /** The most that one send takes, which bounds what a slow reader makes it keep. */
+  private get sendBytes(): number {
+    return Math.max(this.network.portionBytes, SEND_MIN_BYTES);
   }
 
   private sendQueued(socket: Socket): void {
