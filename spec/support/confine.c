@@ -1,4 +1,4 @@
-// confine seccomp|no-aio|memlock PROGRAM [ARGUMENT...]: runs a program under a container's restriction.
+// confine seccomp|no-aio|memlock PROGRAM [ARGUMENT...]: runs a program as a container would.
 
 #include <errno.h>
 #include <linux/capability.h>
