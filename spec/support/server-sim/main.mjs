@@ -1,14 +1,10 @@
 /** `npm run simulate:server`: runs one seed after another, until a limit is reached or one fails. */
 import { randomInt } from "node:crypto";
-import { Command, InvalidArgumentError } from "commander";
+import { Command } from "commander";
+import { wholeNumber } from "../sim/whole-number.mjs";
 import { Simulation } from "./simulation.mjs";
 
 const PROGRESS_EVERY_MS = 10_000;
-
-function wholeNumber(text) {
-  if (!/^\d+$/.test(text)) throw new InvalidArgumentError("It must be a whole number.");
-  return Number(text);
-}
 
 const options = new Command("npm run simulate:server --")
   .description("Runs real workers over a fake network, disk and clock, with crowds of clients.")

@@ -1,15 +1,11 @@
 /** `npm run simulate`: runs one seed after another, until a limit is reached or one fails. */
 import { randomInt } from "node:crypto";
-import { Command, InvalidArgumentError } from "commander";
+import { Command } from "commander";
+import { wholeNumber } from "./whole-number.mjs";
 import { Counter } from "../../../dist/base/stats.js";
 import { Simulation } from "./simulation.mjs";
 
 const PROGRESS_EVERY_MS = 10_000;
-
-function wholeNumber(text) {
-  if (!/^\d+$/.test(text)) throw new InvalidArgumentError("It must be a whole number.");
-  return Number(text);
-}
 
 const options = new Command("npm run simulate --")
   .description("Runs the real shard over a fake disk and clock, and checks every reply.")
