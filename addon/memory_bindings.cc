@@ -37,6 +37,15 @@ void Copy(uint8_t* to, const uint8_t* from, size_t size_bytes) {
   }
 }
 
+// The end of a read under a sequence lock. The fence keeps the copy's loads, and those that JS made
+// before the call, ahead of the load of the version.
+bool CopyIfUnchanged(uint8_t* to, const uint8_t* from, size_t size_bytes, const int32_t* version,
+                     int32_t expected) {
+  if (size_bytes > 0) Copy(to, from, size_bytes);
+  __atomic_thread_fence(__ATOMIC_ACQUIRE);
+  return __atomic_load_n(version, __ATOMIC_RELAXED) == expected;
+}
+
 void Prefetch(const double* addresses, size_t count) {
   for (size_t index = 0; index < count; index++) {
     __builtin_prefetch(reinterpret_cast<const void*>(static_cast<int64_t>(addresses[index])));
@@ -84,6 +93,7 @@ void ExportMemory(Napi::Env env, Napi::Object exports) {
   Export<TrimMalloc>(env, exports, "trimMalloc");
   Export<View>(env, exports, "view");
   ExportQuick<Copy>(env, exports, "copy");
+  ExportQuick<CopyIfUnchanged>(env, exports, "copyIfUnchanged");
   ExportQuick<AppendChecked>(env, exports, "appendChecked");
   ExportQuick<Prefetch>(env, exports, "prefetch");
   ExportQuick<Signed<Crc32c>>(env, exports, "crc32c");

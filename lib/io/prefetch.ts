@@ -22,6 +22,12 @@ export function addPrefetch(block: Block, at: number): void {
   if (count === CAPACITY) startPrefetch();
 }
 
+/** The same for memory of which this thread has no view: it lies at `bases[index]`. */
+export function addPrefetchIn(bases: Float64Array, index: number, at: number): void {
+  addresses[count++] = bases[index] + at;
+  if (count === CAPACITY) startPrefetch();
+}
+
 /** Starts fetching the batch, and does not wait for it. */
 export function startPrefetch(): void {
   if (count === 0) return;

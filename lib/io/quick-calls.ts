@@ -8,6 +8,7 @@ import { addon } from "./native";
 interface QuickAddon {
   slots: ArrayBuffer;
   copy(): void;
+  copyIfUnchanged(): void;
   crc32c(): void;
   appendChecked(): void;
   prefetch(): void;
@@ -23,6 +24,26 @@ export function copyBytes(toAddress: number, fromAddress: number, sizeBytes: num
   slots[1] = fromAddress;
   slots[2] = sizeBytes;
   native.copy();
+}
+
+/**
+ * Copies a range that another thread may be changing. Then, after all of this thread's earlier
+ * loads, it reads a 32-bit version, and returns whether that is still the one given.
+ */
+export function copyIfUnchanged(
+  toAddress: number,
+  fromAddress: number,
+  sizeBytes: number,
+  versionAddress: number,
+  version: number,
+): boolean {
+  slots[0] = toAddress;
+  slots[1] = fromAddress;
+  slots[2] = sizeBytes;
+  slots[3] = versionAddress;
+  slots[4] = version;
+  native.copyIfUnchanged();
+  return slots[0] === 1;
 }
 
 /** Continues the CRC32C `seed` (0 to begin) over a range. Both are signed 32-bit integers. */

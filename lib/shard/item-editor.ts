@@ -16,7 +16,8 @@ export interface CasOptions {
 /**
  * The one way to change what a client can see of an item that is in the table: its token, marks and
  * expiry, its value by replacing it, and whether it is there at all. Each method lets a running
- * snapshot save the item first, or the file would have a state from after its moment.
+ * snapshot save the item first, or the file would have a state from after its moment, and
+ * turns away the other threads that may be reading it.
  */
 export class ItemEditor {
   /** Every CAS token that this shard has made is at most this. */
@@ -94,6 +95,7 @@ export class ItemEditor {
     const { records } = this;
     // An Item is a window, and one that has outlived a change of the table would corrupt another.
     if (records.table.buckets.refs[item.slot] !== item.ref) bug("a slot has another item's ref");
+    records.exposed.beginChange(segmentOfSlot(item.slot));
     records.beforeChange(item);
   }
 

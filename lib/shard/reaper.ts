@@ -56,9 +56,10 @@ export class Reaper {
   /** Drops every item, at that time or now. It replaces a delayed flush. */
   flush(atSeconds: number): void {
     this.flushAtSeconds = atSeconds > this.nowSeconds ? atSeconds : Infinity;
+    this.isFlushing ||= atSeconds <= this.nowSeconds;
+    this.exposeFlushTime();
     if (atSeconds > this.nowSeconds) return;
     this.flushEpoch++;
-    this.isFlushing = true;
     this.restart();
     this.dueAtMs = Math.min(this.dueAtMs, this.clock.nowMs + FLUSH_DELAY_MS);
   }
@@ -137,6 +138,11 @@ export class Reaper {
     return Math.max(this.earliestExpiry * 1000, this.clock.nowMs) + SWEEP_DELAY_MS;
   }
 
+  /** Other threads know nothing of epochs, so they keep out until the sweep is over. */
+  private exposeFlushTime(): void {
+    this.table.exposed.setFlushTime(this.isFlushing ? 0 : this.flushAtSeconds);
+  }
+
   private restart(): void {
     this.cursor = 0;
     this.earliestExpiry = EarliestExpiry.NONE;
@@ -154,6 +160,7 @@ export class Reaper {
       this.cursor = directory.cursorAfter(this.cursor);
       if (this.cursor < Cursor.END) continue;
       this.isFlushing = false;
+      this.exposeFlushTime();
       this.dueAtMs = this.sweepTimeMs;
       return;
     }

@@ -1,6 +1,7 @@
 import { bug } from "../base/bug";
 import { type Block, mapBlock, memory } from "../io/block";
 import { CacheLine, addPrefetch } from "../io/prefetch";
+import { Exposed, type ExposedTable } from "./exposed";
 import { type Item, Layout } from "./item";
 import {
   CLASS_COUNT,
@@ -12,13 +13,14 @@ import {
 } from "./size-classes";
 
 /** A ref is a slab number and a chunk's index in it: 31 bits that reach 64 GiB. */
-const enum Refs {
+export const enum Refs {
   INDEX_BITS = 11,
   INDEX_MASK = (1 << INDEX_BITS) - 1,
   SLAB_COUNT = 1 << 20,
   /** Slabs are mapped 1 GiB at a time, so that offsets stay small integers. */
   BLOCK_SHIFT = 14,
   BLOCK_MASK = (1 << BLOCK_SHIFT) - 1,
+  BLOCK_COUNT = SLAB_COUNT >> BLOCK_SHIFT,
 }
 
 /** Slab 0 is never used, so that neither a ref nor a list link of 0 means anything. */
@@ -32,10 +34,12 @@ const enum Lists {
 /** What the records may take, leaving slabs for the classes' unfilled ones. */
 export const ARENA_MAX_BYTES = (Refs.SLAB_COUNT - 1024) * Slab.BYTES;
 
-/** Past this, the CPU sees by itself that a record is being read from end to end. */
-const PREFETCH_MAX_BYTES = 3 * CacheLine.BYTES;
-/** Asking for more lines than a core keeps in flight would be a wait of its own. */
-const PREFETCH_REUSED_MAX_BYTES = 16 * CacheLine.BYTES;
+export const enum Prefetch {
+  /** Past this, the CPU sees by itself that a record is being read from end to end. */
+  MAX_BYTES = 3 * CacheLine.BYTES,
+  /** Asking for more lines than a core keeps in flight would be a wait of its own. */
+  REUSED_MAX_BYTES = 16 * CacheLine.BYTES,
+}
 
 /** How many of a class's slabs are compared to find one worth emptying. */
 const EVACUATION_CANDIDATES = 16;
@@ -54,7 +58,7 @@ export class Arena {
   private readonly smallPagesOnly = new Set<Block>();
 
   private readonly slabClass = new Uint8Array(Refs.SLAB_COUNT);
-  private readonly slabChunkBytes = new Uint16Array(Refs.SLAB_COUNT);
+  private readonly slabChunkBytes: Uint16Array;
   private readonly slabLive = new Uint16Array(Refs.SLAB_COUNT);
   /** Chunks from this index on have never been handed out. */
   private readonly slabUnused = new Uint16Array(Refs.SLAB_COUNT);
@@ -66,6 +70,13 @@ export class Arena {
   private readonly previousOpen = new Int32Array(Refs.SLAB_COUNT);
   private readonly freeChunks = new Int32Array(CLASS_COUNT);
   private evacuating: number = Lists.NO_SLAB;
+  private readonly blockAddresses: Float64Array;
+
+  constructor(exposed: ExposedTable) {
+    const { buffer } = exposed.block.view;
+    this.slabChunkBytes = new Uint16Array(buffer, Exposed.CHUNK_SIZES, Refs.SLAB_COUNT);
+    this.blockAddresses = new Float64Array(buffer, Exposed.BLOCK_ADDRESSES, Refs.BLOCK_COUNT);
+  }
 
   /** RAM that the arena has and no record uses. */
   get spareBytes(): number {
@@ -96,7 +107,7 @@ export class Arena {
   /** Adds the start of a record to the prefetch batch: all of a small one. */
   prefetch(ref: number): void {
     const chunkBytes = this.slabChunkBytes[ref >> Refs.INDEX_BITS];
-    this.prefetchBytes(ref, Math.min(PREFETCH_MAX_BYTES, chunkBytes));
+    this.prefetchBytes(ref, Math.min(Prefetch.MAX_BYTES, chunkBytes));
   }
 
   /** The same for its fixed fields, a key of usual length, and its links. */
@@ -107,7 +118,7 @@ export class Arena {
   /** The same for a chunk that is soon to be freed, and so to take the next value. */
   prefetchForReuse(ref: number): void {
     const chunkBytes = this.slabChunkBytes[ref >> Refs.INDEX_BITS];
-    this.prefetchBytes(ref, Math.min(PREFETCH_REUSED_MAX_BYTES, chunkBytes));
+    this.prefetchBytes(ref, Math.min(Prefetch.REUSED_MAX_BYTES, chunkBytes));
   }
 
   /** Points `item` at a new chunk. */
@@ -229,7 +240,9 @@ export class Arena {
     const slab = this.discardedSlabs.pop() ?? this.untouchedSlab++;
     if (slab >= Refs.SLAB_COUNT) bug("the arena is out of slabs");
     if (slab >> Refs.BLOCK_SHIFT === this.blocks.length) {
-      this.blocks.push(mapBlock(Slab.BYTES << Refs.BLOCK_SHIFT, true));
+      const block = mapBlock(Slab.BYTES << Refs.BLOCK_SHIFT, true);
+      this.blockAddresses[this.blocks.length] = block.address;
+      this.blocks.push(block);
     }
     const { address } = this.blocks[slab >> Refs.BLOCK_SHIFT];
     memory.populate(address + this.offsetOf(slab, 0), Slab.BYTES);

@@ -1,6 +1,7 @@
 import { bug } from "../base/bug";
 import { type Block, mapBlock, memory } from "../io/block";
 import { addPrefetch } from "../io/prefetch";
+import { Exposed, type ExposedTable } from "./exposed";
 
 /**
  * Bucket `b` of segment `s` is number `s * 60 + b`, and its slot `i` is `bucket * 16 + i`. That
@@ -39,9 +40,26 @@ function zeroBytesOf(word: number): number {
 }
 
 /** In a set of matches, the slot at byte `b` of the bucket's word `w` is bit `8 * b + w`. */
-const MATCHES_IN_USE = new Int32Array(Geometry.SLOTS + 1);
+const MATCHES_IN_USE = new Int32Array(Geometry.SLOT_MASK + 1);
 for (let slot = 0; slot < Geometry.SLOTS; slot++) {
   MATCHES_IN_USE[slot + 1] = MATCHES_IN_USE[slot] | (1 << (8 * (slot & 3) + (slot >> 2)));
+}
+
+/**
+ * The slots in use that have this fingerprint, as a set of bits for `slotOfMatch`. Four are
+ * compared at a time and nothing branches, since where a loop would end cannot be predicted.
+ */
+export function matchesAmong(words: Int32Array, bucket: number, fingerprint: number): number {
+  const at = bucket << (Geometry.SLOT_SHIFT - 2);
+  const wanted = Math.imul(fingerprint, 0x01010101);
+  const lastWord = words[at + 3];
+  const matches =
+    (zeroBytesOf(words[at] ^ wanted) >>> 7) |
+    (zeroBytesOf(words[at + 1] ^ wanted) >>> 6) |
+    (zeroBytesOf(words[at + 2] ^ wanted) >>> 5) |
+    (zeroBytesOf(lastWord ^ wanted) >>> 4);
+  const count = (lastWord >> (8 * (Geometry.COUNT_AT & 3))) & Geometry.SLOT_MASK;
+  return matches & MATCHES_IN_USE[count];
 }
 
 /** The slot of the lowest bit in a set of matches. */
@@ -55,7 +73,10 @@ export interface BucketSaver {
   saveBucket(bucket: number): void;
 }
 
-/** The table's slots. Every change to a bucket is made here, so none escapes a snapshot. */
+/**
+ * The table's slots. Every change to a bucket is made here, so none escapes a snapshot, or the
+ * threads that read the table.
+ */
 export class Buckets {
   readonly fingerprints: Uint8Array;
   readonly refs: Int32Array;
@@ -65,12 +86,15 @@ export class Buckets {
   private saver: BucketSaver | undefined = undefined;
   private version = 0;
 
-  constructor() {
+  constructor(private readonly exposed: ExposedTable) {
     this.fingerprintBlock = mapBlock(Geometry.SEGMENTS_MAX * Geometry.SEGMENT_PLACES, true);
     this.refBlock = mapBlock(4 * Geometry.SEGMENTS_MAX * Geometry.SEGMENT_PLACES, true);
     this.fingerprints = new Uint8Array(this.fingerprintBlock.view.buffer);
     this.fingerprintWords = new Int32Array(this.fingerprintBlock.view.buffer);
     this.refs = new Int32Array(this.refBlock.view.buffer);
+    const { view } = exposed.block;
+    view.setFloat64(Exposed.FINGERPRINTS_ADDRESS, this.fingerprintBlock.address, true);
+    view.setFloat64(Exposed.REFS_ADDRESS, this.refBlock.address, true);
   }
 
   count(bucket: number): number {
@@ -112,21 +136,8 @@ export class Buckets {
     addPrefetch(this.refBlock, 4 * (bucket << Geometry.SLOT_SHIFT));
   }
 
-  /**
-   * The slots in use that have this fingerprint, as a set of bits for `slotOfMatch`. Four are
-   * compared at a time and nothing branches, since where a loop would end cannot be predicted.
-   */
-  readonly matchesIn = (bucket: number, fingerprint: number): number => {
-    const { fingerprintWords: words } = this;
-    const at = bucket << (Geometry.SLOT_SHIFT - 2);
-    const wanted = Math.imul(fingerprint, 0x01010101);
-    const matches =
-      (zeroBytesOf(words[at] ^ wanted) >>> 7) |
-      (zeroBytesOf(words[at + 1] ^ wanted) >>> 6) |
-      (zeroBytesOf(words[at + 2] ^ wanted) >>> 5) |
-      (zeroBytesOf(words[at + 3] ^ wanted) >>> 4);
-    return matches & MATCHES_IN_USE[this.count(bucket)];
-  };
+  readonly matchesIn = (bucket: number, fingerprint: number): number =>
+    matchesAmong(this.fingerprintWords, bucket, fingerprint);
 
   /** The ref in a slot of the bucket that has this fingerprint, or 0. */
   anyRefWith(bucket: number, fingerprint: number): number {
@@ -158,7 +169,9 @@ export class Buckets {
     return this.saver !== undefined && this.refs[versionAt] !== this.version;
   }
 
+  /** Comes before any change to a bucket's slots. */
   beforeChange(bucket: number): void {
+    this.exposed.beginChange((bucket / Geometry.BUCKETS) | 0);
     if (!this.isUnsaved(bucket)) return;
     this.refs[(bucket << Geometry.SLOT_SHIFT) + Geometry.VERSION_AT] = this.version;
     this.saver?.saveBucket(bucket);
@@ -192,6 +205,8 @@ export class Buckets {
   /** Points a slot at another record of the same key: a new one, or the same one moved. */
   repoint(slot: number, oldRef: number, newRef: number): void {
     if (this.refs[slot] !== oldRef) bug("a slot was repointed that is not the record's");
+    // A snapshot does not mind where a record lies, but a reader may be copying the old one.
+    this.exposed.beginChange((slot / Geometry.SEGMENT_PLACES) | 0);
     this.refs[slot] = newRef;
   }
 

@@ -4,6 +4,7 @@ import { startPrefetch } from "../io/prefetch";
 import type { Arena } from "./arena";
 import { Buckets, Geometry, Slot, slotOfMatch } from "./buckets";
 import { Directory } from "./directory";
+import type { ExposedTable } from "./exposed";
 import { Item, Layout } from "./item";
 import { Key } from "./key";
 import { HashBits, type KeyHasher } from "./key-hasher";
@@ -22,13 +23,13 @@ function hintFor(home: number, fingerprint: number): number {
 }
 
 /** The first of a key's two home buckets. */
-function firstHome(segment: number, hashLow: number): number {
+export function firstHome(segment: number, hashLow: number): number {
   const bits = (hashLow >>> HashBits.HOME_SHIFT) & ((1 << HashBits.HOME_BITS) - 1);
   return segment * Geometry.BUCKETS + ((bits * Geometry.HOME_BUCKETS) >>> HashBits.HOME_BITS);
 }
 
 /** The second is one of the three whose fingerprints share a cache line with the first's. */
-function secondHome(first: number, fingerprint: number): number {
+export function secondHome(first: number, fingerprint: number): number {
   return first ^ (1 + ((fingerprint * 3) >> 8));
 }
 
@@ -68,8 +69,8 @@ export function segmentOfSlot(slot: number): number {
  * there is never a rehash of the whole table.
  */
 export class DashTable {
-  readonly buckets = new Buckets();
-  readonly directory = new Directory();
+  readonly buckets: Buckets;
+  readonly directory: Directory;
   /** The slots that were last prefetched. `find` tries one first, and checks it like any other. */
   private readonly hints = new Int32Array(Hint.COUNT);
   private readonly other = new Item();
@@ -78,7 +79,10 @@ export class DashTable {
   constructor(
     private readonly arena: Arena,
     readonly hasher: KeyHasher,
+    readonly exposed: ExposedTable,
   ) {
+    this.buckets = new Buckets(exposed);
+    this.directory = new Directory(exposed);
     this.buckets.initializeSegment(0);
   }
 
@@ -244,6 +248,8 @@ export class DashTable {
       const from = to + bucketOffset;
       while (buckets.count(from) > 0) this.transfer(buckets.lastSlot(from), to);
     }
+    // The last segment takes the buddy's number. A reader that has its old one would find it empty.
+    this.exposed.beginChange(directory.segmentCount - 1);
     buckets.moveLastSegment(directory.segmentCount - 1, buddy);
     directory.merge(segment, buddy);
     return true;

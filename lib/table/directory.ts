@@ -1,4 +1,5 @@
 import { Geometry } from "./buckets";
+import { Exposed, type ExposedTable } from "./exposed";
 
 /** A segment's fields, as indices of 32-bit words. */
 const enum Field {
@@ -23,22 +24,25 @@ export const enum Cursor {
   END = 2 ** 32,
 }
 
-/** Past this a lopsided table stops splitting, rather than double its directory without end. */
-const DEPTH_MAX = 22;
+export function directoryIndexOf(hashHigh: number, depth: number): number {
+  // Two shifts, because one by 32 would be taken as one by 0.
+  return (hashHigh >>> 1) >>> (31 - depth);
+}
 
 /** Extendible hashing's map from the leading bits of a hash to a segment. */
 export class Directory {
   segmentCount = 1;
   private depth = 0;
-  private entries = new Int32Array(1);
+  private readonly entries: Int32Array;
   private readonly fields = new Uint32Array(Geometry.SEGMENTS_MAX * Field.WORDS);
 
-  constructor() {
+  constructor(private readonly exposed: ExposedTable) {
+    this.entries = new Int32Array(exposed.block.view.buffer, Exposed.DIRECTORY);
     this.setEarliestExpiry(0, EarliestExpiry.NONE);
   }
 
   get sizeBytes(): number {
-    return 4 * (this.entries.length + this.segmentCount * Field.WORDS);
+    return 4 * ((1 << this.depth) + this.segmentCount * Field.WORDS);
   }
 
   segmentOf(hashHigh: number): number {
@@ -72,8 +76,9 @@ export class Directory {
     this.fields[segment * Field.WORDS + Field.FLUSH_EPOCH] = epoch;
   }
 
+  /** A lopsided table stops splitting, rather than double its directory without end. */
   canSplit(segment: number): boolean {
-    return this.segmentCount < Geometry.SEGMENTS_MAX && this.depthOf(segment) < DEPTH_MAX;
+    return this.segmentCount < Geometry.SEGMENTS_MAX && this.depthOf(segment) < Exposed.DEPTH_MAX;
   }
 
   /** Gives the upper half of a segment's hashes to a new one, which it returns. */
@@ -81,6 +86,7 @@ export class Directory {
     if (this.depthOf(segment) === this.depth) this.double();
     const depth = ++this.fields[segment * Field.WORDS + Field.DEPTH];
     const sibling = this.segmentCount++;
+    this.exposed.beginChange(sibling);
     this.copyFields(sibling, segment);
     this.fields[sibling * Field.WORDS + Field.PREFIX] += 2 ** (32 - depth);
     this.claimEntries(sibling);
@@ -114,8 +120,7 @@ export class Directory {
   }
 
   private indexOf(hashHigh: number): number {
-    // Two shifts, because one by 32 would be taken as one by 0.
-    return (hashHigh >>> 1) >>> (31 - this.depth);
+    return directoryIndexOf(hashHigh, this.depth);
   }
 
   private copyFields(to: number, from: number): void {
@@ -128,9 +133,11 @@ export class Directory {
   }
 
   private double(): void {
-    const entries = new Int32Array(2 * this.entries.length);
-    for (let index = 0; index < entries.length; index++) entries[index] = this.entries[index >> 1];
-    this.entries = entries;
+    const { entries, exposed } = this;
+    exposed.beginChangeOfAll();
     this.depth++;
+    for (let index = (1 << this.depth) - 1; index > 0; index--)
+      entries[index] = entries[index >> 1];
+    exposed.block.view.setUint32(Exposed.DEPTH, this.depth, true);
   }
 }

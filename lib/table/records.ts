@@ -6,6 +6,7 @@ import { type Value, ValueLimit } from "../memory/value";
 import { Arena } from "./arena";
 import { Geometry } from "./buckets";
 import { DashTable } from "./dash-table";
+import { ExposedTable } from "./exposed";
 import { Item, Layout, Shape, recordBytes } from "./item";
 import type { Key } from "./key";
 import type { KeyHasher } from "./key-hasher";
@@ -19,7 +20,8 @@ export interface ItemSaver {
 
 /** A shard's records: makes, reshapes, moves and frees them, and knows what they take. */
 export class Records {
-  readonly arena = new Arena();
+  readonly exposed = new ExposedTable();
+  readonly arena = new Arena(this.exposed);
   readonly table: DashTable;
   readonly lookahead: Lookahead;
   count = 0;
@@ -34,7 +36,7 @@ export class Records {
     readonly heap: BlobHeap,
     private readonly oversizedAboveBytes: number,
   ) {
-    this.table = new DashTable(this.arena, hasher);
+    this.table = new DashTable(this.arena, hasher, this.exposed);
     this.lookahead = new Lookahead(this.table, this.arena);
   }
 

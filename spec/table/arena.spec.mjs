@@ -3,6 +3,7 @@ import t from "tap";
 import { memory } from "../../dist/io/block.js";
 import { ValueLimit } from "../../dist/memory/value.js";
 import { Arena } from "../../dist/table/arena.js";
+import { ExposedTable } from "../../dist/table/exposed.js";
 import { Item, Shape, recordBytes } from "../../dist/table/item.js";
 import { KeyLimit } from "../../dist/table/key.js";
 import { chunkBytesOf, chunkCostOf, Slab, classFor } from "../../dist/table/size-classes.js";
@@ -13,7 +14,7 @@ import { MIB, RamCache } from "./ram-cache.mjs";
 function openArena(t) {
   const mappings = new Mappings();
   t.teardown(() => mappings.unmap());
-  return new Arena();
+  return new Arena(new ExposedTable());
 }
 
 t.test("every record has a class that wastes little", async (t) => {
