@@ -3,6 +3,7 @@
 import { createRequire } from "node:module";
 import { configure, readSettings } from "./configure";
 import { Log } from "./log";
+import { SUBCOMMANDS } from "./parse";
 import { Signals } from "./signals";
 
 /** Set for the child that `-d` starts. */
@@ -28,7 +29,7 @@ async function run(words: string[], log: Log): Promise<void> {
   if (process.env[DAEMON_MARK] && process.send) {
     return load("./daemon").runDaemon(new Signals(), log);
   }
-  if (words[0] === "top" || words[0] === "inspect") {
+  if (Object.hasOwn(SUBCOMMANDS, words[0])) {
     return load("./subcommands").runSubcommand(words, log);
   }
   const settings = readSettings(words);

@@ -13,6 +13,7 @@ export const SUBCOMMANDS = {
     usage: "inspect <file>",
     help: "verify a snapshot or a saved index, and summarise it",
   },
+  import: { usage: "import <from> <to>", help: "copy one running server's items into another" },
 };
 
 class MissingValue extends OperatorError {}
