@@ -123,6 +123,7 @@ function flashSettings(flash: FlashConfig, limitBytes: number): Fields {
     tiered_max_file_size: limitBytes,
     tiered_offload_threshold: flash.offloadThreshold,
     tiered_upload_threshold: flash.uploadThreshold,
+    tiered_defrag_threshold: flash.defragThreshold,
     tiered_storage_write_depth: flash.writeDepth,
     tiered_min_value_size: flash.minValueBytes,
     tiered_experimental_cooling: flash.cooling,

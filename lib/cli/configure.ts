@@ -102,6 +102,7 @@ function planFlash(settings: Settings): FlashConfig | undefined {
     devices,
     offloadThreshold: 0.5,
     uploadThreshold: 0.1,
+    defragThreshold: 0.05,
     writeDepth: 16,
     minValueBytes: 64,
     cooling: true,

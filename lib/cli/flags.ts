@@ -139,6 +139,11 @@ const FLASH: Switch[] = [
     apply: setsIn("tiering", "uploadThreshold", readShare),
   },
   {
+    usage: "--tiered-defrag-threshold <share>",
+    help: "with less flash free, sparse regions are rewritten (default: 0.05)",
+    apply: setsIn("tiering", "defragThreshold", readShare),
+  },
+  {
     usage: "--tiered_storage_write_depth <number>",
     help: "writes in flight per shard (default: 16)",
     apply: setsIn("tiering", "writeDepth", (text) => readInteger(text, 1, 65536)),

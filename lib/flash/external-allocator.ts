@@ -8,6 +8,22 @@ export const enum Extent {
   NONE = -1,
 }
 
+/** The log has this many ends. Its user sends records that will die together to the same one. */
+export const enum Streams {
+  COUNT = 5,
+  /** Each end keeps a region part filled, so a log gets one more only for this many regions. */
+  REGIONS_EACH = 16,
+}
+
+/** One end of the log. */
+export class Stream {
+  region: number = Region.NONE;
+  /** In the open region, on a page boundary: no page is written twice. */
+  cursorBytes = 0;
+
+  constructor(readonly index: number) {}
+}
+
 /** One file's regions. */
 export class FileSpace {
   regionCount = 0;
@@ -24,12 +40,13 @@ export class FileSpace {
 }
 
 /**
- * Hands out flash as a log, and does no I/O. Records are appended to one open region. Freeing
- * one lowers its region's live bytes, and a region with none is reused.
+ * Hands out flash as a log, and does no I/O. Records are appended to the open region of a stream.
+ * Freeing one lowers its region's live bytes, and a region with none is reused.
  */
 export class ExternalAllocator {
   readonly regions: Regions;
   readonly files: FileSpace[];
+  readonly streams = Array.from({ length: Streams.COUNT }, (_, index) => new Stream(index));
   /** The sealed regions that are under half live. */
   readonly sparse: number[] = [];
   liveBytes = 0;
@@ -37,9 +54,6 @@ export class ExternalAllocator {
   drainingCount = 0;
   quarantinedCount = 0;
   private lastVersion = 0;
-  private openRegion: number = Region.NONE;
-  /** In the open region, on a page boundary: no page is written twice. */
-  private cursorBytes = 0;
   private lastFile = 0;
 
   constructor(
@@ -68,8 +82,16 @@ export class ExternalAllocator {
   /** All that is not free to write: live records, dead ones and padding. */
   get allocatedBytes(): number {
     const { regionBytes } = this.geometry;
-    const unwritten = this.openRegion === Region.NONE ? 0 : regionBytes - this.cursorBytes;
-    return this.usedCount * regionBytes - unwritten;
+    let bytes = this.usedCount * regionBytes;
+    for (const { region, cursorBytes } of this.streams) {
+      if (region !== Region.NONE) bytes -= regionBytes - cursorBytes;
+    }
+    return bytes;
+  }
+
+  /** The stream of this number, or the first if the log is too small to have that many. */
+  streamAt(index: number): Stream {
+    return this.streams[index * Streams.REGIONS_EACH <= this.regions.count ? index : 0];
   }
 
   regionOf(extent: number): number {
@@ -102,39 +124,39 @@ export class ExternalAllocator {
     return region;
   }
 
-  /** The log's end, moved to a new region if this one has under `minBytes` left; or NONE. */
-  beginRun(minBytes: number): number {
-    if (this.openRoomBytes < minBytes) {
-      this.seal();
+  /** A stream's end, moved to a new region if this one has under `minBytes` left; or NONE. */
+  beginRun(stream: Stream, minBytes: number): number {
+    if (this.roomIn(stream) < minBytes) {
+      this.seal(stream);
       if (this.freeCount === 0) return Extent.NONE;
-      this.open();
+      this.open(stream);
     }
-    return this.openRegion * this.geometry.regionBytes + this.cursorBytes;
+    return stream.region * this.geometry.regionBytes + stream.cursorBytes;
   }
 
-  /** Moves the log's end past a run, whose records have been claimed. */
-  endRun(runBytes: number): void {
-    this.cursorBytes += runBytes;
+  /** Moves a stream's end past a run, whose records have been claimed. */
+  endRun(stream: Stream, runBytes: number): void {
+    stream.cursorBytes += runBytes;
   }
 
-  /** Takes the space for a span from the log's end, all of it or NONE. */
-  allocateSpan(recordBytes: number, hashHigh: number): number {
+  /** Takes the space for a span from a stream's end, all of it or NONE. */
+  allocateSpan(stream: Stream, recordBytes: number, hashHigh: number): number {
     const { regions } = this;
     const { regionBytes, pageBytes } = this.geometry;
-    if (this.openRoomBytes + this.freeCount * regionBytes < recordBytes) return Extent.NONE;
-    const extent = this.beginRun(pageBytes);
+    if (this.roomIn(stream) + this.freeCount * regionBytes < recordBytes) return Extent.NONE;
+    const extent = this.beginRun(stream, pageBytes);
     for (let leftBytes = roundUp(recordBytes, pageBytes); ;) {
-      const region = this.openRegion;
-      const partBytes = Math.min(leftBytes, regionBytes - this.cursorBytes);
+      const { region } = stream;
+      const partBytes = Math.min(leftBytes, regionBytes - stream.cursorBytes);
       this.pin(region);
-      this.cursorBytes += partBytes;
+      stream.cursorBytes += partBytes;
       leftBytes -= partBytes;
       if (leftBytes === 0) break;
-      this.seal();
-      this.open();
-      regions.continuation[region] = this.openRegion;
-      regions.spanExtent[this.openRegion] = extent;
-      regions.spanHashHigh[this.openRegion] = hashHigh;
+      this.seal(stream);
+      this.open(stream);
+      regions.continuation[region] = stream.region;
+      regions.spanExtent[stream.region] = extent;
+      regions.spanHashHigh[stream.region] = hashHigh;
     }
     this.claim(extent, recordBytes);
     return extent;
@@ -186,17 +208,17 @@ export class ExternalAllocator {
     this.drainingCount++;
   }
 
-  /** Gives up the open region if nothing lives in it. No run may be open. */
-  sealIfEmpty(): void {
-    const region = this.openRegion;
-    if (region !== Region.NONE && this.regions.liveBytes[region] === 0) this.seal();
+  /** Gives up a stream's open region if nothing lives in it. It may have no open run. */
+  sealIfEmpty(stream: Stream): void {
+    const { region } = stream;
+    if (region !== Region.NONE && this.regions.liveBytes[region] === 0) this.seal(stream);
   }
 
-  /** Ends the open region. No run may be open. */
-  seal(): void {
-    const region = this.openRegion;
+  /** Ends a stream's open region. It may have no open run. */
+  seal(stream: Stream): void {
+    const { region } = stream;
     if (region === Region.NONE) return;
-    this.openRegion = Region.NONE;
+    stream.region = Region.NONE;
     this.sealRegion(region);
   }
 
@@ -223,19 +245,19 @@ export class ExternalAllocator {
     return this.files[this.regions.file[region]];
   }
 
-  private get openRoomBytes(): number {
-    if (this.openRegion === Region.NONE || !this.fileOf(this.openRegion).isUp) return 0;
-    return this.geometry.regionBytes - this.cursorBytes;
+  private roomIn({ region, cursorBytes }: Stream): number {
+    if (region === Region.NONE || !this.fileOf(region).isUp) return 0;
+    return this.geometry.regionBytes - cursorBytes;
   }
 
   /** The files take turns, which spreads writes, and so reads, over the devices. */
-  private open(): void {
+  private open(stream: Stream): void {
     const { files } = this;
     do this.lastFile = (this.lastFile + 1) % files.length;
     while (!files[this.lastFile].isUp || files[this.lastFile].free.count === 0);
-    this.openRegion = files[this.lastFile].free.first;
-    this.take(this.openRegion, this.randomInt32());
-    this.cursorBytes = 0;
+    stream.region = files[this.lastFile].free.first;
+    stream.cursorBytes = 0;
+    this.take(stream.region, this.randomInt32());
     this.counters[Counter.tiered_regions_opened]++;
   }
 

@@ -93,9 +93,10 @@ export class FlashLog {
   /**
    * Copies a record into the log and returns its extent, or NONE if the disk is busy or full. The
    * listener is given `ticket` back when the write ends. The key of a large value has its hash.
+   * Records of one `stream` share regions, so those that will die together should have the same.
    */
-  append(key: Key, value: Value, ticket: number, listener: WriteListener): number {
-    return this.writer.append(key, value, ticket, listener);
+  append(key: Key, value: Value, ticket: number, listener: WriteListener, stream = 0): number {
+    return this.writer.append(key, value, ticket, listener, this.allocator.streamAt(stream));
   }
 
   /** Starts to write what has been appended, however little that is. */
@@ -103,10 +104,10 @@ export class FlashLog {
     this.writer.flush();
   }
 
-  /** Flushes, and has later records go to another region, so that all in use can be scanned. */
+  /** Flushes, and has later records go to other regions, so that all in use can be scanned. */
   seal(): void {
     this.writer.flush();
-    this.allocator.seal();
+    for (const stream of this.allocator.streams) this.allocator.seal(stream);
   }
 
   /** The record must be written and not yet free. It may be marked as free straight afterwards. */
@@ -161,7 +162,7 @@ export class FlashLog {
     this.reads.work();
   }
 
-  /** Sends more of a span, and a part-filled run that is due. Returns how long the next can wait. */
+  /** Sends more of a span, and part-filled runs that are due. Returns how long the next can wait. */
   continueWrites(): number {
     return this.writer.work();
   }

@@ -7,7 +7,7 @@ import { startPrefetch } from "../io/prefetch";
 import type { Value } from "../memory/value";
 import { Key } from "../table/key";
 import type { DiskStorage } from "./disk-storage";
-import { Extent, type ExternalAllocator } from "./external-allocator";
+import { Extent, type ExternalAllocator, type Stream } from "./external-allocator";
 import {
   FlashRecord,
   flashRecordBytes,
@@ -62,6 +62,7 @@ class Run extends Transfer {
   extent = 0;
   usedBytes = 0;
   roomBytes = 0;
+  appendedAtMs = 0;
   span: Span | undefined = undefined;
   /** Unless it is part of a span: where each record starts, and its ticket. */
   recordCount = 0;
@@ -92,8 +93,9 @@ class Run extends Transfer {
  */
 export class LogWriter {
   writesInFlight = 0;
-  private open: Run | undefined = undefined;
-  private appendedAtMs = 0;
+  /** By stream: the run that is being filled. */
+  private readonly open: (Run | undefined)[];
+  private openCount = 0;
   /** The span that has runs still to send. Nothing else is taken until it has none. */
   private span: Span | undefined = undefined;
   private readonly spare: Run[] = [];
@@ -106,25 +108,34 @@ export class LogWriter {
     private readonly heap: BlobHeap,
     private readonly clock: Clock,
     private readonly writeDepth: number,
-  ) {}
+  ) {
+    this.open = allocator.streams.map(() => undefined);
+  }
 
   /** True if every record appended has been reported to its listener. */
   get isIdle(): boolean {
-    return this.open === undefined && this.span === undefined && this.writesInFlight === 0;
+    return this.openCount === 0 && this.span === undefined && this.writesInFlight === 0;
   }
 
   /** Returns the record's extent, or NONE if the disk is busy or full. */
-  readonly append = (key: Key, value: Value, ticket: number, listener: WriteListener): number => {
+  readonly append = (
+    key: Key,
+    value: Value,
+    ticket: number,
+    listener: WriteListener,
+    stream: Stream,
+  ): number => {
     const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);
-    if (recordBytes > this.allocator.geometry.runBytes) return this.beginSpan(key, value, listener);
-    let run = this.open;
+    if (recordBytes > this.allocator.geometry.runBytes) {
+      return this.beginSpan(key, value, listener, stream);
+    }
+    let run = this.open[stream.index];
     if (
       run === undefined ||
       run.listener !== listener ||
       run.usedBytes + recordBytes > run.roomBytes
     ) {
-      this.flush();
-      run = this.openRun(recordBytes, listener);
+      run = this.openRun(stream, recordBytes, listener);
       if (run === undefined) return Extent.NONE;
     }
     const at = this.placeIn(run, recordBytes);
@@ -134,31 +145,21 @@ export class LogWriter {
     run.usedBytes = at + recordBytes;
     run.starts[run.recordCount] = at;
     run.tickets[run.recordCount++] = ticket;
-    this.appendedAtMs = this.clock.nowMs;
+    run.appendedAtMs = this.clock.nowMs;
     return extent;
   };
 
-  /** Writes the open run now, however little is in it. */
+  /** Writes the open runs now, however little is in them, and whatever the depth. */
   flush(): void {
-    const run = this.open;
-    if (run === undefined) return;
-    this.open = undefined;
-    this.allocator.endRun(this.submit(run));
+    for (const stream of this.allocator.streams) this.closeRun(stream);
   }
 
-  /** Sends more of a span, and an open run that is due. Returns how long the next call can wait. */
+  /** Sends more of a span, and the open runs that are due. Returns how long the next call can wait. */
   work(): number {
     this.continueSpan();
-    if (this.open === undefined) {
-      this.allocator.sealIfEmpty();
-      return Infinity;
-    }
-    const isSparse = this.open.usedBytes < 2 * this.allocator.geometry.pageBytes;
-    const idleMs = isSparse ? IDLE_FLUSH_SPARSE_MS : IDLE_FLUSH_MS;
-    const waitMs = this.appendedAtMs + idleMs - this.clock.nowMs;
-    if (waitMs > 0) return waitMs;
-    this.flush();
-    return Infinity;
+    let waitMs = Infinity;
+    for (const stream of this.allocator.streams) waitMs = Math.min(waitMs, this.closeIfDue(stream));
+    return waitMs;
   }
 
   onFinished(run: Run, ok: boolean): void {
@@ -224,11 +225,41 @@ export class LogWriter {
     return this.writesInFlight >= this.writeDepth || this.span !== undefined;
   }
 
-  private openRun(minBytes: number, listener: WriteListener): Run | undefined {
-    if (this.isBusy) return undefined;
-    const extent = this.allocator.beginRun(minBytes);
+  /** Writes the stream's open run if the depth allows. Returns true if another may begin. */
+  private makeWay(stream: Stream): boolean {
+    if (!this.isBusy) this.closeRun(stream);
+    return !this.isBusy;
+  }
+
+  private openRun(stream: Stream, minBytes: number, listener: WriteListener): Run | undefined {
+    if (!this.makeWay(stream)) return undefined;
+    const extent = this.allocator.beginRun(stream, minBytes);
     if (extent === Extent.NONE) return undefined;
-    return (this.open = this.takeRun(extent, listener));
+    this.openCount++;
+    return (this.open[stream.index] = this.takeRun(extent, listener));
+  }
+
+  private closeRun(stream: Stream): void {
+    const run = this.open[stream.index];
+    if (run === undefined) return;
+    this.open[stream.index] = undefined;
+    this.openCount--;
+    this.allocator.endRun(stream, this.submit(run));
+  }
+
+  /** Returns how long the stream can wait. At the full depth, the end of a write brings a turn. */
+  private closeIfDue(stream: Stream): number {
+    const run = this.open[stream.index];
+    if (run === undefined) {
+      this.allocator.sealIfEmpty(stream);
+      return Infinity;
+    }
+    const isSparse = run.usedBytes < 2 * this.allocator.geometry.pageBytes;
+    const idleMs = isSparse ? IDLE_FLUSH_SPARSE_MS : IDLE_FLUSH_MS;
+    const waitMs = run.appendedAtMs + idleMs - this.clock.nowMs;
+    if (waitMs > 0) return waitMs;
+    this.makeWay(stream);
+    return Infinity;
   }
 
   private takeRun(extent: number, listener: WriteListener): Run {
@@ -252,11 +283,10 @@ export class LogWriter {
     return bytes;
   }
 
-  private beginSpan(key: Key, value: Value, listener: WriteListener): number {
-    this.flush();
-    if (this.isBusy) return Extent.NONE;
+  private beginSpan(key: Key, value: Value, listener: WriteListener, stream: Stream): number {
+    if (!this.makeWay(stream)) return Extent.NONE;
     const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);
-    const extent = this.allocator.allocateSpan(recordBytes, key.hashHigh);
+    const extent = this.allocator.allocateSpan(stream, recordBytes, key.hashHigh);
     if (extent === Extent.NONE) return Extent.NONE;
     const head = this.pool.take(FlashRecord.KEY + key.sizeBytes);
     // The caller may let go of the value before the last of it has been copied.

@@ -4,7 +4,7 @@ export const enum Region {
 
 export const enum RegionState {
   FREE,
-  /** The log's end is in it. */
+  /** The end of a stream is in it. */
   OPEN,
   SEALED,
   /** Its records are being moved out or dropped, so that it can be reused. */

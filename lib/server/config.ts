@@ -13,6 +13,7 @@ export interface FlashConfig {
   devices: DeviceConfig[];
   offloadThreshold: number;
   uploadThreshold: number;
+  defragThreshold: number;
   /** Writes in flight per shard, each of up to 128 KiB. */
   writeDepth: number;
   minValueBytes: number;

@@ -22,6 +22,8 @@ const RECORDS_PER_TURN = 256;
 const SEGMENTS_PER_TURN = 2;
 /** How long a region is left alone after its disk has not answered a read. */
 const RETRY_MS = 1000;
+/** The share of RAM that the account of the regions may take before a loose log is tightened. */
+const ACCOUNT_SHARE_MAX = 1 / 64;
 
 /** A region being emptied. */
 class Victim implements Evacuation {
@@ -47,9 +49,10 @@ class Victim implements Evacuation {
 }
 
 /**
- * Empties regions: sparse ones by rewriting what lives in them, and failing that the oldest, by
- * evicting. It finds the owners by the keys on flash, so RAM needs no reverse map, and hands each
- * to the evacuator.
+ * Empties regions when free ones run short: sparse ones by rewriting what lives in them, and failing
+ * that the oldest, by evicting. Until then it leaves them alone, since the longer a region waits, the
+ * less is left in it to rewrite. It finds the owners by the keys on flash, so RAM needs no reverse
+ * map, and hands each to the evacuator.
  */
 export class Reclaimer {
   /** True if regions are wanted, and none can be had by waiting. */
@@ -106,9 +109,12 @@ export class Reclaimer {
     this.isStuck = false;
     while (this.scanCount < SCANS_MAX) {
       const comingCount = allocator.drainingCount - overdueCount;
-      const isShort = allocator.freeCount + comingCount < wantedRegions && !log.canGrow;
-      const mayTighten = !hasBacklog && this.victims.length < SCANS_MAX && picker.isLoose;
-      if (!isShort && !mayTighten) return;
+      const spareCount = log.canGrow ? Infinity : allocator.freeCount + comingCount;
+      const isShort = spareCount < wantedRegions;
+      // Defragmenting begins a little ahead of need, so that writers seldom wait for it.
+      const isWanted = spareCount < 2 * wantedRegions || this.isSpaceShort(comingCount);
+      const mayTighten = isWanted && !hasBacklog && this.victims.length < SCANS_MAX;
+      if (!isShort && !(mayTighten && picker.isLoose)) return;
       let region = picker.sparse();
       const evicts = region === Pick.NONE && isShort && this.parts.policy.evictions;
       if (evicts) region = picker.oldest();
@@ -118,6 +124,14 @@ export class Reclaimer {
       }
       this.startVictim(new Victim(region, evicts, this.parts.clock));
     }
+  }
+
+  private isSpaceShort(comingCount: number): boolean {
+    const { log, ram, policy } = this.parts;
+    const { usedCount, regions } = log.allocator;
+    if (usedCount - comingCount > (1 - policy.defragThreshold) * regions.maxCount) return true;
+    // Each region takes RAM, so a vast file must stop growing before it is full.
+    return log.canGrow && log.ramBytes > ACCOUNT_SHARE_MAX * ram.limitBytes;
   }
 
   private startVictim(victim: Victim): void {

@@ -11,6 +11,8 @@ export interface TierPolicy {
   offloadThreshold: number;
   /** Below this share, reads no longer bring values back into RAM. */
   uploadThreshold: number;
+  /** A loose log is defragmented while less than this share of the flash is free. */
+  defragThreshold: number;
   minValueBytes: number;
   /** If false, a value leaves RAM as soon as it is written. */
   cooling: boolean;

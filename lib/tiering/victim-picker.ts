@@ -1,7 +1,7 @@
 import type { ExternalAllocator } from "../flash/external-allocator";
 import { Region } from "../flash/regions";
 
-/** Below this share of live bytes, the log is worth tightening even with flash to spare. */
+/** Below this share of live bytes, the log is worth tightening ahead of need. */
 const LOOSE_BELOW = 0.56;
 /** What a log may waste without being loose, so that tightening comes to rest. */
 const SLACK_REGIONS = 2;

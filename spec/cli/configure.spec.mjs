@@ -130,6 +130,7 @@ t.test("flash", async (t) => {
     ],
     offloadThreshold: 0.5,
     uploadThreshold: 0.1,
+    defragThreshold: 0.05,
     writeDepth: 16,
     minValueBytes: 64,
     cooling: true,

@@ -41,6 +41,19 @@ scripted("after mass deletes it takes a few regions at a time", FLASH_ONLY, (t, 
   t.same(script.fetch(...kept), kept);
 });
 
+const WHEN_SHORT = { ...FLASH_ONLY, defragThreshold: 0.05 };
+
+scripted("sparse regions are left alone until their space is needed", WHEN_SHORT, (t, script) => {
+  const [kept, doomed] = fillRegions(script, 20);
+  script.inBatches(doomed.map(remove));
+  script.rest();
+  t.match(script.stats, { tiered_regions_defragmented: 0, tiered_regions_used: 20 });
+  const more = fillRegions(script, 14, "more").flat();
+  t.ok(script.stats.tiered_regions_defragmented >= 3);
+  t.ok(script.stats.tiered_regions_defragmented <= 6, "and then only as many as are needed");
+  t.same(script.fetch(...kept, ...more), [...kept, ...more]);
+});
+
 const SMALL_RAM = { memoryBytes: MIB / 2, maxItemBytes: MIB / 4, files: [fileOf(GEOMETRY, 64)] };
 
 scripted("defragmentation waits while RAM is short, and resumes", SMALL_RAM, (t, script) => {

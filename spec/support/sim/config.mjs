@@ -26,6 +26,7 @@ export const DEFAULTS = {
   cooling: true,
   offloadThreshold: 0.5,
   uploadThreshold: 0.1,
+  defragThreshold: 1,
   writeDepth: 4,
   minValueBytes: 64,
   readAreaBytes: 64 * KIB,
@@ -65,5 +66,12 @@ export function randomConfig(random) {
     geometry,
     files,
     hasLargeValues,
+  };
+}
+
+/** Drawn from a generator of their own, so that a new one leaves the rest of each seed as it was. */
+export function randomWriteSettings(random) {
+  return {
+    defragThreshold: random.pick([0, 0.05, 0.05, 0.5, 1]),
   };
 }

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { CLIENTS_BYTES } from "../../../dist/memory/shares.js";
 import { auditEmpty, auditItems, auditMemory, auditRest } from "./audit.mjs";
-import { randomConfig } from "./config.mjs";
+import { randomConfig, randomWriteSettings } from "./config.mjs";
 import { Random } from "./random.mjs";
 import { Rig } from "./rig.mjs";
 import { Weather } from "./weather.mjs";
@@ -39,7 +39,7 @@ export class Simulation {
   constructor(seed) {
     const random = (this.random = new Random(seed));
     this.seed = seed;
-    this.config = randomConfig(random);
+    this.config = { ...randomConfig(random), ...randomWriteSettings(new Random(~seed)) };
     this.rig = new Rig(this.config, random);
     this.weather = new Weather(this.rig.disk, this.rig.clock, random, random.chance(0.5));
     this.workload = new Workload(this.config, this.rig.model, random);
