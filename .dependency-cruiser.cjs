@@ -9,6 +9,7 @@ const LAYERS = [
   "mesh",
   "protocol",
   "snapshot",
+  "insight",
   "shard",
   "tiering",
   "flash",

@@ -1,11 +1,11 @@
 import type { Cluster } from "../server/cluster";
+import { DEFAULT_PREFIX_DELIMITER } from "../server/config";
 import type { Observing, PrefixCounts, WorkerEvent } from "../server/control";
 import { asPlainWord } from "../base/escape";
 import { END, OK, type Reply, streamOf } from "./reply";
 
 type WatchedEvent = WorkerEvent & { kind: "watched" };
 
-const DEFAULT_DELIMITER = ":";
 const REQUESTS_VERBOSITY = 2;
 
 /** Tells the workers what to observe, for `watch`, -vv and `stats detail`, and is the last two. */
@@ -15,7 +15,7 @@ export class Observers {
 
   constructor(private readonly cluster: Cluster) {
     const { prefixDelimiter } = cluster.config;
-    this.prefixDelimiter = prefixDelimiter ?? DEFAULT_DELIMITER;
+    this.prefixDelimiter = prefixDelimiter ?? DEFAULT_PREFIX_DELIMITER;
     this.observing = {
       fetchers: false,
       mutations: false,

@@ -159,6 +159,7 @@ export class Connection implements SocketHandler, AccountHolder {
   onData(block: Block, start: number, end: number): void {
     this.isReceiving = false;
     this.noteMoved(Counter.bytes_read, end - start);
+    this.window.arrivedAtMs = this.activeAtMs;
     this.intake.take(block, start, end);
     this.queue.report();
   }
@@ -166,6 +167,7 @@ export class Connection implements SocketHandler, AccountHolder {
   onFilled(bytes: number): void {
     this.isReceiving = false;
     this.noteMoved(Counter.bytes_read, bytes);
+    this.window.arrivedAtMs = this.activeAtMs;
     this.intake.onFilled(bytes);
     this.queue.report();
   }

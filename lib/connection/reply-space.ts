@@ -1,3 +1,4 @@
+import { Verb } from "../insight/traffic/latency";
 import { type Block, NO_BLOCK } from "../io/block";
 import type { BufferSource } from "../io/interfaces";
 import { BlobAddress, type BlobHeap } from "../memory/blobs";
@@ -40,6 +41,9 @@ export class Piece {
   /** The size of a value for which the shard has asked for room, and whether that is shared. */
   wantedBytes = 0;
   isShared = false;
+  /** For the latency histograms. It starts as a double, so that V8 updates it in place. */
+  arrivedAtMs = NaN;
+  verb = Verb.get;
 
   constructor(readonly ticket: number) {}
 }

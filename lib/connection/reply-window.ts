@@ -1,3 +1,4 @@
+import { verbOf } from "../insight/traffic/latency";
 import { BufferPool } from "../memory/buffer-pool";
 import type { Account } from "../memory/ledger";
 import { ValueLimit } from "../memory/value";
@@ -34,6 +35,8 @@ export class ReplyWindow {
   readonly queue: ReplyQueue;
   /** What the input account holds for the large value of the command that is being routed. */
   uploadBytes = 0;
+  /** When the input that is being decoded was received. */
+  arrivedAtMs = NaN;
   /** As of the last `measure`. */
   private sizeBytes = 0;
   private guessBytes: number = Window.FIRST_GUESS_BYTES;
@@ -85,6 +88,8 @@ export class ReplyWindow {
     const isInline =
       valueBytes > Window.MIN_GUESS_BYTES && valueBytes <= ValueLimit.INLINE_MAX_BYTES;
     const chargeBytes = command.returnsValue && isInline ? copyCostOf(valueBytes) : bytes;
+    place.arrivedAtMs = this.arrivedAtMs;
+    place.verb = verbOf(command);
     this.queue.keepPlace(place, shard, bytes, chargeBytes, uploadBytes);
   }
 

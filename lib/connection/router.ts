@@ -1,6 +1,7 @@
 import type { BlobHeap } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
 import { bug } from "../base/bug";
+import type { Sampling } from "../insight/sampling";
 import type { ReplyWriter } from "../protocol/codec";
 import { encodeReply } from "../protocol/encoder";
 import type { Command } from "../shard/command";
@@ -21,6 +22,7 @@ export interface RouterParts {
   pool: BufferPool;
   heap: BlobHeap;
   space: ReplySpace;
+  sampling: Sampling;
   wakeWorker: (index: number) => void;
   createShard(replies: Replies): Shard;
   onClient(fd: number, listener: number): void;
@@ -35,6 +37,7 @@ export class Router implements Replies, PeerListener, Granter {
   private readonly index: number;
   private readonly shardCount: number;
   private readonly space: ReplySpace;
+  private readonly sampling: Sampling;
   private readonly flags: Int32Array;
   /** In order, without this worker. */
   private readonly peers: Peer[] = [];
@@ -48,6 +51,7 @@ export class Router implements Replies, PeerListener, Granter {
     this.index = index;
     this.shardCount = mesh.threads;
     this.space = parts.space;
+    this.sampling = parts.sampling;
     this.onClient = (fd, listener) => parts.onClient(fd, listener);
     this.flags = new Int32Array(mesh.flags, 4 * WorkerFlags.WORDS * index, WorkerFlags.WORDS);
     this.nextPlace = this.space.takePiece();
@@ -83,15 +87,19 @@ export class Router implements Replies, PeerListener, Granter {
 
   readonly send = (command: Command, result: Result, isFromFlash: boolean): void => {
     const { caller } = this;
+    let answeredAtOnce: ReplyWindow | undefined;
     if (command.origin !== this.index) {
       const peer = this.peerAt(command.origin);
       encodeReply(command, result, peer.replyTo(command.ticket, isFromFlash));
     } else if (caller !== undefined && command.ticket === this.nextPlace.ticket) {
       this.caller = undefined;
+      answeredAtOnce = caller;
       encodeReply(command, result, caller.queue);
     } else {
       encodeReply(command, result, this.writerFor(command.ticket, isFromFlash));
     }
+    this.sampling.onRun(command, result, isFromFlash);
+    this.sampling.onReply(command, result, answeredAtOnce);
   };
 
   askForRoom(command: Command, valueBytes: number, isShared: boolean): boolean {
@@ -120,6 +128,7 @@ export class Router implements Replies, PeerListener, Granter {
 
   writerFor(ticket: number, isFromFlash: boolean): ReplyWriter {
     const place = this.space.pieceWith(ticket);
+    this.sampling.onPlaceFilled(place, isFromFlash);
     return keeperOf(place).fill(place, isFromFlash);
   }
 

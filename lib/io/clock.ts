@@ -15,6 +15,10 @@ export class SystemClock implements Clock {
   }
 
   tick(): void {
-    this.nowMs = this.offsetMs + monotonicMs();
+    this.nowMs = this.readMs();
+  }
+
+  readMs(): number {
+    return this.offsetMs + monotonicMs();
   }
 }

@@ -92,3 +92,6 @@ export interface Config {
   /** Options that were accepted and have no effect, by their long name, as they were typed. */
   ignored: Record<string, string>;
 }
+
+/** Where a key's prefix ends, without -D. */
+export const DEFAULT_PREFIX_DELIMITER = ":";

@@ -1,6 +1,7 @@
 import { BlobHeap } from "../memory/blobs";
 import { OperatorError } from "../base/operator-error";
 import { Stats } from "../base/stats";
+import { Findings } from "../insight/findings";
 import { Shares } from "../memory/shares";
 import { Headcount } from "../connection/headcount";
 import { ClientSockets } from "../io/client-sockets";
@@ -24,6 +25,7 @@ export type ShardSetup = Pick<WorkerSetup, "flashFiles" | "flashGeometry">;
 export class WorkerPool {
   readonly workers: RemoteWorker[] = [];
   readonly stats: Stats[] = [];
+  readonly findings: Findings[] = [];
   readonly headcount: Headcount;
   /** True if every worker has them. Known once `start` has resolved. */
   hasRegisteredBuffers = true;
@@ -52,6 +54,7 @@ export class WorkerPool {
       clientSockets: this.clientSockets.handle,
       headcount: this.headcount.shared,
       shares: Shares.createShared(shards.length),
+      findings: Findings.createShared(shards.length),
     };
     return new Promise((resolve, reject) => {
       let unready = shards.length;
@@ -71,6 +74,7 @@ export class WorkerPool {
         this.threads.push(thread);
         this.workers.push(thread.remote);
         this.stats.push(stats);
+        this.findings.push(new Findings(shared.findings, index));
       }
     });
   }

@@ -23,6 +23,8 @@ export interface WorkerSetup {
   stats: SharedArrayBuffer;
   /** From `Shares.createShared`. */
   shares: SharedArrayBuffer;
+  /** From `Findings.createShared`. */
+  findings: SharedArrayBuffer;
   /** Two signed 32-bit words, the same for every worker. */
   hashSeed: [number, number];
   /** Unix time in ms less the monotonic clock in ms, the same for every thread. */

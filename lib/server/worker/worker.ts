@@ -1,8 +1,9 @@
 import { Acceptor, type AcceptorOwner } from "../../connection/acceptor";
 import { Headcount } from "../../connection/headcount";
+import { type FineClock, Sampling } from "../../insight/sampling";
 import { BlobHeap } from "../../memory/blobs";
 import { BufferPool } from "../../memory/buffer-pool";
-import type { Backend, Clock, Loop, Network } from "../../io/interfaces";
+import type { Backend, Loop, Network } from "../../io/interfaces";
 import { Gauge, Stats } from "../../base/stats";
 import type { ProtocolSettings } from "../../protocol/codec";
 import { createShard } from "../../shard/create-shard";
@@ -12,6 +13,7 @@ import type { Replies } from "../../shard/replies";
 import type { Shard } from "../../shard/shard";
 import { KeyHasher } from "../../table/key-hasher";
 import { geometryFor } from "../../flash/geometry";
+import { DEFAULT_PREFIX_DELIMITER } from "../config";
 import type { WorkerEvent } from "../control";
 import type { WorkerSetup } from "../worker-setup";
 import type { Connection, ConnectionOwner } from "../../connection/connection";
@@ -35,7 +37,7 @@ export type Task = () => number | undefined;
 
 /** All that a worker knows of the world, so that a simulation can stand in for it. */
 export interface Surroundings {
-  readonly clock: Clock & { tick(): void };
+  readonly clock: FineClock & { tick(): void };
   readonly backend: Backend;
   readonly mailbox: Pick<Mailbox, "takeCalls" | "post" | "flush">;
   readonly randomInt32: () => number;
@@ -64,6 +66,7 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
   readonly previewer: Previewer;
   readonly connections: Connections;
   readonly observation: Observation;
+  readonly sampling: Sampling;
   readonly tasks = new Set<Task>();
   readonly acceptor: Acceptor;
   watchesConnections = false;
@@ -98,12 +101,15 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
     this.network = this.backend.network;
 
     const hasher = new KeyHasher(...setup.hashSeed);
+    const prefixRule = { delimiter: config.prefixDelimiter ?? DEFAULT_PREFIX_DELIMITER, hasher };
+    this.sampling = new Sampling(setup.findings, index, this.clock, prefixRule);
     this.router = new Router({
       index,
       mesh,
       pool,
       heap,
       space: this.space,
+      sampling: this.sampling,
       wakeWorker: surroundings.wakeWorker,
       onClient: (fd, listener) => this.connections.adopt(fd, listener, this),
       createShard: (replies) => this.createShard(hasher, replies),
@@ -125,6 +131,7 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
     this.clock.tick();
     this.router.wakeUp();
     this.shard.store.beginTurn();
+    this.sampling.beginTurn();
     this.mailbox.takeCalls();
   }
 

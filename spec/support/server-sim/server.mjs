@@ -1,6 +1,7 @@
 import { Stats } from "../../../dist/base/stats.js";
 import { configure, readSettings } from "../../../dist/cli/configure.js";
 import { Headcount } from "../../../dist/connection/headcount.js";
+import { Findings } from "../../../dist/insight/findings.js";
 import { BlobHeap } from "../../../dist/memory/blobs.js";
 import { Shares } from "../../../dist/memory/shares.js";
 import { createMesh, destroyMesh } from "../../../dist/mesh/mesh.js";
@@ -26,6 +27,7 @@ export class Server {
       blobHeap: this.heap.handle,
       headcount: Headcount.createShared(config.threads),
       shares: Shares.createShared(config.threads),
+      findings: Findings.createShared(config.threads),
       listeners: [{ ...config.listeners[0], fd: listener.fd, address: "tcp:127.0.0.1:11211" }],
       credentials: [],
     };

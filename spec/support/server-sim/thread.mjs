@@ -31,7 +31,11 @@ export class Thread extends Actor {
     const { scenario, agenda, host, listener, random } = world;
     this.index = index;
     this.world = world;
-    this.clock = { nowMs: host.unixMs, tick: () => void (this.clock.nowMs = host.unixMs) };
+    this.clock = {
+      nowMs: host.unixMs,
+      tick: () => void (this.clock.nowMs = host.unixMs),
+      readMs: () => host.unixMs,
+    };
     this.network = new FakeNetwork(listener, scenario.cutRate, random, () => this.wake());
     this.disk = new FakeDisk(files, readAreaBytes, random);
     this.disk.onSubmit = (request) => {

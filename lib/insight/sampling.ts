@@ -1,0 +1,104 @@
+import type { Clock } from "../io/interfaces";
+import { type Command, Op } from "../shard/command";
+import { Report, type Result, Status } from "../shard/result";
+import { Findings } from "./findings";
+import { KeySample } from "./key-sample";
+import type { PrefixRule } from "./prefix-table";
+import { Dice } from "./traffic/dice";
+import { HotKeys } from "./traffic/hot-keys";
+import { type Verb, verbOf } from "./traffic/latency";
+import { PrefixTraffic } from "./traffic/prefix-traffic";
+
+export interface FineClock extends Clock {
+  /** The time at this moment, rather than at the start of the turn. It costs a call of the addon. */
+  readMs(): number;
+}
+
+/** An object rather than a number, since V8 allocates for a double that it passes. */
+export interface Arrival {
+  /** The turn in which the request's last byte was received. */
+  readonly arrivedAtMs: number;
+}
+
+/** Hears of every command on a sampled key, once it has taken effect. */
+export interface KeyFollower {
+  follow(command: Command, result: Result, isFromFlash: boolean): void;
+}
+
+/** A reply that has waited so long is always timed, and the turn's clock is fine enough for it. */
+const SLOW_MS = 1;
+
+/**
+ * What a worker learns from its requests. The path of a request calls the three arrow functions,
+ * each of which is a compare or two unless the request is sampled.
+ */
+export class Sampling {
+  readonly keys: KeySample;
+  readonly findings: Findings;
+  readonly hotKeys: HotKeys;
+  readonly prefixes: PrefixTraffic;
+  /** To be set once there is a shard. */
+  follower: KeyFollower | undefined = undefined;
+  private readonly dice = new Dice();
+
+  constructor(
+    shared: SharedArrayBuffer,
+    private readonly worker: number,
+    private readonly clock: FineClock,
+    readonly prefixRule: PrefixRule,
+  ) {
+    this.keys = new KeySample(shared);
+    this.findings = new Findings(shared, worker);
+    this.hotKeys = new HotKeys(clock.nowMs);
+    this.prefixes = new PrefixTraffic(prefixRule, clock.nowMs);
+  }
+
+  beginTurn(): void {
+    this.dice.beginTurn(this.clock.nowMs);
+  }
+
+  /** For each command that this worker's own shard has run. */
+  readonly onRun = (command: Command, result: Result, isFromFlash: boolean): void => {
+    if (!this.keys.isSampled(command.key, this.worker)) return;
+    this.follower?.follow(command, result, isFromFlash);
+  };
+
+  /**
+   * For each reply, on the thread that encodes it. `arrival` is given if the reply has not had to
+   * wait for a place.
+   */
+  readonly onReply = (command: Command, result: Result, arrival: Arrival | undefined): void => {
+    if (--this.dice.countdown === 0) this.sampleReply(command, result, arrival);
+  };
+
+  /** For each reply that has waited, on its connection's thread. */
+  readonly onPlaceFilled = (place: Arrival & { verb: Verb }, isFromFlash: boolean): void => {
+    const waitedMs = this.clock.nowMs - place.arrivedAtMs;
+    if (waitedMs >= SLOW_MS) {
+      this.findings.latencies.record(place.verb, isFromFlash, 1000 * waitedMs, 1);
+    } else if (--this.dice.countdown === 0) {
+      this.time(place.verb, isFromFlash, place, this.dice.take());
+    }
+  };
+
+  private sampleReply(command: Command, result: Result, arrival: Arrival | undefined): void {
+    const weight = this.dice.take();
+    if (arrival !== undefined) this.time(verbOf(command), false, arrival, weight);
+    const { key } = command;
+    const { nowMs } = this.clock;
+    const isGet = command.op <= Op.INSPECT;
+    this.hotKeys.add(key, isGet, valueBytesOf(command, result), weight, nowMs);
+    this.prefixes.add(key, isGet, result.status === Status.OK, weight, nowMs);
+  }
+
+  private time(verb: Verb, isFromFlash: boolean, arrival: Arrival, weight: number): void {
+    const us = 1000 * (this.clock.readMs() - arrival.arrivedAtMs);
+    this.findings.latencies.record(verb, isFromFlash, us, weight);
+  }
+}
+
+/** The size of the item's value, or -1 if the reply does not show it. */
+function valueBytesOf(command: Command, result: Result): number {
+  if (result.has(Report.HAS_VALUE)) return result.value.sizeBytes;
+  return command.carriesValue && result.status === Status.OK ? result.valueBytes : -1;
+}
