@@ -5,7 +5,7 @@ import { causeOf } from "../base/errno";
 import { OperatorError } from "../base/operator-error";
 import { formatBytes } from "../base/format-bytes";
 import { percentLogger } from "../server/saving/shard-jobs";
-import { FORMAT_VERSION, FileKind } from "../snapshot/header";
+import { FileKind } from "../snapshot/header";
 import { type SavedFile, openSavedFile } from "../snapshot/saved-file";
 import { pendingFlushOf } from "../snapshot/summary";
 import { type Contents, verify } from "../snapshot/verify";
@@ -31,7 +31,7 @@ function describe({ header, summary }: SavedFile, contents: Contents): string[][
   const flashFiles = summary.flashFiles?.flat() ?? [];
   return [
     ["Kind", isState ? "state, for -e" : "snapshot, for --restore"],
-    ["Format", `version ${FORMAT_VERSION}, written by dashcached ${summary.writer}`],
+    ["Format", `version ${header.version}, written by dashcached ${summary.writer}`],
     ["Moment", new Date(summary.savedAtMs).toISOString()],
     ["Size", `${formatBytes(header.fileBytes)} (${header.fileBytes} bytes)`],
     ["Shards", `${summary.shards.length}`],

@@ -1,5 +1,6 @@
 import { assert } from "../base/assert";
 import { Counter } from "../base/stats";
+import { RecordFormat } from "./flash-record";
 import { type FlashGeometry, roundUp } from "./geometry";
 import { Region, RegionList, RegionState, Regions } from "./regions";
 
@@ -112,6 +113,10 @@ export class ExternalAllocator {
   seedFor(extent: number): number {
     const region = this.regionOf(extent);
     return (this.regions.salt[region] + (extent - region * this.geometry.regionBytes)) | 0;
+  }
+
+  formatAt(extent: number): RecordFormat {
+    return this.regions.format[this.regionOf(extent)];
   }
 
   /** Adds the next region of a file, free, and returns its number. */
@@ -230,6 +235,7 @@ export class ExternalAllocator {
     regions.state[region] = RegionState.OPEN;
     regions.version[region] = ++this.lastVersion;
     regions.salt[region] = salt;
+    regions.format[region] = RecordFormat.FULL;
     regions.continuation[region] = Region.NONE;
     regions.spanExtent[region] = Extent.NONE;
     this.usedCount++;

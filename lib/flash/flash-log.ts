@@ -8,6 +8,7 @@ import type { Key } from "../table/key";
 import { DiskStorage } from "./disk-storage";
 import { ExternalAllocator } from "./external-allocator";
 import type { FlashFile } from "./flash-file";
+import type { RecordFormat, RecordTraits } from "./flash-record";
 import { type FlashGeometry, regionsIn } from "./geometry";
 import { LogWriter, type WriteListener } from "./log-writer";
 import { PendingReads } from "./pending-reads";
@@ -34,8 +35,9 @@ export interface FlashEnvironment {
 }
 
 /**
- * A shard's flash, as a log of records: each a key and a value, named by its extent. It knows no
- * items, and never moves or drops a record by itself. Whoever appends one must mark it as free.
+ * A shard's flash, as a log of records: each a key, a value and a few traits, named by its extent.
+ * It knows no items, and never moves or drops a record by itself. Whoever appends one must mark it
+ * as free.
  */
 export class FlashLog {
   readonly geometry: FlashGeometry;
@@ -95,8 +97,22 @@ export class FlashLog {
    * listener is given `ticket` back when the write ends. The key of a large value has its hash.
    * Records of one `stream` share regions, so those that will die together should have the same.
    */
-  append(key: Key, value: Value, ticket: number, listener: WriteListener, stream = 0): number {
-    return this.writer.append(key, value, ticket, listener, this.allocator.streamAt(stream));
+  append(
+    key: Key,
+    value: Value,
+    traits: RecordTraits,
+    ticket: number,
+    listener: WriteListener,
+    stream = 0,
+  ): number {
+    return this.writer.append(
+      key,
+      value,
+      traits,
+      ticket,
+      listener,
+      this.allocator.streamAt(stream),
+    );
   }
 
   /** Starts to write what has been appended, however little that is. */
@@ -113,6 +129,10 @@ export class FlashLog {
   /** The record must be written and not yet free. It may be marked as free straight afterwards. */
   read(reader: RecordReader): void {
     this.reads.read(reader);
+  }
+
+  formatAt(extent: number): RecordFormat {
+    return this.allocator.formatAt(extent);
   }
 
   /** Ends a record's life. Its space is not reused while a read or a pin covers it. */

@@ -10,9 +10,10 @@ import type { DiskStorage } from "./disk-storage";
 import { Extent, type ExternalAllocator, type Stream } from "./external-allocator";
 import {
   FlashRecord,
+  RecordFormat,
+  RecordHead,
+  type RecordTraits,
   flashRecordBytes,
-  keyBytesAt,
-  valueBytesAt,
   writeHead,
   writeRecord,
 } from "./flash-record";
@@ -100,6 +101,7 @@ export class LogWriter {
   private span: Span | undefined = undefined;
   private readonly spare: Run[] = [];
   private readonly key = new Key();
+  private readonly head = new RecordHead();
 
   constructor(
     private readonly storage: DiskStorage,
@@ -121,13 +123,14 @@ export class LogWriter {
   readonly append = (
     key: Key,
     value: Value,
+    traits: RecordTraits,
     ticket: number,
     listener: WriteListener,
     stream: Stream,
   ): number => {
-    const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);
+    const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes, traits.clientFlags !== 0);
     if (recordBytes > this.allocator.geometry.runBytes) {
-      return this.beginSpan(key, value, listener, stream);
+      return this.beginSpan(key, value, traits, listener, stream);
     }
     let run = this.open[stream.index];
     if (
@@ -140,7 +143,7 @@ export class LogWriter {
     }
     const at = this.placeIn(run, recordBytes);
     const extent = run.extent + at;
-    writeRecord(run.block, at, key, value, this.allocator.seedFor(extent));
+    writeRecord(run.block, at, key, value, traits, this.allocator.seedFor(extent));
     this.allocator.claim(extent, recordBytes);
     run.usedBytes = at + recordBytes;
     run.starts[run.recordCount] = at;
@@ -180,26 +183,27 @@ export class LogWriter {
   }
 
   private reportRecords(run: Run, ok: boolean): void {
-    const { key } = this;
     const { listener, block, starts, tickets, recordCount } = run;
     for (let index = 0; index < recordCount; index++) {
       if (index % PREFETCH_BATCH === 0) this.announceTickets(run, index);
       const at = starts[index];
       if (ok && listener.onWritten(tickets[index], run.extent + at)) continue;
-      key.set(block, at + FlashRecord.KEY, keyBytesAt(block, at));
-      const recordBytes = flashRecordBytes(key.sizeBytes, valueBytesAt(block, at));
-      this.reportByKey(listener, run.extent + at, recordBytes, ok);
+      this.reportByKey(listener, block, at, run.extent + at, ok);
     }
   }
 
   private reportByKey(
     listener: WriteListener,
+    block: Block,
+    at: number,
     extent: number,
-    recordBytes: number,
     ok: boolean,
   ): void {
-    const isKept = listener.onWriteEnded(this.key, extent, ok);
-    if (!(isKept && ok)) this.allocator.free(extent, recordBytes);
+    const { key, head } = this;
+    head.moveTo(block, at, block.sizeBytes, RecordFormat.FULL);
+    head.readKey(key);
+    const isKept = listener.onWriteEnded(key, extent, ok);
+    if (!(isKept && ok)) this.allocator.free(extent, head.recordBytes);
   }
 
   private announceTickets({ listener, tickets, recordCount }: Run, first: number): void {
@@ -283,12 +287,18 @@ export class LogWriter {
     return bytes;
   }
 
-  private beginSpan(key: Key, value: Value, listener: WriteListener, stream: Stream): number {
+  private beginSpan(
+    key: Key,
+    value: Value,
+    traits: RecordTraits,
+    listener: WriteListener,
+    stream: Stream,
+  ): number {
     if (!this.makeWay(stream)) return Extent.NONE;
-    const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes);
+    const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes, traits.clientFlags !== 0);
     const extent = this.allocator.allocateSpan(stream, recordBytes, key.hashHigh);
     if (extent === Extent.NONE) return Extent.NONE;
-    const head = this.pool.take(FlashRecord.KEY + key.sizeBytes);
+    const head = this.pool.take(FlashRecord.HEAD_MAX_BYTES);
     // The caller may let go of the value before the last of it has been copied.
     this.heap.retain(value.blob);
     this.span = {
@@ -296,7 +306,7 @@ export class LogWriter {
       extent,
       recordBytes,
       head,
-      headBytes: writeHead(head, key, value, this.allocator.seedFor(extent)),
+      headBytes: writeHead(head, key, value, traits, this.allocator.seedFor(extent)),
       blob: value.blob,
       valueBytes: value.sizeBytes,
       nextExtent: extent,
@@ -333,8 +343,7 @@ export class LogWriter {
   private onSpanRunFinished(span: Span, ok: boolean): void {
     span.hasFailed ||= !ok;
     if (--span.runsUnfinished > 0 || span === this.span) return;
-    this.key.set(span.head, FlashRecord.KEY, keyBytesAt(span.head, 0));
-    this.reportByKey(span.listener, span.extent, span.recordBytes, !span.hasFailed);
+    this.reportByKey(span.listener, span.head, 0, span.extent, !span.hasFailed);
     this.allocator.unpinSpan(span.extent, span.recordBytes);
     this.pool.give(span.head);
   }

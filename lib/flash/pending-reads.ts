@@ -7,7 +7,7 @@ import { assert } from "../base/assert";
 import { Value, ValueLimit } from "../memory/value";
 import type { DiskStorage } from "./disk-storage";
 import type { ExternalAllocator } from "./external-allocator";
-import { FlashRecord, flashRecordBytes, headMatches, isIntact } from "./flash-record";
+import { FlashRecord, RecordHead } from "./flash-record";
 import { roundDown, roundUp } from "./geometry";
 import type { RecordReader } from "./record-reader";
 import { Outcome, Transfer } from "./transfer";
@@ -18,7 +18,6 @@ const enum Limits {
   /** The registered area is cut into buffers of this size: enough for a record that straddles two pages. */
   BUFFER_BYTES = 8192,
   CHAINS = 4096,
-  HEAD_MAX_BYTES = FlashRecord.KEY + 256,
 }
 
 /** One read of whole pages, and everyone who wants a record in them. */
@@ -60,7 +59,9 @@ export class PendingReads {
   private inFlightBytes = 0;
   private largeInFlightBytes = 0;
   private readonly value = new Value();
-  private readonly largeHead = mapBlock(Limits.HEAD_MAX_BYTES);
+  private readonly head = new RecordHead();
+  /** What of a record in a blob is wanted as a block: its head, and its value if that is inline. */
+  private readonly largeHead = mapBlock(FlashRecord.HEAD_MAX_BYTES + ValueLimit.INLINE_MAX_BYTES);
 
   constructor(
     private readonly storage: DiskStorage,
@@ -76,12 +77,12 @@ export class PendingReads {
 
   /** The reader's extent must be live. Readers of one page are answered in order. */
   read(reader: RecordReader): void {
-    const { extent, valueBytes } = reader;
+    const { extent, isBlind } = reader;
     const { pageBytes } = this.allocator.geometry;
     const startExtent = roundDown(extent, pageBytes);
-    const recordBytes = flashRecordBytes(reader.key.sizeBytes, valueBytes);
+    const recordBytes = isBlind ? this.clamp(extent, reader.recordBytes) : reader.recordBytes;
     const bytes = roundUp(extent - startExtent + recordBytes, pageBytes);
-    const isLarge = valueBytes > ValueLimit.INLINE_MAX_BYTES;
+    const isLarge = (isBlind ? recordBytes : reader.valueBytes) > ValueLimit.INLINE_MAX_BYTES;
     reader.seed = this.allocator.seedFor(extent);
     reader.nextReader = undefined;
 
@@ -130,16 +131,20 @@ export class PendingReads {
     if (read.isLarge) this.largeInFlightBytes -= read.bytes;
     else this.inFlightBytes -= read.bytes;
     let checkedExtent = -1;
-    let { outcome } = read;
+    let isIntact = false;
     for (let reader = read.firstReader; reader !== undefined;) {
       const { nextReader } = reader;
       if (read.outcome === Outcome.OK && reader.extent !== checkedExtent) {
         checkedExtent = reader.extent;
-        const isGood = read.isLarge ? this.takeLarge(read, reader) : this.takeInline(read, reader);
-        outcome = isGood ? Outcome.OK : Outcome.DAMAGED;
-        if (!isGood) this.storage.reportDamage(reader.extent);
+        isIntact = read.isLarge ? this.takeLarge(read, reader) : this.takeInline(read, reader);
+        if (!isIntact) this.storage.reportDamage(reader.extent);
       }
-      reader.onRecord(outcome, outcome === Outcome.OK ? this.value : undefined);
+      let { outcome } = read;
+      if (outcome === Outcome.OK && !(isIntact && this.isExpectedBy(reader))) {
+        outcome = Outcome.DAMAGED;
+        if (isIntact) this.storage.reportDamage(reader.extent);
+      }
+      reader.onRecord(outcome, outcome === Outcome.OK ? this.value : undefined, this.head);
       reader = nextReader;
     }
     read.firstReader = read.lastReader = undefined;
@@ -176,28 +181,55 @@ export class PendingReads {
     }
   }
 
-  private takeInline(read: PageRead, reader: RecordReader): boolean {
-    const { block } = read;
-    const { key, valueBytes } = reader;
-    const at = read.at + ((reader.extent - read.startExtent) | 0);
-    this.value.setInline(block, at + FlashRecord.KEY + key.sizeBytes, valueBytes);
-    return (
-      headMatches(block, at, key, valueBytes) &&
-      isIntact(block, at, block.address + at, valueBytes, reader.seed)
-    );
+  /** A blind reader's guess may pass the end of a region that no record goes on from. */
+  private clamp(extent: number, recordBytes: number): number {
+    const { allocator } = this;
+    let roomBytes = 0;
+    for (let at = extent; at >= 0 && roomBytes < recordBytes;) {
+      const stepBytes = allocator.roomAt(at);
+      roomBytes += stepBytes;
+      at = allocator.follow(at, stepBytes);
+    }
+    return Math.min(recordBytes, roomBytes);
   }
 
-  /** Leaves the value at the start of the read's blob, which is how large values are passed. */
+  private isExpectedBy(reader: RecordReader): boolean {
+    const { head } = this;
+    return reader.isBlind || (head.valueBytes === reader.valueBytes && head.hasKey(reader.key));
+  }
+
+  private takeInline(read: PageRead, reader: RecordReader): boolean {
+    const { head } = this;
+    const { block } = read;
+    const at = read.at + ((reader.extent - read.startExtent) | 0);
+    const end = read.at + read.bytes;
+    if (!head.moveTo(block, at, end, this.allocator.formatAt(reader.extent))) return false;
+    if (at + head.recordBytes > end) return false;
+    this.value.setInline(block, at + head.headBytes, head.valueBytes);
+    return head.isIntact(block.address + at, reader.seed);
+  }
+
+  /** Leaves a large value at the start of the read's blob, which is how those are passed. */
   private takeLarge(read: PageRead, reader: RecordReader): boolean {
-    const { largeHead } = this;
-    const { key, valueBytes } = reader;
-    const address = read.blob + (reader.extent - read.startExtent);
-    const headBytes = FlashRecord.KEY + key.sizeBytes;
-    copyBytes(largeHead.address, address, headBytes);
-    if (!headMatches(largeHead, 0, key, valueBytes)) return false;
-    if (!isIntact(largeHead, 0, address, valueBytes, reader.seed)) return false;
-    copyBytes(read.blob, address + headBytes, valueBytes);
-    this.value.setBlob(read.blob, valueBytes);
+    const { head, largeHead } = this;
+    const skippedBytes = reader.extent - read.startExtent;
+    const address = read.blob + skippedBytes;
+    const readBytes = read.bytes - skippedBytes;
+    const copiedBytes = Math.min(readBytes, FlashRecord.HEAD_MAX_BYTES);
+    copyBytes(largeHead.address, address, copiedBytes);
+    if (!head.moveTo(largeHead, 0, copiedBytes, this.allocator.formatAt(reader.extent)))
+      return false;
+    head.assumeValueBytes(reader.valueBytes);
+    if (head.recordBytes > readBytes || !head.isIntact(address, reader.seed)) return false;
+    const { headBytes, valueBytes } = head;
+    const isInline = valueBytes <= ValueLimit.INLINE_MAX_BYTES;
+    copyBytes(
+      isInline ? largeHead.address + headBytes : read.blob,
+      address + headBytes,
+      valueBytes,
+    );
+    if (isInline) this.value.setInline(largeHead, headBytes, valueBytes);
+    else this.value.setBlob(read.blob, valueBytes);
     return true;
   }
 

@@ -1,10 +1,10 @@
 import type { BufferPool } from "../memory/buffer-pool";
 import { type Block, NO_BLOCK } from "../io/block";
 import { Value } from "../memory/value";
-import { Key, KeyLimit } from "../table/key";
+import { Key } from "../table/key";
 import type { DiskStorage } from "./disk-storage";
 import type { ExternalAllocator } from "./external-allocator";
-import { FlashRecord, flashRecordBytes, isIntact, keyBytesAt, valueBytesAt } from "./flash-record";
+import { type RecordFormat, RecordHead } from "./flash-record";
 import { roundUp } from "./geometry";
 import { Outcome, Transfer } from "./transfer";
 
@@ -16,11 +16,13 @@ import { Outcome, Transfer } from "./transfer";
 export class RegionScan extends Transfer {
   /** The record that `next` found. The key has no hash. */
   readonly key = new Key();
+  readonly head = new RecordHead();
   extent = 0;
-  /** If true, `value` is the record's, checked. It is a range of a block whatever its size. */
+  /** If true, the record has been checked, and `value` is its value: a range of a block whatever its size. */
   hasValue = false;
   readonly value = new Value();
 
+  private readonly format: RecordFormat;
   private block: Block;
   private at = 0;
   private usersLeft = 2;
@@ -28,11 +30,12 @@ export class RegionScan extends Transfer {
   constructor(
     readonly region: number,
     storage: Pick<DiskStorage, "read">,
-    private readonly allocator: Pick<ExternalAllocator, "geometry" | "seedFor">,
+    private readonly allocator: Pick<ExternalAllocator, "geometry" | "seedFor" | "formatAt">,
     private readonly pool: Pick<BufferPool, "take" | "give">,
   ) {
     super();
     const { regionBytes } = allocator.geometry;
+    this.format = allocator.formatAt(region * regionBytes);
     this.block = pool.take(regionBytes);
     storage.read(this, region * regionBytes, regionBytes, this.block.address);
   }
@@ -54,46 +57,41 @@ export class RegionScan extends Transfer {
 
   /**
    * Shows the keys of the next few records, unchecked and without passing them, so that the caller
-   * can prefetch what it will look up. It overwrites `key`.
+   * can prefetch what it will look up. It overwrites `key` and `head`.
    */
   previewKeys(count: number, visit: (key: Key) => void): void {
-    const { block, key } = this;
+    const { block, key, head, format } = this;
     const { regionBytes, pageBytes } = this.allocator.geometry;
-    for (let { at } = this, left = count; left > 0 && at + FlashRecord.KEY < regionBytes;) {
-      const keyBytes = keyBytesAt(block, at);
-      const keyAt = at + FlashRecord.KEY;
-      if (keyBytes === 0 || keyBytes > KeyLimit.MAX_BYTES || keyAt + keyBytes > regionBytes) {
+    for (let { at } = this, left = count; left > 0 && at < regionBytes;) {
+      if (!head.moveTo(block, at, regionBytes, format)) {
         at = roundUp(at + 1, pageBytes);
         continue;
       }
-      key.set(block, keyAt, keyBytes);
+      head.readKey(key);
       visit(key);
       left--;
-      at += flashRecordBytes(keyBytes, valueBytesAt(block, at));
+      at += head.recordBytes;
     }
   }
 
   /** Only once `isFinished`. Returns false at the end, which is at once if the read failed. */
   next(): boolean {
-    const { block } = this;
+    const { block, head, format } = this;
     const { regionBytes, runBytes, pageBytes } = this.allocator.geometry;
-    while (this.at + FlashRecord.KEY <= regionBytes) {
+    while (this.at < regionBytes) {
       const { at } = this;
       this.at = roundUp(at + 1, pageBytes);
-      const keyBytes = keyBytesAt(block, at);
-      if (keyBytes === 0 || keyBytes > KeyLimit.MAX_BYTES) continue;
-      const valueBytes = valueBytesAt(block, at);
-      const recordBytes = flashRecordBytes(keyBytes, valueBytes);
+      if (!head.moveTo(block, at, regionBytes, format)) continue;
+      const { recordBytes } = head;
       this.extent = this.region * regionBytes + at;
-      this.key.set(block, at + FlashRecord.KEY, keyBytes);
+      head.readKey(this.key);
       this.hasValue = recordBytes <= runBytes;
       if (!this.hasValue) {
         // Perhaps a span. Its length cannot be checked here, so it is not trusted to skip by.
         if (at % pageBytes === 0) return true;
       } else if (at + recordBytes <= regionBytes) {
-        const seed = this.allocator.seedFor(this.extent);
-        if (!isIntact(block, at, block.address + at, valueBytes, seed)) continue;
-        this.value.setInline(block, at + FlashRecord.KEY + keyBytes, valueBytes);
+        if (!head.isIntact(block.address + at, this.allocator.seedFor(this.extent))) continue;
+        this.value.setInline(block, at + head.headBytes, head.valueBytes);
         this.at = at + recordBytes;
         return true;
       }

@@ -35,6 +35,8 @@ export class Regions {
   readonly version: Float64Array;
   /** Seeds the checksums of its records, and is new at each reuse. */
   readonly salt: Int32Array;
+  /** A RecordFormat. */
+  readonly format: Uint8Array;
   /** Where a span that passes its end goes on. */
   readonly continuation: Int32Array;
   /** The span that it begins in the middle of, whose key is in an earlier region. */
@@ -58,6 +60,7 @@ export class Regions {
     this.strayWrites = new Uint16Array(maxCount);
     this.version = new Float64Array(maxCount);
     this.salt = new Int32Array(maxCount);
+    this.format = new Uint8Array(maxCount);
     this.continuation = new Int32Array(maxCount);
     this.spanExtent = new Float64Array(maxCount);
     this.spanHashHigh = new Int32Array(maxCount);
@@ -67,7 +70,7 @@ export class Regions {
   }
 
   get sizeBytes(): number {
-    const bytesPerRegion = 68;
+    const bytesPerRegion = 69;
     return this.count * bytesPerRegion;
   }
 }

@@ -129,7 +129,7 @@ export class Store implements CommandStore {
   /**
    * Stores a value, with a new CAS and no marks, in place of `old`: what `find` returned for this
    * key, which is invalid afterwards. Returns nothing, and changes nothing, if evictions are off
-   * and there is no room. It counts no stats.
+   * and there is no room. It counts no stats. `settle` must follow, before the next `put`.
    */
   readonly put = (
     key: Key,
@@ -150,7 +150,6 @@ export class Store implements CommandStore {
       this.policy.promote(key, item);
     }
     editor.stamp(item, this.nowSeconds, expiresAt);
-    if (isTiered) tier.stash(item);
     this.justStored = item.ref;
     return item;
   };
@@ -165,6 +164,8 @@ export class Store implements CommandStore {
 
   /** Ends a command: brings memory back within the limit. Any item may move or go. */
   settle(): void {
+    // Only now are a new item's token, marks and expiry final, and its record on flash has them.
+    if (this.justStored !== Ref.NONE && this.created.isTiered) this.tier?.stash(this.created);
     if (this.draft.blob !== BlobAddress.NONE) {
       this.records.heap.release(this.draft.blob);
       this.draft.blob = BlobAddress.NONE;

@@ -9,6 +9,7 @@ import { type Block, copy } from "../io/block";
 import type { Value } from "../memory/value";
 import type { DashTable } from "../table/dash-table";
 import { Item, Layout } from "../table/item";
+import { newRecordBytesOf } from "../tiering/entries";
 import { isOnFlashAt } from "../tiering/entry-state";
 import type { EntryWriter } from "./entry-writer";
 
@@ -97,6 +98,7 @@ export class FlashDump {
     copy(block, 0, item.block, item.at + Layout.KEY, item.keyBytes);
     reader.key.set(block, 0, item.keyBytes);
     reader.extent = item.extent;
+    reader.recordBytes = newRecordBytesOf(item, this.log.formatAt(item.extent));
     reader.valueBytes = item.valueBytes;
     this.pendingBytes += item.valueBytes;
     this.log.read(reader);

@@ -2,7 +2,7 @@ import type { Block } from "../io/block";
 import { crc32c } from "../io/quick-calls";
 import { Frame } from "./frame";
 
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 const MAGIC = "dashcached saved";
 
@@ -25,6 +25,8 @@ export const enum FileKind {
 }
 
 export interface Header {
+  /** Of the format. */
+  version: number;
   kind: FileKind;
   salt: number;
   summaryAt: number;
@@ -36,7 +38,7 @@ export type HeaderReading =
   | { is: "newer"; version: number }
   | { is: "foreign" | "damaged" | "cut short" };
 
-export function encodeHeader(page: Block, header: Header): void {
+export function encodeHeader(page: Block, header: Omit<Header, "version">): void {
   const { bytes } = page;
   bytes.fill(0, 0, Frame.PAGE_BYTES);
   bytes.write(MAGIC, Field.MAGIC, "latin1");
@@ -60,6 +62,7 @@ export function decodeHeader(page: Block, readBytes: number): HeaderReading {
     return { is: "damaged" };
   }
   const header = {
+    version,
     kind: bytes.readUInt32LE(Field.KIND),
     salt: bytes.readInt32LE(Field.SALT),
     summaryAt: Number(bytes.readBigUInt64LE(Field.SUMMARY_AT)),

@@ -1,5 +1,4 @@
 import { readSync } from "node:fs";
-import { FlashRecord } from "../flash/flash-record";
 import { RegionScan } from "../flash/region-scan";
 import { Outcome, type Transfer } from "../flash/transfer";
 import { Block, memory } from "../io/block";
@@ -63,8 +62,9 @@ export class OldLogReader {
       transfer.onFinished();
     };
     const seedFor = (extent: number) => this.seedFor(region, extent);
+    const formatAt = () => region.format;
     const lender = { take: () => this.regionBlock, give: () => undefined };
-    this.scan = new RegionScan(region.number, { read }, { geometry, seedFor }, lender);
+    this.scan = new RegionScan(region.number, { read }, { geometry, seedFor, formatAt }, lender);
     return true;
   }
 
@@ -85,13 +85,12 @@ export class OldLogReader {
    * Copies the value of the span that the scan is at to an address, and says whether it is intact.
    * The regions that it goes on in are the next ones of its log, so they are still there.
    */
-  readSpan({ key, extent }: RegionScan, valueBytes: number, toAddress: number): boolean {
+  readSpan({ head, extent }: RegionScan, valueBytes: number, toAddress: number): boolean {
     const { spanBlock, regionBytes } = this;
     const { rowCount } = this.logs[this.logIndex];
     let region = this.regionAhead(0);
-    const recordAt = extent % regionBytes;
-    let checksum = crc32c(this.seedFor(region, extent), key.block.address + key.at, key.sizeBytes);
-    let at = recordAt + FlashRecord.KEY + key.sizeBytes;
+    let checksum = head.checksumOfHead(this.seedFor(region, extent));
+    let at = head.at + head.headBytes;
     for (let doneBytes = 0, ahead = 1; ; ahead++, at = 0) {
       const pieceBytes = Math.min(valueBytes - doneBytes, regionBytes - at);
       if (!readWhole(region, at, spanBlock, pieceBytes)) return false;
@@ -104,7 +103,7 @@ export class OldLogReader {
       region = this.regionAhead(ahead);
       if (region.number !== continuation) return false;
     }
-    return checksum === this.regionBlock.view.getInt32(recordAt + FlashRecord.CHECKSUM, true);
+    return checksum === head.checksum;
   }
 
   close(): void {

@@ -3,6 +3,7 @@
 import { copy, Block, memory } from "../io/block";
 import { type FlashGeometry, regionsIn } from "../flash/geometry";
 import { FlashLayout } from "../flash/flash-file";
+import type { RecordFormat } from "../flash/flash-record";
 import { damageAt } from "./file-error";
 import { Frame, FrameKind } from "./frame";
 import { FrameReader } from "./frame-reader";
@@ -71,7 +72,7 @@ export function readOldLogs({ fd, header, summary }: SavedFile, fdsByShard: numb
         at + RegionField.SIZE_BYTES <= end;
         at += RegionField.SIZE_BYTES
       ) {
-        const file = reader.block.view.getUint32(at + RegionField.FILE, true);
+        const file = reader.block.view.getUint16(at + RegionField.FILE, true);
         const isSound = log && file < log.fds.length && log.firstRow + log.rowCount < log.rowLimit;
         if (!isSound) throw damageAt(reader.offsetBytes);
         copy(
@@ -102,6 +103,7 @@ export interface OldRegion {
   offsetBytes: number;
   number: number;
   salt: number;
+  format: RecordFormat;
   continuation: number;
 }
 
@@ -110,14 +112,15 @@ export const rowsOf = ({ rowsAddress, rowsBytes }: OldLogs): DataView =>
 
 /** A log's region of that age, where 0 is the oldest. */
 export function regionOf(rows: DataView, log: OldLog, age: number): OldRegion {
-  const field = (name: RegionField) =>
-    rows.getInt32((log.firstRow + age) * Row.SIZE_BYTES + name, true);
+  const at = (log.firstRow + age) * Row.SIZE_BYTES;
+  const field = (name: RegionField) => rows.getInt32(at + name, true);
   return {
-    fd: log.fds[field(RegionField.FILE)],
+    fd: log.fds[rows.getUint16(at + RegionField.FILE, true)],
     offsetBytes:
       FlashLayout.HEADER_BYTES + field(RegionField.INDEX_IN_FILE) * log.geometry.regionBytes,
     number: field(RegionField.NUMBER),
     salt: field(RegionField.SALT),
+    format: rows.getUint16(at + RegionField.FORMAT, true),
     continuation: field(RegionField.CONTINUATION),
   };
 }

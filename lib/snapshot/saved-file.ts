@@ -96,7 +96,7 @@ export function readHeader(fd: number): Header {
   }
 }
 
-function writeHeader(fd: number, header: Header): void {
+function writeHeader(fd: number, header: Omit<Header, "version">): void {
   withBlock(Frame.PAGE_BYTES, (page) => {
     encodeHeader(page, header);
     writeFully(fd, page.bytes, 0);

@@ -1,4 +1,5 @@
 import { Extent, type ExternalAllocator } from "../flash/external-allocator";
+import { flashRecordBytes } from "../flash/flash-record";
 import { Region } from "../flash/regions";
 import { RegionField } from "./region-entry";
 
@@ -30,12 +31,13 @@ export class SavedRegions {
   /** Takes the region of one entry. Its links stay in the saved numbers until `link`. */
   add(view: DataView, at: number): void {
     const { regions } = this.allocator;
-    const file = view.getUint32(at + RegionField.FILE, true);
+    const file = view.getUint16(at + RegionField.FILE, true);
     const region = this.regionsByFile
       .at(file)
       ?.at(view.getUint32(at + RegionField.INDEX_IN_FILE, true));
     if (region === undefined) return;
     this.allocator.take(region, view.getInt32(at + RegionField.SALT, true));
+    regions.format[region] = view.getUint16(at + RegionField.FORMAT, true);
     regions.continuation[region] = view.getInt32(at + RegionField.CONTINUATION, true);
     regions.spanHashHigh[region] = view.getInt32(at + RegionField.SPAN_HASH_HIGH, true);
     regions.spanExtent[region] = view.getFloat64(at + RegionField.SPAN_EXTENT, true);
@@ -55,26 +57,40 @@ export class SavedRegions {
     const { continuation, spanExtent } = this.allocator.regions;
     for (const region of this.taken) {
       continuation[region] = this.regionFor(continuation[region]);
-      spanExtent[region] = this.extentFor(spanExtent[region], 0);
+      spanExtent[region] = this.translate(spanExtent[region]);
     }
   }
 
   /** Where a saved record is now, or NONE unless all of it is there. */
-  extentFor(savedExtent: number, recordBytes: number): number {
-    const { regionBytes } = this;
-    const saved = Math.floor(savedExtent / regionBytes);
-    const offsetBytes = savedExtent - saved * regionBytes;
-    const first = this.regionFor(saved);
-    let region = first;
-    for (let end = offsetBytes + recordBytes; end > regionBytes; end -= regionBytes) {
-      if (region !== Region.NONE) region = this.allocator.regions.continuation[region];
+  extentFor(
+    savedExtent: number,
+    keyBytes: number,
+    valueBytes: number,
+    hasClientFlags: boolean,
+  ): number {
+    const { allocator, regionBytes } = this;
+    const extent = this.translate(savedExtent);
+    if (extent === Extent.NONE) return extent;
+    const format = allocator.formatAt(extent);
+    const recordBytes = flashRecordBytes(keyBytes, valueBytes, hasClientFlags, format);
+    let region = allocator.regionOf(extent);
+    for (let left = recordBytes - allocator.roomAt(extent); left > 0; left -= regionBytes) {
+      region = allocator.regions.continuation[region];
+      if (region === Region.NONE) return Extent.NONE;
     }
-    return region === Region.NONE ? Extent.NONE : first * regionBytes + offsetBytes;
+    return extent;
   }
 
   /** Once every stub has claimed its record. */
   seal(): void {
     for (const region of this.taken) this.allocator.sealRegion(region);
+  }
+
+  private translate(savedExtent: number): number {
+    const { regionBytes } = this;
+    const saved = Math.floor(savedExtent / regionBytes);
+    const region = this.regionFor(saved);
+    return region === Region.NONE ? Extent.NONE : savedExtent + (region - saved) * regionBytes;
   }
 
   private regionFor(saved: number): number {

@@ -6,7 +6,6 @@ import { Cursor } from "../table/directory";
 import { Item, Shape } from "../table/item";
 import type { ItemSaver } from "../table/records";
 import { isOnFlash } from "../tiering/entry-state";
-import { flashRecordBytes } from "../flash/flash-record";
 import { EntryWriter } from "./entry-writer";
 import { FlashDump } from "./flash-dump";
 import { FrameWriter, type SaveEnvironment, type SaveTarget } from "./frame-writer";
@@ -128,7 +127,7 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
   private isDumped(item: Item): boolean {
     const { tier } = this.store;
     if (tier === undefined || !isOnFlash(item)) return false;
-    return flashRecordBytes(item.keyBytes, item.valueBytes) <= tier.log.geometry.runBytes;
+    return tier.entries.recordBytesOf(item) <= tier.log.geometry.runBytes;
   }
 
   private write(item: Item): void {

@@ -6,7 +6,6 @@ import { Cursor } from "../table/directory";
 import { Item, Shape } from "../table/item";
 import { Trigger } from "../tiering/entry-state";
 import { Extent } from "../flash/external-allocator";
-import { flashRecordBytes } from "../flash/flash-record";
 import { Form } from "./entry";
 import { damageAt } from "./file-error";
 import { Frame, FrameKind } from "./frame";
@@ -158,7 +157,12 @@ export class StateLoader extends Loader {
     const { records, tier } = this.store;
     if (tier === undefined || regions === undefined) return false;
     const { valueBytes } = entry;
-    const extent = regions.extentFor(entry.extent, flashRecordBytes(entry.keyBytes, valueBytes));
+    const extent = regions.extentFor(
+      entry.extent,
+      entry.keyBytes,
+      valueBytes,
+      entry.clientFlags !== 0,
+    );
     if (extent === Extent.NONE) return false;
     value.setBlob(BlobAddress.NONE, valueBytes);
     records.create(item, this.key, Shape.TIERED, entry.clientFlags, value);

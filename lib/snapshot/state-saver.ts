@@ -96,7 +96,8 @@ export class StateSaver implements Job<ShardSummary> {
       const at = packer.reserve(RegionField.SIZE_BYTES);
       const { view } = packer.block;
       view.setUint32(at + RegionField.NUMBER, region, true);
-      view.setUint32(at + RegionField.FILE, regions.file[region], true);
+      view.setUint16(at + RegionField.FILE, regions.file[region], true);
+      view.setUint16(at + RegionField.FORMAT, regions.format[region], true);
       view.setUint32(at + RegionField.INDEX_IN_FILE, regions.indexInFile[region], true);
       view.setInt32(at + RegionField.SALT, regions.salt[region], true);
       view.setInt32(at + RegionField.CONTINUATION, regions.continuation[region], true);

@@ -1,7 +1,7 @@
 import { assert } from "../base/assert";
 import { bug } from "../base/bug";
 import type { FlashLog } from "../flash/flash-log";
-import { flashRecordBytes } from "../flash/flash-record";
+import { RecordFormat, flashRecordBytes } from "../flash/flash-record";
 import { copyBytes } from "../io/quick-calls";
 import { Value } from "../memory/value";
 import { type Item, Ref, Shape } from "../table/item";
@@ -70,6 +70,11 @@ export class Entries {
     if (counter !== Move.NO_COUNTER) this.counters[counter]++;
   };
 
+  /** The size of the record at an item's extent. */
+  recordBytesOf(item: Item): number {
+    return newRecordBytesOf(item, this.log.formatAt(item.extent));
+  }
+
   /** Whatever is done to a cooled item takes it out of its list, which touches its neighbours. */
   prefetchNeighbours(item: Item): void {
     if (stateOf(item) !== State.COOLED) return;
@@ -106,14 +111,14 @@ export class Entries {
 
   private enterFlash(item: Item, from: State): void {
     // The log counts a record from its append on. It has yet to hear of an earlier run's.
-    if (from === State.UNTRACKED) this.log.allocator.claim(item.extent, recordBytesOf(item));
+    if (from === State.UNTRACKED) this.log.allocator.claim(item.extent, this.recordBytesOf(item));
     this.onFlashCount++;
     this.onFlashValueBytes += item.valueBytes;
   }
 
   private leaveFlash(item: Item): void {
     assert(this.onFlashCount > 0, "more items left flash than were on it");
-    this.log.markAsFree(item.extent, recordBytesOf(item));
+    this.log.markAsFree(item.extent, this.recordBytesOf(item));
     this.onFlashCount--;
     this.onFlashValueBytes -= item.valueBytes;
   }
@@ -163,9 +168,10 @@ export class Entries {
   }
 }
 
-/** The size of an item's record on flash. */
-export function recordBytesOf(item: Item): number {
-  return flashRecordBytes(item.keyBytes, item.valueBytes);
+/** The size of the record that an item would be given on flash. */
+export function newRecordBytesOf(item: Item, format = RecordFormat.FULL): number {
+  const hasClientFlags = (item.shape & Shape.CLIENT_FLAGS) !== 0;
+  return flashRecordBytes(item.keyBytes, item.valueBytes, hasClientFlags, format);
 }
 
 function takesRam(state: State): boolean {

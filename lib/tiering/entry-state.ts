@@ -73,6 +73,8 @@ const MOVES: readonly (readonly [State, Trigger, State, Effects?])[] = [
   [State.UNTRACKED, Trigger.STASH, State.STASHING],
   [State.UNTRACKED, Trigger.KEEP, State.KEPT],
   [State.UNTRACKED, Trigger.ADOPT, State.OFFLOADED],
+  // The command that stores a value may also return it, before the tier is given the item.
+  [State.UNTRACKED, Trigger.READ, State.UNTRACKED],
 
   [State.KEPT, Trigger.READ, State.KEPT, READ],
   [State.KEPT, Trigger.REPRIEVE, State.KEPT, { clears: Mark.READ_SINCE_STASH }],

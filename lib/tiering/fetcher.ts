@@ -45,6 +45,7 @@ export class Fetcher implements FetchListener {
   read(item: Item, reader: ValueReader): void {
     assert(isOnFlash(item), "a value that is not on flash was read from it");
     reader.extent = item.extent;
+    reader.recordBytes = this.entries.recordBytesOf(item);
     reader.valueBytes = item.valueBytes;
     reader.listener = this;
     if (reader.purpose !== Purpose.REWRITE) this.counters[Counter.tiered_total_fetches]++;

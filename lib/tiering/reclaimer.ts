@@ -11,7 +11,6 @@ import { Item } from "../table/item";
 import type { Key } from "../table/key";
 import { type Lookahead, LookaheadLimit } from "../table/lookahead";
 import type { Cooler } from "./cooler";
-import { recordBytesOf } from "./entries";
 import { isOnFlash, isOnFlashAt } from "./entry-state";
 import type { Evacuation, Evacuator } from "./evacuator";
 import type { TierParts } from "./tier-parts";
@@ -246,6 +245,6 @@ export class Reclaimer {
   }
 
   private liesIn(item: Item, { region }: Victim): boolean {
-    return this.log.liesIn(item.extent, recordBytesOf(item), region);
+    return this.log.liesIn(item.extent, this.parts.entries.recordBytesOf(item), region);
   }
 }

@@ -5,7 +5,7 @@ import { Value } from "../memory/value";
 import { Item, Ref } from "../table/item";
 import { Key } from "../table/key";
 import type { Records } from "../table/records";
-import { type Entries, recordBytesOf } from "./entries";
+import { type Entries, newRecordBytesOf } from "./entries";
 import { State, Trigger, isStashingAt, stateOf } from "./entry-state";
 import { type RamFigures, type TierParts, type TierPolicy, mayCool } from "./tier-parts";
 
@@ -42,7 +42,7 @@ export class Stasher implements WriteListener {
     const { oldest } = this.entries.queued;
     if (oldest === Ref.NONE) return reserve;
     this.records.arena.load(oldest, item);
-    return reserve + Math.floor(recordBytesOf(item) / log.geometry.regionBytes);
+    return reserve + Math.floor(newRecordBytesOf(item) / log.geometry.regionBytes);
   }
 
   /** True if the writes are behind. What is rewritten waits in RAM, so tidying must then pause. */
@@ -121,7 +121,7 @@ export class Stasher implements WriteListener {
     item.readKey(key);
     item.readValue(value);
     if (item.isLarge) this.records.table.hasher.hash(key);
-    const extent = this.log.append(key, value, item.ref, this);
+    const extent = this.log.append(key, value, item, item.ref, this);
     if (extent === Extent.NONE) return false;
     item.extent = extent;
     return true;

@@ -138,8 +138,8 @@ t.test("what is not ours is refused and left alone, with no new file behind", as
 t.test("a newer format is refused, and a damaged header is replaced with a line", async (t) => {
   const { open, run, first, lines } = place(t);
   run(1);
-  patch(first, 16, [2]);
-  t.throws(() => open(1), /newer dashcached wrote it \(format 2\)/);
+  patch(first, 16, [3]);
+  t.throws(() => open(1), /newer dashcached wrote it \(format 3\)/);
   patch(first, 16, [1, 0, 0, 0, 9]);
   const flash = open(1);
   t.equal(flash.devices[0].files[0].previous, undefined);

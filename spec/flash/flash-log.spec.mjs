@@ -1,11 +1,12 @@
 /** The log by itself, with no table and no items above it. */
 import tap from "tap";
 import { Stats } from "../../dist/base/stats.js";
+import { FlashLayout } from "../../dist/flash/flash-file.js";
 import { FlashLog } from "../../dist/flash/flash-log.js";
 import { flashRecordBytes } from "../../dist/flash/flash-record.js";
 import { RecordReader } from "../../dist/flash/record-reader.js";
 import { Outcome } from "../../dist/flash/transfer.js";
-import { mapBlock } from "../../dist/io/block.js";
+import { Block, mapBlock } from "../../dist/io/block.js";
 import { BlobHeap } from "../../dist/memory/blobs.js";
 import { BufferPool } from "../../dist/memory/buffer-pool.js";
 import { Value } from "../../dist/memory/value.js";
@@ -18,11 +19,17 @@ import { Random } from "../support/sim/random.mjs";
 /** Record `n` has the nth letter as its key, and the ten letters after that as its value. */
 const letters = mapBlock(4096);
 letters.bytes.write("abcdefghijklmnopqrstuvwxyz");
-const RECORD_BYTES = flashRecordBytes(1, 10);
+const RECORD_BYTES = flashRecordBytes(1, 10, true);
+const TRAITS = { marks: 5, expiresAt: 2 ** 32 - 2, casLow: -3, casHigh: 4, clientFlags: -5 };
 const textOf = ({ block, at, sizeBytes }) => block.bytes.toString("latin1", at, at + sizeBytes);
 
 class Reader extends RecordReader {
-  onRecord(outcome, value) {
+  onRecord(outcome, value, head) {
+    if (value !== undefined) {
+      if (this.isBlind) head.readKey(this.key);
+      this.found = { key: textOf(this.key) };
+      for (const name of Object.keys(TRAITS)) this.found[name] = head[name];
+    }
     this.answer = value === undefined ? Outcome[outcome] : textOf(value);
   }
 }
@@ -55,18 +62,22 @@ function openLog(t) {
     const [key, value] = [new Key(), new Value()];
     key.set(letters, index, 1);
     value.setInline(letters, index + 1, 10);
-    return log.append(key, value, index, owner);
+    return log.append(key, value, TRAITS, index, owner);
   });
   log.seal();
   settle();
   const read = (index, extent = extents[index]) => {
-    const reader = Object.assign(new Reader(), { extent, valueBytes: 10 });
+    const reader = Object.assign(new Reader(), {
+      extent,
+      valueBytes: 10,
+      recordBytes: RECORD_BYTES,
+    });
     reader.key.set(letters, index, 1);
     log.read(reader);
     return reader;
   };
   const free = (index) => log.markAsFree(extents[index], RECORD_BYTES);
-  return { log, disk, settle, read, free };
+  return { log, disk, settle, read, free, extents };
 }
 
 tap.test("readers of a page share one read, and each is checked by its own key", async (t) => {
@@ -79,6 +90,33 @@ tap.test("readers of a page share one read, and each is checked by its own key",
     ["bcdefghijk", "cdefghijkl", "DAMAGED"],
   );
   t.equal(disk.submitted.read, 1);
+});
+
+tap.test("a blind reader learns the key and the traits, however much it reads", async (t) => {
+  const { log, settle, extents } = openLog(t);
+  const readers = [RECORD_BYTES, 5000, 20_000, 10 * GEOMETRY.regionBytes].map((recordBytes) => {
+    const reader = Object.assign(new Reader(), { extent: extents[1], recordBytes, isBlind: true });
+    log.read(reader);
+    settle();
+    return reader;
+  });
+  for (const reader of readers)
+    t.has(reader, { answer: "cdefghijkl", found: { key: "b", ...TRAITS } });
+});
+
+tap.test("no bit of a record can change unnoticed", async (t) => {
+  const { disk, settle, read } = openLog(t);
+  const { bytes } = new Block(disk.media[0].address + FlashLayout.HEADER_BYTES, RECORD_BYTES);
+  const answers = new Set();
+  // The last byte is padding.
+  for (let bit = 0; bit < 8 * (RECORD_BYTES - 1); bit++) {
+    bytes[bit >> 3] ^= 1 << (bit & 7);
+    const reader = read(0);
+    settle();
+    answers.add(reader.answer);
+    bytes[bit >> 3] ^= 1 << (bit & 7);
+  }
+  t.same([...answers], ["DAMAGED"]);
 });
 
 tap.test("a free waits for a read, and a region's reuse for its pin", async (t) => {

@@ -15,7 +15,7 @@ import {
 const KEYS = keysOf("key", 8);
 const MISSES = KEYS.map(() => "NOT_FOUND");
 /** With a key of four bytes, each record fills a page, so that no flipped bit is harmless. */
-const setsOf = (keys, sizeBytes = 4084) => keys.map((key) => set(key, key, sizeBytes));
+const setsOf = (keys, sizeBytes = 4072) => keys.map((key) => set(key, key, sizeBytes));
 
 for (const [fault, counter, line] of [
   ["EIO", "lost_read_error", /a read failed \(EIO\)/],
@@ -23,7 +23,7 @@ for (const [fault, counter, line] of [
   ["flipped", "lost_corrupt", /came back damaged/],
   ["misdirected", "lost_corrupt", /came back damaged/],
 ]) {
-  for (const sizeBytes of [4084, 100 * KIB - 12]) {
+  for (const sizeBytes of [4072, 100 * KIB - 28]) {
     scripted(`a read of ${sizeBytes} B that is ${fault} is a miss`, FLASH_ONLY, (t, script) => {
       script.store(...setsOf(KEYS, sizeBytes));
       const readers = script.send(...KEYS.map(get));

@@ -3,7 +3,7 @@ import { type Block, withBlock } from "../../io/block";
 import { crc32c } from "../../io/quick-calls";
 import { FlashLayout } from "../flash-file";
 
-export const FLASH_FORMAT_VERSION = 1;
+export const FLASH_FORMAT_VERSION = 2;
 
 const MAGIC = "dashcached flash";
 

@@ -6,7 +6,6 @@ import { segmentOfSlot } from "../../../dist/table/dash-table.js";
 import { Item, Ref } from "../../../dist/table/item.js";
 import { Key } from "../../../dist/table/key.js";
 import { State, isOnFlash, stateOf } from "../../../dist/tiering/entry-state.js";
-import { flashRecordBytes } from "../../../dist/flash/flash-record.js";
 import { RegionState } from "../../../dist/flash/regions.js";
 import { atMost, fact, figure } from "./figures.mjs";
 import { holds } from "./replies.mjs";
@@ -119,7 +118,7 @@ function auditExtents(rig) {
     if (stateOf(item) < figure(State.STASHING, "a state")) return;
     if (isOnFlash(item)) entries.count++;
     if (isOnFlash(item)) entries.bytes += item.valueBytes;
-    let leftBytes = flashRecordBytes(item.keyBytes, item.valueBytes);
+    let leftBytes = rig.store.tier.entries.recordBytesOf(item);
     for (let at = item.extent; leftBytes > 0; at = allocator.follow(at, allocator.roomAt(at))) {
       pieces.push({ at, bytes: Math.min(leftBytes, allocator.roomAt(at)) });
       leftBytes -= allocator.roomAt(at);
