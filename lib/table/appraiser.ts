@@ -38,34 +38,35 @@ export class Appraiser {
   }
 
   /** Whether an item that was never used should stay, at a protected one's cost. */
-  keepsNew(item: Item): boolean {
-    return this.worthOf(item, Merit.NEW) > this.barForNew && this.draw() >= TRIAL_SHARE;
+  keepsNew(weightBytes: number): boolean {
+    return this.worthOf(weightBytes, Merit.NEW) > this.barForNew && this.draw() >= TRIAL_SHARE;
   }
 
   /** Whether a key that is back soon after its eviction should skip probation. */
-  protectsReturned(item: Item): boolean {
-    const wins = this.worthOf(item, Merit.RETURNED) >= this.ghosts.oddsOfReturn(Merit.PROVEN);
+  protectsReturned(weightBytes: number): boolean {
+    const wins =
+      this.worthOf(weightBytes, Merit.RETURNED) >= this.ghosts.oddsOfReturn(Merit.PROVEN);
     return this.draw() < TRIAL_SHARE ? !wins : wins;
   }
 
   /** The lives that another round costs a protected item: its size in typical ones, on average. */
-  rentOf(item: Item): number {
+  rentOf(weightBytes: number): number {
     if (this.provenVictims === 0) return 1;
-    return Math.floor(Math.max(RENT_MIN, weightOf(item) / this.typicalBytes) + this.draw());
+    return Math.floor(Math.max(RENT_MIN, weightBytes / this.typicalBytes) + this.draw());
   }
 
-  noteProvenVictim(item: Item): void {
+  noteProvenVictim(weightBytes: number): void {
     if (this.provenVictims < SIZE_MEMORY) this.provenVictims++;
-    this.typicalBytes += (weightOf(item) - this.typicalBytes) / this.provenVictims;
+    this.typicalBytes += (weightBytes - this.typicalBytes) / this.provenVictims;
   }
 
   private get barForNew(): number {
     return NEW_FACTOR * this.ghosts.oddsOfReturn(Merit.PROVEN) + NEW_MARGIN;
   }
 
-  private worthOf(item: Item, merit: Merit): number {
+  private worthOf(weightBytes: number, merit: Merit): number {
     const odds = this.ghosts.oddsOfReturn(merit);
-    return this.provenVictims === 0 ? odds : (odds * this.typicalBytes) / weightOf(item);
+    return this.provenVictims === 0 ? odds : (odds * this.typicalBytes) / weightBytes;
   }
 
   /** From 0 up to 1. */

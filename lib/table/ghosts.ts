@@ -1,4 +1,4 @@
-import { mapBlock, memory } from "../io/block";
+import { type Block, mapBlock, memory } from "../io/block";
 import type { Key } from "./key";
 
 /** What an item has shown so far. */
@@ -39,13 +39,18 @@ const MEMORY_MAX_EVICTIONS = 16384;
  * measure, for each merit, the hits that are lost by evicting such items.
  */
 export class Ghosts {
-  private readonly block = mapBlock(ENTRIES_MAX * Entry.BYTES, true);
-  private readonly entries = new Uint16Array(this.block.view.buffer);
+  private readonly block: Block;
+  private readonly entries: Uint16Array;
   private length = 0;
   private evictionsToFade = 0;
   private readonly returns = new Float64Array(Merit.COUNT);
   private readonly overwrites = new Float64Array(Merit.COUNT);
   private readonly odds = Float64Array.of(0, 1, 1);
+
+  constructor(entriesMax = ENTRIES_MAX) {
+    this.block = mapBlock(entriesMax * Entry.BYTES, entriesMax === ENTRIES_MAX);
+    this.entries = new Uint16Array(this.block.view.buffer);
+  }
 
   /** That an evicted item of this merit is soon asked for again. */
   oddsOfReturn(merit: Merit): number {
@@ -54,7 +59,7 @@ export class Ghosts {
 
   /** Follows the number of items, but seldom, since a new length forgets every key. */
   fit(itemCount: number): void {
-    const paidFor = Math.min(ENTRIES_MAX, (itemCount * GHOST_BYTES_PER_ITEM) / Entry.BYTES);
+    const paidFor = Math.min(this.entries.length, (itemCount * GHOST_BYTES_PER_ITEM) / Entry.BYTES);
     const most = Math.max(ENTRIES_MIN, paidFor);
     if (this.length <= most && this.length >= 0.7 * most) return;
     const length = Math.floor(0.9 * most);

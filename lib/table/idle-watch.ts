@@ -1,5 +1,3 @@
-import { weightOf } from "./appraiser";
-import type { Item } from "./item";
 import type { Records } from "./records";
 
 /** A read pays for this many evictions of an item of the mean size. */
@@ -17,7 +15,7 @@ export class IdleWatch {
   /** In shares of the RAM in use, from 0 to 1. */
   private credit = 0;
 
-  constructor(private readonly records: Records) {}
+  constructor(private readonly records: Pick<Records, "count" | "usedBytes">) {}
 
   get isIdle(): boolean {
     return this.credit === 0 && this.reads === 0;
@@ -28,16 +26,16 @@ export class IdleWatch {
     this.reads++;
   }
 
-  noteVictim(item: Item): void {
+  noteVictim(weightBytes: number): void {
     const { count, usedBytes } = this.records;
     const credit = Math.min(1, this.credit + (this.reads * EVICTIONS_PER_READ) / count);
-    this.credit = Math.max(0, credit - weightOf(item) / usedBytes);
+    this.credit = Math.max(0, credit - weightBytes / usedBytes);
     this.reads = 0;
   }
 
-  /** Whether items like `sample`, being this share of all by number, take too much to stay idle. */
-  takeTooMuch(sample: Item, countShare: number): boolean {
+  /** Whether items of this weight, being this share of all by number, take too much to stay idle. */
+  takeTooMuch(weightBytes: number, countShare: number): boolean {
     const { count, usedBytes } = this.records;
-    return countShare * count * weightOf(sample) > IDLE_PROTECTED_SHARE * usedBytes;
+    return countShare * count * weightBytes > IDLE_PROTECTED_SHARE * usedBytes;
   }
 }

@@ -1,5 +1,5 @@
 import { Counter } from "../base/stats";
-import { Appraiser } from "./appraiser";
+import { Appraiser, weightOf } from "./appraiser";
 import { type Buckets, Geometry, Slot } from "./buckets";
 import { Bucket, type DashTable, isProbation, probationFor } from "./dash-table";
 import { Family, probationOfFamily } from "./family";
@@ -25,12 +25,12 @@ export interface Evictor {
 }
 
 /** A record's rank is its Merit, plus its lives: hits that buy it further rounds in its bucket. */
-const enum Rank {
+export const enum Rank {
   PROVEN = Merit.PROVEN,
   MAX = PROVEN + 3,
 }
 
-const enum Tuning {
+export const enum Tuning {
   /** The share of the items that probation is to have, as far as its buckets can. */
   PROBATION_PERCENT = 7,
   PROBATION_MIN_ITEMS = 2,
@@ -46,6 +46,7 @@ const enum Tuning {
  * 2Q by position. New items queue in a probation bucket, and a hit takes one to the front of a home
  * bucket, where it is protected. Victims come from the end of probation while that has its quota,
  * and from the ends of the home buckets otherwise. docs/eviction.md tells the whole of it.
+ * `stats curve` runs a model of these rules, TwoQueueModel, which must follow any change to them.
  */
 export class TwoQueue {
   private readonly table: DashTable;
@@ -89,7 +90,7 @@ export class TwoQueue {
     if (!hasReturned) return;
     // While unprotected items can make way for it, there is nothing to weigh it against.
     family.survey(probationFor(this.table.homeFor(key)));
-    if (family.unprotectedCount > this.quota || this.appraiser.protectsReturned(item)) {
+    if (family.unprotectedCount > this.quota || this.appraiser.protectsReturned(weightOf(item))) {
       this.protect(key, item);
     }
   }
@@ -161,14 +162,15 @@ export class TwoQueue {
       if (slot === Slot.NONE) return false;
       table.load(slot, victim);
       const key = table.hashedKeyOf(victim);
-      if (victim.rank === Merit.NEW && appraiser.keepsNew(victim)) {
+      const weightBytes = weightOf(victim);
+      if (victim.rank === Merit.NEW && appraiser.keepsNew(weightBytes)) {
         this.protect(key, victim);
         continue;
       }
       ghosts.add(key, Math.min(victim.rank, Merit.PROVEN));
-      if (victim.rank >= Rank.PROVEN) appraiser.noteProvenVictim(victim);
+      if (victim.rank >= Rank.PROVEN) appraiser.noteProvenVictim(weightBytes);
       if (this.buckets.isProtected(slot)) this.counters[Counter.moves_to_cold]++;
-      this.idleWatch.noteVictim(victim);
+      this.idleWatch.noteVictim(weightBytes);
       this.evictor.evict(victim);
       return true;
     }
@@ -203,7 +205,10 @@ export class TwoQueue {
     const { protectedCount, count } = family;
     if (protectedCount > 0) {
       this.table.load(family.sampleProtected(), victim);
-      if (protectedCount === count || this.idleWatch.takeTooMuch(victim, protectedCount / count)) {
+      if (
+        protectedCount === count ||
+        this.idleWatch.takeTooMuch(weightOf(victim), protectedCount / count)
+      ) {
         return this.weakestProtected();
       }
     }
@@ -222,7 +227,7 @@ export class TwoQueue {
     for (let left = count; left > 0; left--) {
       const slot = this.family.nextProtected();
       this.table.load(slot, victim);
-      const rank = victim.rank - appraiser.rentOf(victim);
+      const rank = victim.rank - appraiser.rentOf(weightOf(victim));
       if (rank < Rank.PROVEN) return slot;
       victim.rank = rank;
       this.buckets.raise(slot);
