@@ -1,6 +1,7 @@
 // What start-up asks of a filesystem, and Node cannot tell.
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <sys/statvfs.h>
 
 #include "binding.h"
@@ -35,12 +36,22 @@ bool PunchHole(int32_t fd, size_t offset_bytes, size_t size_bytes) {
   return result == 0;
 }
 
+char* MapFile(int32_t fd, size_t size_bytes) {
+  void* address = mmap(nullptr, size_bytes, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+  if (address == MAP_FAILED) Fail(errno, "mmap");
+  // With read-ahead the kernel may cache the file in large folios, and write back a whole one for
+  // each byte that changes.
+  madvise(address, size_bytes, MADV_RANDOM);
+  return static_cast<char*>(address);
+}
+
 }  // namespace
 
 void ExportFilesystem(Napi::Env env, Napi::Object exports) {
   Export<FreeSpaceBytes>(env, exports, "freeSpaceBytes");
   Export<HasRecordLock>(env, exports, "hasRecordLock");
   Export<PunchHole>(env, exports, "punchHole");
+  Export<MapFile>(env, exports, "mapFile");
 }
 
 }  // namespace dashcached

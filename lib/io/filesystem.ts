@@ -10,6 +10,11 @@ interface FilesystemAddon {
   hasRecordLock(fd: number): boolean;
   /** Gives a range of a file back to the disk. Returns false where that cannot be done. */
   punchHole(fd: number, offsetBytes: number, sizeBytes: number): boolean;
+  /**
+   * Maps the start of a file, whose disk must have been reserved. What is stored there outlives the
+   * process, though not the kernel. `memory.unmap` ends the mapping.
+   */
+  mapFile(fd: number, sizeBytes: number): number;
 }
 
 export const filesystem = addon as FilesystemAddon;

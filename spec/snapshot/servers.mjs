@@ -101,5 +101,5 @@ export const flipBit = (atOf) => (bytes) => void (bytes[atOf(bytes)] ^= 1);
 export const DAMAGES = [
   ["a flipped bit", flipBit((bytes) => bytes.length >> 1), /damaged at byte \d+/],
   ["a lost end", (bytes) => bytes.subarray(0, -4096), /cut short/],
-  ["a newer version", (bytes) => void bytes.writeUInt32LE(2, 16), /newer.*version 2/],
+  ["a newer version", (bytes) => void bytes.writeUInt32LE(3, 16), /newer.*version 3/],
 ];
