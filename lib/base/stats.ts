@@ -15,6 +15,8 @@ export enum Counter {
   get_misses,
   get_expired,
   get_flushed,
+  /** Gets of another shard's keys that were answered where they arrived. */
+  direct_gets,
   delete_hits,
   delete_misses,
   incr_hits,

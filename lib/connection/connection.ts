@@ -342,6 +342,8 @@ export class Connection implements SocketHandler, AccountHolder {
       this.batchEndsAtMs = Math.min(this.batchEndsAtMs, nowMs + BATCH_WAIT_MS);
       if (nowMs < this.batchEndsAtMs) return Outlook.BATCHING;
     }
+    // The client may act on a reply at once, and the key's shard must have heard of the get by then.
+    this.owner.router.post.deliverUses();
     if (!queue.offerTo(this.socket)) return Outlook.RESTING;
     this.batchEndsAtMs = Infinity;
     this.isSending = true;

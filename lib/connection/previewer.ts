@@ -1,6 +1,7 @@
 import type { InputPreviewer } from "../io/interfaces";
 import { type Block, NO_BLOCK } from "../io/block";
 import { type KeyListener, previewKeys } from "../protocol/preview";
+import type { ForeignTables } from "../table/foreign-tables";
 import { Key, KeyLimit } from "../table/key";
 import { type KeyHasher, shardOf } from "../table/key-hasher";
 import { type Lookahead, LookaheadLimit } from "../table/lookahead";
@@ -15,7 +16,7 @@ const enum Seen {
 }
 
 /**
- * Shows this worker's shard the keys that are coming, before their commands are decoded. It keeps
+ * Shows the tables that this worker will read the keys that are coming, before their commands are decoded. It keeps
  * their hashes, so that each key is still hashed only once.
  */
 export class Previewer implements InputPreviewer, KeyListener {
@@ -29,6 +30,7 @@ export class Previewer implements InputPreviewer, KeyListener {
 
   constructor(
     private readonly lookahead: Lookahead,
+    private readonly foreignTables: ForeignTables,
     private readonly hasher: KeyHasher,
     private readonly shardIndex: number,
     private readonly shardCount: number,
@@ -41,6 +43,7 @@ export class Previewer implements InputPreviewer, KeyListener {
   }
 
   finish(): void {
+    this.foreignTables.fetch();
     this.lookahead.fetch();
   }
 
@@ -72,7 +75,7 @@ export class Previewer implements InputPreviewer, KeyListener {
     this.seenStart = next + Seen.WORDS;
   };
 
-  readonly onKey = (at: number, sizeBytes: number): boolean => {
+  readonly onKey = (at: number, sizeBytes: number, isGet: boolean): boolean => {
     const { key, seen, seenEnd } = this;
     if (sizeBytes > 0 && sizeBytes <= KeyLimit.MAX_BYTES) {
       key.set(this.input, at, sizeBytes);
@@ -82,8 +85,9 @@ export class Previewer implements InputPreviewer, KeyListener {
       seen[seenEnd + Seen.HASH_HIGH] = key.hashHigh;
       seen[seenEnd + Seen.HASH_LOW] = key.hashLow;
       this.seenEnd = seenEnd + Seen.WORDS;
-      const isOurs = shardOf(key, this.shardCount) === this.shardIndex;
-      if (isOurs) this.lookahead.add(key.hashHigh, key.hashLow);
+      const shard = shardOf(key, this.shardCount);
+      if (shard === this.shardIndex) this.lookahead.add(key.hashHigh, key.hashLow);
+      else if (isGet) this.foreignTables.expect(shard, key.hashHigh, key.hashLow);
     }
     return --this.keysLeft > 0;
   };

@@ -34,6 +34,8 @@ export class Piece {
   keptBy: PlaceKeeper | undefined = undefined;
   /** The shard that is to fill it. */
   shard = 0;
+  /** If that is another worker's, the command's mark among the KeysAway. */
+  awayMark = 0;
   /** What it takes of the window. */
   reservedBytes = 0;
   /** What the input account holds for the large value of its command. */

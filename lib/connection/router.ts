@@ -1,5 +1,3 @@
-import type { BlobHeap } from "../memory/blobs";
-import type { BufferPool } from "../memory/buffer-pool";
 import { bug } from "../base/bug";
 import type { Sampling } from "../insight/sampling";
 import type { ReplyWriter } from "../protocol/codec";
@@ -11,62 +9,61 @@ import type { Shard } from "../shard/shard";
 import type { ShardMode } from "../shard/shard-mode";
 import { shardOf } from "../table/key-hasher";
 import type { Lookahead } from "../table/lookahead";
-import { type MeshSetup, WorkerFlags } from "../mesh/mesh";
-import { Peer, type PeerListener } from "../mesh/peer";
+import type { ExposedTable } from "../table/exposed";
+import { ForeignTables } from "../table/foreign-tables";
+import { LateUses } from "../shard/late-uses";
+import type { MailListener } from "../mesh/inbox";
+import { Post, type PostParts } from "../mesh/post";
+import { DirectGets } from "./direct-gets";
+import { KeysAway } from "./keys-away";
 import type { Piece, PlaceKeeper, ReplySpace } from "./reply-space";
 import type { Granter, ReplyWindow } from "./reply-window";
 
-export interface RouterParts {
-  index: number;
-  mesh: MeshSetup;
-  pool: BufferPool;
-  heap: BlobHeap;
+export interface RouterParts extends PostParts {
   space: ReplySpace;
   sampling: Sampling;
-  wakeWorker: (index: number) => void;
   createShard(replies: Replies): Shard;
   onClient(fd: number, listener: number): void;
 }
 
 /** Takes each command to the shard that owns its key, and each reply to its connection. */
-export class Router implements Replies, PeerListener, Granter {
+export class Router implements Replies, MailListener, Granter {
   readonly shard: Shard;
   readonly lookahead: Lookahead;
   readonly onClient: (fd: number, listener: number) => void;
   readonly mode: ShardMode;
+  readonly post: Post;
+  readonly foreignTables: ForeignTables;
   private readonly index: number;
   private readonly shardCount: number;
   private readonly space: ReplySpace;
   private readonly sampling: Sampling;
-  private readonly flags: Int32Array;
-  /** In order, without this worker. */
-  private readonly peers: Peer[] = [];
+  private readonly exposed: ExposedTable;
+  private readonly directGets: DirectGets;
+  private readonly keysAway = new KeysAway();
   /** Each command carries this piece's ticket, but takes the piece only if its reply is late. */
   private nextPlace: Piece;
   /** The connection whose command the local shard is running, until that has a reply or a place. */
   private caller: ReplyWindow | undefined = undefined;
 
   constructor(parts: RouterParts) {
-    const { index, mesh, pool, heap } = parts;
+    const { index, mesh } = parts;
     this.index = index;
     this.shardCount = mesh.threads;
     this.space = parts.space;
     this.sampling = parts.sampling;
     this.onClient = (fd, listener) => parts.onClient(fd, listener);
-    this.flags = new Int32Array(mesh.flags, 4 * WorkerFlags.WORDS * index, WorkerFlags.WORDS);
     this.nextPlace = this.space.takePiece();
-    for (let other = 0; other < mesh.threads; other++) {
-      if (other !== index)
-        this.peers.push(new Peer(mesh, index, other, pool, heap, this, parts.wakeWorker));
-    }
     this.shard = parts.createShard(this);
-    this.mode = this.shard.store.mode;
-    this.lookahead = this.shard.store.records.lookahead;
-  }
-
-  /** True if some message has yet to fit in its ring. */
-  get hasOverflow(): boolean {
-    return this.peers.some((peer) => peer.hasOverflow);
+    const { store } = this.shard;
+    this.mode = store.mode;
+    this.lookahead = store.records.lookahead;
+    this.exposed = store.records.exposed;
+    this.post = new Post(parts, this, new LateUses(store));
+    const tableAddresses = new Float64Array(mesh.tableAddresses);
+    tableAddresses[index] = this.exposed.block.address;
+    this.foreignTables = new ForeignTables(tableAddresses);
+    this.directGets = new DirectGets(this.foreignTables, this.post, store, this.sampling);
   }
 
   /** The command has its client, and its key a hash. It is borrowed for the call. */
@@ -75,13 +72,9 @@ export class Router implements Replies, PeerListener, Granter {
     command.ticket = this.nextPlace.ticket;
     command.allowanceBytes = window.allowanceBytes;
     const shard = shardOf(command.key, this.shardCount);
-    if (shard !== this.index) {
-      this.keepPlace(command, window, shard);
-      this.peerAt(shard).sendCommand(command);
-      return;
-    }
+    if (shard !== this.index) return this.routeAway(command, window, shard);
     this.caller = window;
-    this.shard.execute(command);
+    this.onCommand(command);
     this.keepCallersPlace(command);
   };
 
@@ -89,7 +82,7 @@ export class Router implements Replies, PeerListener, Granter {
     const { caller } = this;
     let answeredAtOnce: ReplyWindow | undefined;
     if (command.origin !== this.index) {
-      const peer = this.peerAt(command.origin);
+      const peer = this.post.to(command.origin);
       encodeReply(command, result, peer.replyTo(command.ticket, isFromFlash));
     } else if (caller !== undefined && command.ticket === this.nextPlace.ticket) {
       this.caller = undefined;
@@ -105,7 +98,7 @@ export class Router implements Replies, PeerListener, Granter {
   askForRoom(command: Command, valueBytes: number, isShared: boolean): boolean {
     const { caller } = this;
     if (command.origin !== this.index) {
-      this.peerAt(command.origin).askForRoom(command.ticket, valueBytes, isShared);
+      this.post.to(command.origin).askForRoom(command.ticket, valueBytes, isShared);
       return false;
     }
     if (caller !== undefined && command.ticket === this.nextPlace.ticket) {
@@ -119,16 +112,19 @@ export class Router implements Replies, PeerListener, Granter {
 
   grant(shard: number, client: number, grant: Grant, valueBytes: number): void {
     if (shard === this.index) this.shard.grant(shard, client, grant, valueBytes);
-    else this.peerAt(shard).grant(client, grant, valueBytes);
+    else this.post.to(shard).grant(client, grant, valueBytes);
   }
 
-  onCommand(command: Command): void {
+  readonly onCommand = (command: Command): void => {
+    if (command.showsUse) this.post.uses.readAll();
     this.shard.execute(command);
-  }
+    this.endChanges();
+  };
 
   writerFor(ticket: number, isFromFlash: boolean): ReplyWriter {
     const place = this.space.pieceWith(ticket);
     this.sampling.onPlaceFilled(place, isFromFlash);
+    if (place.shard !== this.index) this.keysAway.remove(place.awayMark);
     return keeperOf(place).fill(place, isFromFlash);
   }
 
@@ -146,43 +142,31 @@ export class Router implements Replies, PeerListener, Granter {
   /** Has a worker, which may be this one, serve a new client. */
   handOver(worker: number, fd: number, listener: number): void {
     if (worker === this.index) this.onClient(fd, listener);
-    else this.peerAt(worker).handOver(fd, listener);
+    else this.post.to(worker).handOver(fd, listener);
   }
 
   /** A sleeping shard would not notice, and would keep what it must now give up. */
   announceShareCut(): void {
-    for (const peer of this.peers) peer.announceShareCut();
+    for (let worker = 0; worker < this.shardCount; worker++) {
+      if (worker !== this.index) this.post.to(worker).announceShareCut();
+    }
   }
 
-  receive(): void {
-    const { peers } = this;
-    for (let index = 0; index < peers.length; index++) peers[index].receive();
+  /** Lets the other workers read what the shard has changed. Only between commands. */
+  endChanges(): void {
+    if (this.shardCount > 1) this.exposed.endChanges();
   }
 
-  flush(): void {
-    const { peers } = this;
-    for (let index = 0; index < peers.length; index++) peers[index].flush();
-  }
-
-  /**
-   * Returns false if there is a reason to stay awake. The flag is set before the rings are looked
-   * at, and a peer publishes before it looks at the flag, so one of the two always sees the other.
-   */
-  fallAsleep(): boolean {
-    const { peers } = this;
-    if (peers.length === 0) return true;
-    Atomics.store(this.flags, WorkerFlags.ASLEEP, 1);
-    for (let index = 0; index < peers.length; index++) if (peers[index].hasNews) return false;
-    return true;
-  }
-
-  wakeUp(): void {
-    if (this.flags[WorkerFlags.ASLEEP] !== 0) Atomics.store(this.flags, WorkerFlags.ASLEEP, 0);
-  }
-
-  private peerAt(worker: number): Peer {
-    return this.peers[worker < this.index ? worker : worker - 1];
-  }
+  private readonly routeAway = (command: Command, window: ReplyWindow, shard: number): void => {
+    const { keysAway } = this;
+    const mark = KeysAway.markOf(command);
+    const mayAnswerHere = command.onlyReads && !keysAway.has(mark);
+    if (mayAnswerHere && this.directGets.answer(command, shard, window)) return;
+    keysAway.add(mark);
+    this.nextPlace.awayMark = mark;
+    this.keepPlace(command, window, shard);
+    this.post.to(shard).sendCommand(command);
+  };
 
   private keepCallersPlace(command: Command): void {
     if (this.caller === undefined) return;

@@ -38,6 +38,10 @@ const FLOOR_BYTES = 4 * MIB;
 /** Beyond this part of the limit, the oldest oversized values make way for the newest. */
 const OVERSIZED_MAX_PART = 3 / 4;
 
+/** A shard's use is published once it has moved by this part of an equal share, or by the maximum. */
+const USE_STEP_PART = 1 / 512;
+const USE_STEP_MAX_BYTES = 64 * 1024;
+
 /** A shard may use this part of the room that the others leave, beyond an eighth of their shares. */
 const SLACK_LENT_PART = 3 / 4;
 const SLACK_KEPT_PART = 1 / 8;
@@ -46,7 +50,8 @@ const SLACK_KEPT_PART = 1 / 8;
  * Divides -m between the shards. Each has an equal share of what is left after two things that
  * belong to none of them: oversized values, and large values in transit beyond the allowance. It
  * may go past its share while others leave theirs unused. The rows are read without
- * synchronisation: a figure that is a moment old only delays an eviction by that moment.
+ * synchronisation: a figure that is a moment old only delays an eviction by that moment. They are
+ * read only after one has changed, so a turn costs the same however many there are.
  */
 export class Shares {
   /** What this shard may use, as of the last `refresh`. */
@@ -62,11 +67,17 @@ export class Shares {
   private othersBorrowedBytes = 0;
   private usedWhenCutBytes = 0;
   private readonly rows: Float64Array;
+  /** Counts the changes to any row. It lies after them. */
+  private readonly edition: Int32Array;
+  /** What the last `refresh` went by. */
+  private seenEdition = 0;
+  private seenHeapBytes = NaN;
+  private seenTotalBytes = NaN;
   private readonly row: number;
   private readonly threads: number;
 
   static createShared(threads: number): SharedArrayBuffer {
-    return new SharedArrayBuffer(8 * Row.DOUBLES * threads);
+    return new SharedArrayBuffer(8 * Row.DOUBLES * threads + 4);
   }
 
   /** `heap` has the large values of all the server's threads, and nothing else. */
@@ -76,7 +87,8 @@ export class Shares {
     private readonly heap: BlobHeap,
     public totalBytes: number,
   ) {
-    this.rows = new Float64Array(shared);
+    this.rows = new Float64Array(shared, 0, shared.byteLength >> 3);
+    this.edition = new Int32Array(shared, this.rows.byteLength);
     this.row = index * Row.DOUBLES;
     this.threads = this.rows.length / Row.DOUBLES;
     this.refresh();
@@ -114,26 +126,45 @@ export class Shares {
 
   publishItems(blobBytes: number, oversizedBytes: number, areLeaving: boolean): void {
     if (oversizedBytes > this.rows[this.row + Row.OVERSIZED_BYTES]) this.rankFirst();
-    this.rows[this.row + Row.ITEM_BLOB_BYTES] = blobBytes;
-    this.rows[this.row + Row.OVERSIZED_BYTES] = oversizedBytes;
-    this.rows[this.row + Row.LEAVING_BYTES] = areLeaving ? oversizedBytes : 0;
+    this.publish(Row.ITEM_BLOB_BYTES, blobBytes, 0);
+    this.publish(Row.OVERSIZED_BYTES, oversizedBytes, 0);
+    this.publish(Row.LEAVING_BYTES, areLeaving ? oversizedBytes : 0, 0);
   }
 
   publishUse(usedBytes: number, keptBytes: number): void {
-    this.rows[this.row + Row.USED_BYTES] = usedBytes;
-    this.rows[this.row + Row.KEPT_BYTES] = keptBytes;
+    const stepBytes = Math.min(
+      USE_STEP_MAX_BYTES,
+      (USE_STEP_PART * this.totalBytes) / this.threads,
+    );
+    this.publish(Row.USED_BYTES, usedBytes, stepBytes);
+    this.publish(Row.KEPT_BYTES, keptBytes, stepBytes);
   }
 
   addBorrowed(bytes: number): void {
-    this.rows[this.row + Row.BORROWED_BYTES] += bytes;
+    this.publish(Row.BORROWED_BYTES, this.rows[this.row + Row.BORROWED_BYTES] + bytes, 0);
   }
 
   /** It must rise before the blob is allocated, and fall only after it is filled or released. */
   addUnarrived(bytes: number): void {
-    this.rows[this.row + Row.UNARRIVED_BYTES] += bytes;
+    this.publish(Row.UNARRIVED_BYTES, this.rows[this.row + Row.UNARRIVED_BYTES] + bytes, 0);
   }
 
   refresh(): void {
+    const edition = Atomics.load(this.edition, 0);
+    const isSame = edition === this.seenEdition && this.totalBytes === this.seenTotalBytes;
+    if (isSame && this.heap.totalBytes === this.seenHeapBytes) return;
+    this.seenEdition = edition;
+    this.seenTotalBytes = this.totalBytes;
+    this.divide();
+  }
+
+  private publish(field: Row, amount: number, stepBytes: number): void {
+    if (Math.abs(amount - this.rows[this.row + field]) <= stepBytes) return;
+    this.rows[this.row + field] = amount;
+    Atomics.add(this.edition, 0, 1);
+  }
+
+  private divide(): void {
     const { rows, threads, heap } = this;
     const heapBytesBefore = heap.totalBytes;
     let explainedBytes = 0;
@@ -152,7 +183,8 @@ export class Shares {
       othersMostUsedBytes = Math.max(othersMostUsedBytes, rows[row + Row.USED_BYTES]);
     }
     // A blob that came or went while the rows were being read must not pass for one in transit.
-    this.transitBytes = Math.max(0, Math.min(heapBytesBefore, heap.totalBytes) - explainedBytes);
+    this.seenHeapBytes = Math.min(heapBytesBefore, heap.totalBytes);
+    this.transitBytes = Math.max(0, this.seenHeapBytes - explainedBytes);
     const equalBytes = (this.totalBytes - this.chargeFor(oversizedBytes)) / threads;
     const excessBytes = this.excessBytes / threads;
     const shareBytes = Math.max(equalBytes - excessBytes, Math.min(equalBytes / 8, FLOOR_BYTES));
@@ -184,7 +216,7 @@ export class Shares {
     for (let row = 0; row < rows.length; row += Row.DOUBLES) {
       highest = Math.max(highest, rows[row + Row.OVERSIZED_RANK]);
     }
-    rows[this.row + Row.OVERSIZED_RANK] = highest + 1;
+    this.publish(Row.OVERSIZED_RANK, highest + 1, 0);
     this.hasCutOthers = true;
   }
 

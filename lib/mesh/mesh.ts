@@ -1,64 +1,66 @@
 import { closeSync } from "node:fs";
 import { createDoorbell, ringDoorbell } from "../io/doorbell";
 import { memory } from "../io/block";
+import { RingLayout } from "./ring";
 
 /**
- * The memory through which workers talk: a ring for each ordered pair of them, and a few flags
- * for each one. Every shared word has a cache line of its own.
+ * The memory through which workers talk. Each has two rings that all the others write to, and a
+ * few flags, so the whole grows in step with the number of threads.
  */
 export interface MeshSetup {
   threads: number;
   /** WorkerFlags for each worker. */
   flags: SharedArrayBuffer;
+  /** A double for each worker: the address of its ExposedTable, from before it is ready. */
+  tableAddresses: SharedArrayBuffer;
+  /** Where the Rings of each worker lie, one after another. */
   ringsAddress: number;
-  /** The size of one ring, its RingLayout included. */
-  ringBytes: number;
   doorbellFds: number[];
 }
 
-/** Indices of 32-bit words. */
+/** Indices of 32-bit words. Each has a cache line of its own. */
 export const enum WorkerFlags {
-  /** 1 while the worker may be blocked. Whoever clears it rings the doorbell. */
-  ASLEEP = 0,
+  /** A Sleep. Whoever sets it back to AWAKE rings the doorbell. */
+  SLEEP = 0,
   /** 1 if the main thread has posted calls. */
   CALLED = 16,
-  WORDS = 32,
+  /** 1 if some worker has found this one's mail ring full. */
+  IS_AWAITED = 32,
+  WORDS = 48,
 }
 
-/** Indices of 32-bit words, before a ring's data. */
-export const enum RingLayout {
-  READ_AT = 0,
-  WRITE_AT = 16,
-  /** 1 if the writer has more, and wants waking when there is room. */
-  WRITER_WAITS = 32,
-  HEADER_BYTES = 192,
+export const enum Sleep {
+  AWAKE,
+  ASLEEP,
+  /** Asleep, with mail that another's ring had no room for. */
+  AWAITING_ROOM,
 }
 
-/** A worker's outgoing rings share about this much, within the bounds below. */
-const RING_BYTES_PER_WORKER = 2 * 2 ** 20;
-const RING_MIN_BYTES = 64 * 2 ** 10;
-const RING_MAX_BYTES = 256 * 2 ** 10;
+/** One worker's rings, in bytes. */
+export const enum Rings {
+  /** Commands, replies and other messages. */
+  MAIL_AT = 0,
+  MAIL_BYTES = 512 << 10,
+  /** The gets of its keys that others have answered. */
+  USES_AT = MAIL_BYTES + RingLayout.OVERHEAD_BYTES,
+  USES_BYTES = 256 << 10,
+  SIZE_BYTES = USES_AT + USES_BYTES + RingLayout.OVERHEAD_BYTES,
+}
 
 export function createMesh(threads: number): MeshSetup {
-  const share = 2 ** Math.floor(Math.log2(RING_BYTES_PER_WORKER / threads));
-  const ringBytes = Math.max(RING_MIN_BYTES, Math.min(RING_MAX_BYTES, share));
   return {
     threads,
     flags: new SharedArrayBuffer(4 * WorkerFlags.WORDS * threads),
-    ringsAddress: memory.map(threads * threads * ringBytes, false),
-    ringBytes,
+    tableAddresses: new SharedArrayBuffer(8 * threads),
+    ringsAddress: memory.map(threads * Rings.SIZE_BYTES, false),
     doorbellFds: Array.from({ length: threads }, createDoorbell),
   };
 }
 
 /** Only once every worker has ended. */
 export function destroyMesh(mesh: MeshSetup): void {
-  memory.unmap(mesh.ringsAddress, mesh.threads * mesh.threads * mesh.ringBytes);
+  memory.unmap(mesh.ringsAddress, mesh.threads * Rings.SIZE_BYTES);
   for (const fd of mesh.doorbellFds) closeSync(fd);
-}
-
-export function ringAddress(mesh: MeshSetup, from: number, to: number): number {
-  return mesh.ringsAddress + (from * mesh.threads + to) * mesh.ringBytes;
 }
 
 /** Makes a worker look at its port, which it does not watch while it is blocked in the kernel. */

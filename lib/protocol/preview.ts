@@ -10,7 +10,7 @@ import { Verb, recogniseVerb } from "./text/verbs";
 
 export interface KeyListener {
   /** The key may be empty or too long. Returns false when it wants no more. */
-  onKey(at: number, sizeBytes: number): boolean;
+  onKey(at: number, sizeBytes: number, isGet: boolean): boolean;
 }
 
 const GET_PREFIX = packChars("get ");
@@ -33,7 +33,9 @@ export function previewKeys(
     const keyAt = at + Header.SIZE_BYTES + view.getUint8(at + Header.EXTRAS_BYTES);
     const keyBytes = view.getUint16(at + Header.KEY_BYTES);
     if (keyAt + keyBytes > end) break;
-    if (!listener.onKey(keyAt, keyBytes)) return keyAt;
+    // Of the requests that are nothing but a key, nearly all are gets.
+    const isGet = view.getUint32(at + Header.BODY_BYTES) === keyBytes;
+    if (!listener.onKey(keyAt, keyBytes, isGet)) return keyAt;
     at = Math.min(end, at + Header.SIZE_BYTES + view.getUint32(at + Header.BODY_BYTES));
   }
   return end;
@@ -59,7 +61,8 @@ function previewText(
     }
     const keyEnd = skipPrintable(view, at, end);
     if (keyEnd === end) break;
-    if (!listener.onKey(at, keyEnd - at)) return keyEnd;
+    if (!listener.onKey(at, keyEnd - at, verb <= Verb.GETS || verb === Verb.META_GET))
+      return keyEnd;
     isAmidKeys = verb <= Verb.GATS && view.getUint8(keyEnd) === Ascii.SPACE;
     at = isAmidKeys ? keyEnd + 1 : skipCommand(view, verb, keyEnd, end);
   }

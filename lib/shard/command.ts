@@ -55,6 +55,11 @@ export const enum Option {
   RETURN_KEY = 1 << 14,
   /** The last key of a text get. */
   END_FOLLOWS = 1 << 15,
+  /** The reply says whether the item was fetched before, or when it was last used. */
+  RETURN_USE = 1 << 16,
+
+  /** With any of these, a get needs more than a copy of its item. */
+  BEYOND_READING = TOUCH | VIVIFY | RECACHE | COMPARE_CAS | RETURN_USE,
 }
 
 export const enum Dialect {
@@ -154,6 +159,16 @@ export class Command {
   /** True if a hit would put the stored value in the reply. */
   get returnsValue(): boolean {
     return this.op === Op.GET && this.has(Option.RETURN_VALUE);
+  }
+
+  /** True of a get that changes nothing but an item's recency, unless that has a meta state. */
+  get onlyReads(): boolean {
+    return this.op === Op.GET && !this.has(Option.BEYOND_READING);
+  }
+
+  /** True if its reply must count every get that was answered before it was sent. */
+  get showsUse(): boolean {
+    return this.op === Op.INSPECT || this.has(Option.RETURN_USE);
   }
 
   /** True if the new value is made from the old one: append, prepend, incr, decr. */

@@ -155,6 +155,17 @@ export class DashTable {
     else item.slot = slot;
   };
 
+  /** Finds an item by its key's hash alone. `ref` is where its record was a moment ago. */
+  readonly findByHash = (key: Key, ref: number, item: Item): boolean => {
+    const fingerprint = key.hashLow & HashBits.FINGERPRINT_MASK;
+    const home = this.homeOf(key.hashHigh, key.hashLow);
+    return (
+      this.findHashIn(home, key, ref, item) ||
+      this.findHashIn(secondHome(home, fingerprint), key, ref, item) ||
+      this.findHashIn(probationFor(home), key, ref, item)
+    );
+  };
+
   readonly load = (slot: number, item: Item): void => {
     this.arena.load(this.buckets.refs[slot], item);
     item.slot = slot;
@@ -286,6 +297,17 @@ export class DashTable {
   private findIn(bucket: number, fingerprint: number, key: Key, item: Item): boolean {
     for (let left = this.buckets.matchesIn(bucket, fingerprint); left !== 0; left &= left - 1) {
       if (this.hasKeyAt(slotOfMatch(bucket, left), key, item)) return true;
+    }
+    return false;
+  }
+
+  private findHashIn(bucket: number, key: Key, ref: number, item: Item): boolean {
+    const fingerprint = key.hashLow & HashBits.FINGERPRINT_MASK;
+    for (let left = this.buckets.matchesIn(bucket, fingerprint); left !== 0; left &= left - 1) {
+      this.load(slotOfMatch(bucket, left), item);
+      if (item.ref === ref) return true;
+      const other = this.hashedKeyOf(item);
+      if (other.hashHigh === key.hashHigh && other.hashLow === key.hashLow) return true;
     }
     return false;
   }

@@ -64,7 +64,7 @@ export class TableReader {
 
   /**
    * If the key is FOUND, expired or not, its record has been copied to where `copy` points, which
-   * must have room for the largest. `copy.ref` is then where the record was.
+   * must have room for the largest. `copy.ref` and `copy.slot` then say where the record was.
    */
   find(key: Key, nowSeconds: number, copy: Item): Finding {
     const { header } = this;
@@ -83,6 +83,12 @@ export class TableReader {
     if (finding !== Finding.ABSENT) return finding;
     const isProved = header[Exposed.HAS_COLD_KEYS / 4] === 0 && this.copyChunk(copy, 0, 0);
     return isProved ? Finding.ABSENT : Finding.UNSURE;
+  }
+
+  /** Only a hint: the bucket may have changed since the slot was found. */
+  isProtected(slot: number): boolean {
+    const at = (slot & ~Geometry.SLOT_MASK) + Geometry.PROTECTED_AT;
+    return (slot & Geometry.SLOT_MASK) < this.fingerprintBlock.view.getUint8(at);
   }
 
   /** The first of a lookup's three prefetches, each of which needs the last one's lines. */
@@ -127,7 +133,8 @@ export class TableReader {
     const fingerprint = key.hashLow & HashBits.FINGERPRINT_MASK;
     let left = matchesAmong(this.fingerprintWords, bucket, fingerprint);
     for (; left !== 0; left &= left - 1) {
-      if (!this.copyRecord(this.refs[slotOfMatch(bucket, left)], copy)) return Finding.UNSURE;
+      copy.slot = slotOfMatch(bucket, left);
+      if (!this.copyRecord(this.refs[copy.slot], copy)) return Finding.UNSURE;
       if (copy.keyBytes !== key.sizeBytes) continue;
       if (equal(copy.block, copy.at + Layout.KEY, key.block, key.at, key.sizeBytes)) {
         return Finding.FOUND;

@@ -16,7 +16,7 @@ function blockOf(text) {
 /** A previewer that has seen TEXT. `check` compares its hash of a key with a fresh one. */
 function preview(t) {
   const counted = { count: 0, hash: (key) => (counted.count++, hasher.hash(key)) };
-  const previewer = new Previewer({ add() {}, fetch() {} }, counted, 0, 1);
+  const previewer = new Previewer({ add() {}, fetch() {} }, { fetch() {} }, counted, 0, 1);
   const input = blockOf(TEXT);
   previewer.previewBatch(input, 0, TEXT.length, false);
   const check = (word, block = input, sizeBytes = word.length) => {

@@ -1,94 +1,78 @@
-import t from "tap";
-import { BlobHeap } from "../../dist/memory/blobs.js";
-import { BufferPool } from "../../dist/memory/buffer-pool.js";
-import { createMesh, destroyMesh } from "../../dist/mesh/mesh.js";
-import { RingReader, RingWriter } from "../../dist/mesh/ring.js";
+import { once } from "node:events";
+import { Worker, isMainThread, workerData } from "node:worker_threads";
+import { Block, mapBlock } from "../../dist/io/block.js";
+import { Ring, RingLayout } from "../../dist/mesh/ring.js";
 import { Random } from "../support/sim/random.mjs";
 
-/** So many that each ring has the smallest size. */
-const THREADS = 32;
-const BODY_MAX_BYTES = 17_000;
+const CAPACITY_BYTES = 2 ** 17;
+const SIZE_BYTES = CAPACITY_BYTES + RingLayout.OVERHEAD_BYTES;
+const BATCHES_PER_WRITER = 20_000;
 
-/** Both ends of one ring, and the frames that are on their way as `kind:body`. */
-function connect(t) {
-  const [mesh, heap] = [createMesh(THREADS), new BlobHeap()];
-  t.teardown(() => {
-    destroyMesh(mesh);
-    heap.destroy();
-  });
-  const pool = new BufferPool(heap);
-  const [writer, reader] = [new RingWriter(mesh, 0, 1, pool), new RingReader(mesh, 0, 1)];
-  const [sent, previewed, received] = [[], [], []];
-  let unfinished = [];
-  const handler = {
-    previewFrame: (kind) => unfinished.push(kind),
-    finishPreview() {
-      previewed.push(...unfinished);
-      unfinished = [];
-    },
-    onFrame(kind, block, start, end) {
-      if (previewed[received.length] !== kind) throw new Error(`${kind} was not previewed`);
-      received.push(`${kind}:${block.bytes.toString("latin1", start, end)}`);
-    },
-  };
-  const write = (bodyBytes, spareBytes = 0) => {
-    const kind = sent.length % 2 ** 16;
-    const body = Buffer.alloc(bodyBytes, `${kind},`);
-    const at = writer.begin(bodyBytes + spareBytes);
-    writer.end(kind, at + body.copy(writer.block.bytes, at));
-    sent.push(`${kind}:${body}`);
-  };
-  const read = () => reader.read(handler);
-  const drain = () => {
-    while (writer.publish() || reader.hasFrames) read();
-  };
-  const firstDifference = () => sent.findIndex((frame, at) => frame !== received[at]);
-  return { pool, writer, reader, sent, received, write, read, drain, firstDifference };
+function ringAt(address) {
+  const block = new Block(address, SIZE_BYTES);
+  return new Ring(block, new Int32Array(block.view.buffer), 0, CAPACITY_BYTES);
 }
 
-t.test("a frame is seen once it is published", async (t) => {
-  const { writer, reader, received, write, read } = connect(t);
-  t.equal(writer.publish(), false, "there is nothing to tell at first");
-  write(3);
-  t.equal(reader.hasFrames, false);
-  t.equal(writer.publish(), true);
-  t.equal(read(), false, "the writer needs no waking");
-  t.same(received, ["0:0,0"]);
-  t.equal(reader.hasFrames, false);
-});
+/** Each batch is its writer's number, then its own, repeated. */
+function writeAll({ address, writer }) {
+  const [ring, from, random] = [ringAt(address), mapBlock(4096), new Random(writer)];
+  const words = new Int32Array(from.view.buffer).fill(writer);
+  for (let batch = 0; batch < BATCHES_PER_WRITER; batch++) {
+    const count = 2 + random.below(100);
+    words.fill(batch, 1, count);
+    while (!ring.append(from, 0, 4 * count)) Atomics.wait(NEVER_SET, 0, 0, 0.1);
+  }
+}
 
-t.test("a writer that has filled the ring is woken when there is room", async (t) => {
-  const { writer, write, read, drain, firstDifference } = connect(t);
-  while (!writer.hasOverflow) write(1000);
-  writer.publish();
-  t.equal(writer.hasNewRoom, false);
-  t.equal(read(), true);
-  t.equal(writer.hasNewRoom, true);
-  write(1);
-  drain();
-  t.equal(firstDifference(), -1, "a small frame does not overtake one that is kept back");
-});
+const NEVER_SET = new Int32Array(new SharedArrayBuffer(4));
 
-for (const seed of [1, 2, 3, 4]) {
-  t.test(`frames arrive whole and in order through wraps and overflow, seed ${seed}`, async (t) => {
-    const random = new Random(seed);
-    const ring = connect(t);
-    let overflows = 0;
-    for (let turn = 0; turn < 400; turn++) {
-      const maxBytes = random.pick([8, 300, BODY_MAX_BYTES]);
-      for (let frames = random.below(40); frames > 0; frames--) {
-        ring.write(random.below(maxBytes), random.below(64));
-      }
-      if (ring.writer.hasOverflow) overflows++;
-      for (let rounds = random.below(8); rounds > 0; rounds--) {
-        ring.writer.publish();
-        if (random.chance(0.7)) ring.read();
-      }
+if (isMainThread) await test((await import("tap")).default);
+else writeAll(workerData);
+
+async function test(t) {
+  t.test("batches stay whole and in order, past the ring's end and past 2^31", async (t) => {
+    const random = new Random(1);
+    const ring = ringAt(mapBlock(SIZE_BYTES).address);
+    const start = 2 ** 31 - 8 * CAPACITY_BYTES;
+    ring.position = ring.words[ring.claimedAt] = ring.words[ring.readAt] = start;
+    const from = mapBlock(RingLayout.BODY_MAX_BYTES);
+    const sent = [];
+    let [refusals, wrong] = [0, 0];
+    for (let step = 0; step < 2000; step++) {
+      if (random.chance(0.55)) {
+        const bytes = 1 + random.below(random.pick([60, 3000, RingLayout.BODY_MAX_BYTES]));
+        const body = from.bytes.subarray(0, bytes).fill(`${step},`);
+        const hasRoom = ring.hasRoomFor(bytes);
+        if (ring.append(from, 0, bytes) !== hasRoom) wrong++;
+        if (hasRoom) sent.push(Buffer.from(body));
+        else refusals++;
+      } else if (sent.length > 0) {
+        const { nextAt, nextBytes } = ring;
+        if (!sent.shift().equals(ring.block.bytes.subarray(nextAt, nextAt + nextBytes))) wrong++;
+        ring.release(nextBytes);
+      } else if (ring.nextBytes !== 0) wrong++;
     }
-    ring.drain();
-    t.ok(overflows > 0 && overflows < 400, `${overflows} turns overflowed`);
-    t.equal(ring.received.length, ring.sent.length);
-    t.equal(ring.firstDifference(), -1);
-    t.equal(ring.pool.lentBytes, 0, "the overflow's buffer is given back");
+    t.equal(wrong, 0);
+    t.ok(refusals > 0 && ring.position < 0, "it was full at times, and its positions wrapped");
+  });
+
+  t.test("three threads write at once, and each one's batches arrive in order", async (t) => {
+    const { address } = mapBlock(SIZE_BYTES);
+    const ring = ringAt(address);
+    const exits = [0, 1, 2].map((writer) =>
+      once(new Worker(new URL(import.meta.url), { workerData: { address, writer } }), "exit"),
+    );
+    const counts = [0, 0, 0];
+    let wrong = 0;
+    for (let left = 3 * BATCHES_PER_WRITER; left > 0; left--) {
+      while (ring.nextBytes === 0) await new Promise(setImmediate);
+      const { nextAt, nextBytes } = ring;
+      const [writer, ...rest] = ring.words.subarray(nextAt / 4, (nextAt + nextBytes) / 4);
+      if (rest.some((batch) => batch !== counts[writer])) wrong++;
+      counts[writer]++;
+      ring.release(nextBytes);
+    }
+    await Promise.all(exits);
+    t.same({ wrong, usedBytes: ring.usedBytes }, { wrong: 0, usedBytes: 0 });
   });
 }

@@ -41,8 +41,10 @@ function tableOf(entries: Record<string, number>, otherwise: number): Int32Array
 
 const OPTION_OF = tableOf(
   {
-    ...Object.fromEntries([..."cfhklOstDFJMPL"].map((letter) => [letter, Option.NONE])),
+    ...Object.fromEntries([..."cfkOstDFJMPL"].map((letter) => [letter, Option.NONE])),
     b: Option.BASE64_KEY,
+    h: Option.RETURN_USE,
+    l: Option.RETURN_USE,
     q: Option.QUIET,
     u: Option.NO_BUMP,
     v: Option.RETURN_VALUE,

@@ -17,7 +17,10 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
     stopAccepting: () => worker.acceptor.stop(),
     flush: (atSeconds) => store.reaper.flush(atSeconds),
     reapExpired: () => store.reaper.hurry(),
-    listItems: (cursor) => listItems(store, cursor),
+    listItems: (cursor) => {
+      worker.router.post.uses.readAll();
+      return listItems(store, cursor);
+    },
     listConnections: () =>
       [...connections.byClient.values()].filter((one) => one.isOpen).map((one) => one.summarize()),
     listRegions: (first, count) => listRegions(worker, first, count),

@@ -28,12 +28,13 @@ export function persistenceHandlers(worker: Worker): Pick<CallHandlers, keyof Pe
   return {
     pauseCommands: () => (answer) => {
       store.mode.pause();
-      when(worker, () => !router.hasOverflow, answer, PAUSE_STEP_MAX_MS);
+      when(worker, () => !router.post.hasUndelivered, answer, PAUSE_STEP_MAX_MS);
     },
     finishCommands: () => (answer) => {
       const patientUntilMs = clock.nowMs + SLOW_READER_MAX_MS;
       const isDone = () =>
-        clock.nowMs < patientUntilMs ? !shard.hasWaitingCommands : !shard.waitsForDisk;
+        !router.post.hasUnread &&
+        (clock.nowMs < patientUntilMs ? !shard.hasWaitingCommands : !shard.waitsForDisk);
       when(worker, isDone, answer, PAUSE_STEP_MAX_MS);
     },
     resumeCommands: () => {

@@ -14,6 +14,7 @@ import type { Shard } from "../../shard/shard";
 import { KeyHasher } from "../../table/key-hasher";
 import { geometryFor } from "../../flash/geometry";
 import { DEFAULT_PREFIX_DELIMITER } from "../config";
+import type { Post } from "../../mesh/post";
 import type { WorkerEvent } from "../control";
 import type { WorkerSetup } from "../worker-setup";
 import type { Connection, ConnectionOwner } from "../../connection/connection";
@@ -70,6 +71,8 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
   readonly tasks = new Set<Task>();
   readonly acceptor: Acceptor;
   watchesConnections = false;
+  /** A lone worker has no use for it. */
+  private readonly post: Post | undefined;
   private readonly headcount: Headcount;
   private readonly mailbox: Surroundings["mailbox"];
   private readonly stallMonitor: StallMonitor;
@@ -115,7 +118,9 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
       createShard: (replies) => this.createShard(hasher, replies),
     });
     this.shard = this.router.shard;
-    this.previewer = new Previewer(this.router.lookahead, hasher, index, mesh.threads);
+    this.post = mesh.threads > 1 ? this.router.post : undefined;
+    const { lookahead, foreignTables } = this.router;
+    this.previewer = new Previewer(lookahead, foreignTables, hasher, index, mesh.threads);
     this.connections = new Connections(setup.listeners);
     this.headcount = new Headcount(setup.headcount, config);
     const listenerFds = setup.listeners.map(({ fd }) => fd);
@@ -129,20 +134,18 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
 
   beginTurn(): void {
     this.clock.tick();
-    this.router.wakeUp();
+    this.post?.wakeUp();
     this.shard.store.beginTurn();
     this.sampling.beginTurn();
+    this.post?.uses.read();
     this.mailbox.takeCalls();
   }
 
   endTurn(): number {
-    const { router, shard, connections } = this;
-    // Whoever hears of a command's effect must then find it in the figures too, so they are
-    // published before each flush.
-    shard.publishGauges();
-    // The other workers can start on this turn's commands while this one finishes its own.
-    router.flush();
-    router.receive();
+    const { post, shard, connections } = this;
+    // The other workers get their commands and replies before this one's own work is finished.
+    post?.receive();
+    this.publish();
     const acceptorWaitMs = this.acceptor.work();
     this.ledger.work();
     connections.advance();
@@ -153,11 +156,10 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
     waitMs = Math.min(waitMs, this.closingLog.work(), this.closeBooks());
     waitMs = Math.min(waitMs, this.observation.endTurn(), connections.waitMs);
 
-    shard.publishGauges();
-    router.flush();
+    this.publish();
     if (this.clock.nowMs >= this.nextBusyMs) this.reportBusy();
     this.mailbox.flush();
-    return waitMs > 0 && !connections.hasSent && router.fallAsleep() ? waitMs : 0;
+    return waitMs > 0 && !connections.hasSent && (post?.fallAsleep() ?? true) ? waitMs : 0;
   }
 
   emit(event: WorkerEvent): void {
@@ -182,6 +184,13 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
 
   onGone(connection: Connection): void {
     this.connections.byClient.delete(connection);
+  }
+
+  /** Whoever hears of a command's effect must then find it in the figures too, so they go first. */
+  private publish(): void {
+    this.shard.publishGauges();
+    this.router.endChanges();
+    this.post?.deliver();
   }
 
   /** Passes on what this turn has done to memory. Returns how long the ledger can wait. */

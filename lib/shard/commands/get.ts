@@ -27,6 +27,26 @@ export function runGet(
   return Status.OK;
 }
 
+/** A get that `onlyReads`, of another shard's item. That has no meta state, and its value if wanted. */
+export function runGetOfCopy(
+  store: CommandStore,
+  command: Command,
+  item: ItemView | undefined,
+  result: Result,
+): void {
+  count(store.counters, false, item !== undefined);
+  result.report = Report.NONE;
+  result.status = item === undefined ? Status.NOT_FOUND : Status.OK;
+  if (item === undefined) return;
+  result.clientFlags = item.clientFlags | 0;
+  result.cas.set(item.casHigh, item.casLow);
+  result.valueBytes = item.valueBytes;
+  if (command.expirySteps !== 0) result.ttlSeconds = secondsLeft(store, item.expiresAt);
+  if (!command.has(Option.RETURN_VALUE)) return;
+  result.report = Report.HAS_VALUE;
+  item.readValue(result.value);
+}
+
 export function runInspect(
   store: CommandStore,
   item: ItemView | undefined,

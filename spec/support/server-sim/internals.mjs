@@ -180,8 +180,8 @@ function unchargedBytes({ pool, ledger, connections, router }) {
   bytes -= 2 * LedgerLimit.EXEMPT_BYTES * connections.byClient.size;
   for (const senior of ledger.seniors) if (senior !== undefined) bytes -= senior.heldBytes;
   // Commands that wait for room in a ring are charged, but not what their one buffer rounds up.
-  for (const { outgoing } of router.peers) {
-    const { block, sizeBytes } = outgoing.overflow;
+  for (const { outbox } of router.post.peers) {
+    const { block, sizeBytes } = outbox.queue;
     if (sizeBytes > 0) bytes -= block.sizeBytes - sizeBytes;
   }
   return bytes;
