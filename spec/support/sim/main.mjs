@@ -3,6 +3,7 @@ import { randomInt } from "node:crypto";
 import { Command } from "commander";
 import { wholeNumber } from "./whole-number.mjs";
 import { Counter } from "../../../dist/base/stats.js";
+import { addReaders } from "./readers.mjs";
 import { Simulation } from "./simulation.mjs";
 
 const PROGRESS_EVERY_MS = 10_000;
@@ -13,11 +14,18 @@ const options = new Command("npm run simulate --")
   .option("--from <n>", "the first seed (default: a random one)", wholeNumber)
   .option("--seconds <n>", "stop after this long (default: 60, without --operations)", wholeNumber)
   .option("--operations <n>", "stop after this many operations", wholeNumber)
+  .option("--readers", "have other threads read the table meanwhile, which is slow")
   .parse()
   .opts();
 
-function replay(seed) {
+function prepare(seed) {
   const simulation = new Simulation(seed);
+  if (options.readers) addReaders(simulation);
+  return simulation;
+}
+
+function replay(seed) {
+  const simulation = prepare(seed);
   console.log(simulation.config);
   try {
     simulation.run();
@@ -33,7 +41,7 @@ function explore({ from = randomInt(2 ** 30), operations = Infinity, seconds }) 
   let total = 0;
   let reportAtMs = PROGRESS_EVERY_MS;
   for (let seed = from; ; seed++) {
-    const simulation = new Simulation(seed);
+    const simulation = prepare(seed);
     simulation.run();
     total += simulation.operations;
     const elapsedMs = performance.now();
