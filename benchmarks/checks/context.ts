@@ -1,5 +1,6 @@
 import { withFolder } from "../harness/resources";
-import { Server, type Contender } from "../harness/server";
+import type { Contender } from "../harness/contenders";
+import { Server } from "../harness/server";
 import { MIB } from "../harness/units";
 
 export interface Context {
@@ -17,6 +18,8 @@ export function withFlash<T>(
   use: (server: Server, folder: string) => Promise<T>,
 ): Promise<T> {
   return withFolder(dir, sizeMib * MIB, (folder) =>
-    Server.with(ours, { ...setup, flash: { folder, sizeMib } }, (server) => use(server, folder)),
+    Server.with(ours, { threads: 1, ...setup, flash: { folder, sizeMib } }, (server) =>
+      use(server, folder),
+    ),
   );
 }

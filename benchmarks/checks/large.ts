@@ -28,13 +28,13 @@ async function loadAndRead(server: Server, data: Dataset, memoryMib: number): Pr
   const sets = await fill(server, data);
   expectAllHits(await readBack(server, data), what);
   log(`  peak RSS: ${formatNumber(server.usage.peakRssMib())} MiB`);
-  return { server, data, setUs: Number(sets.serverCpuUs), getUsByRound: [] };
+  return { server, data, setUs: sets.serverCpuUs, getUsByRound: [] };
 }
 
 async function timeGets({ server, data, getUsByRound }: Loaded, seed: number): Promise<void> {
   // Pipelined, so that the cost of the sockets does not hide that of the table.
   const load: Load = { ...data, pattern: "uniform", connections: 16, depth: 16, seconds: 1, seed };
-  getUsByRound.push(Number((await measure(server, "random gets", load)).serverCpuUs));
+  getUsByRound.push((await measure(server, "random gets", load)).serverCpuUs);
 }
 
 function expectSimilarCost(verb: string, largeUs: number, smallUs: number): void {
@@ -72,7 +72,7 @@ export const largeRam: Check = ({ ours, shrink }) =>
   compareWithTenth((divisor, use) => {
     const memoryMib = Math.ceil(6000 / divisor / shrink);
     const data = datasetOf(0.85 * memoryMib * MIB, 1000);
-    return Server.with(ours, { memoryMib }, async (server) =>
+    return Server.with(ours, { memoryMib, threads: 1 }, async (server) =>
       use(await loadAndRead(server, data, memoryMib)),
     );
   });

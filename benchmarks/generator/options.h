@@ -10,13 +10,15 @@ enum class Pattern { kSequential, kUniform, kZipf };
 
 /** What to send, and where. `Load` in ../harness/generator.ts describes each field. */
 struct Options {
-  std::string host, port, ledger_path;
+  std::string ledger_path;
+  uint16_t port;
   Pattern pattern;
   uint64_t keys, first_key, requests, seed, scan_keys, scan_every;
   uint32_t value_bytes, max_value_bytes, connections, depth;
   uint32_t set_percent, expiring_percent, append_percent, delete_percent;
-  double seconds, rate, zipf_exponent;
-  bool multiget, refill;
+  int server_pid;
+  double seconds, lead_seconds, rate, zipf_exponent;
+  bool multiget, refill, tls, reconnect;
 };
 
 /** Arguments of the form `--name value`. Reading one uses it up, which exposes misspelt names. */
@@ -66,8 +68,7 @@ inline Pattern ParsePattern(const std::string& name) {
 inline Options ParseOptions(int count, char** words) {
   Arguments in(count, words);
   Options o{};
-  o.host = in.Text("--host", "127.0.0.1");
-  o.port = in.Text("--port", "");
+  in.Read(&o.port, "--port", 0, 1, 65535);
   o.ledger_path = in.Text("--ledger", "");
   o.pattern = ParsePattern(in.Text("--pattern", "uniform"));
   in.Read(&o.keys, "--keys", 0, 1, 2e9);
@@ -86,14 +87,17 @@ inline Options ParseOptions(int count, char** words) {
   in.Read(&o.append_percent, "--append-percent", 0, 0, 100);
   in.Read(&o.delete_percent, "--delete-percent", 0, 0, 100);
   in.Read(&o.seconds, "--seconds", 1e9, 0, 1e9);
+  in.Read(&o.lead_seconds, "--lead-seconds", 0, 0, 1e9);
+  in.Read(&o.server_pid, "--server-pid", 0, 0, 2e9);
   in.Read(&o.rate, "--rate", 0, 0, 1e9);
   in.Read(&o.zipf_exponent, "--zipf-exponent", 0.9, 0, 5);
   in.Read(&o.multiget, "--multiget", 0, 0, 1);
   in.Read(&o.refill, "--refill", 0, 0, 1);
+  in.Read(&o.tls, "--tls", 0, 0, 1);
+  in.Read(&o.reconnect, "--reconnect", 0, 0, 1);
   in.RefuseUnread();
 
   const uint32_t tracked_percent = o.expiring_percent + o.append_percent + o.delete_percent;
-  if (o.port.empty()) Fail("--port is required");
   if (o.set_percent + tracked_percent > 100) Fail("The percentages add up to more than 100");
   if (o.zipf_exponent == 1) Fail("--zipf-exponent cannot be exactly 1");
   if (o.ledger_path.empty()) {

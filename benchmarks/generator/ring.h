@@ -48,10 +48,10 @@ class Ring {
     sqe.msg_flags = MSG_NOSIGNAL | MSG_WAITALL;
   }
 
-  /** Goes on until a completion lacks IORING_CQE_F_MORE. */
-  void Receive(int socket, uint64_t tag) {
+  /** A standing receive goes on until a completion lacks IORING_CQE_F_MORE. */
+  void Receive(int socket, uint64_t tag, bool is_standing) {
     io_uring_sqe& sqe = Queue(IORING_OP_RECV, socket, tag);
-    sqe.ioprio = IORING_RECV_MULTISHOT;
+    sqe.ioprio = is_standing ? IORING_RECV_MULTISHOT : 0;
     sqe.flags = IOSQE_BUFFER_SELECT;
   }
 

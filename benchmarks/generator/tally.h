@@ -30,14 +30,21 @@ class Histogram {
   uint64_t total_ = 0;
 };
 
+/** Readings of three clocks, in seconds. */
+struct Times {
+  double wall, generator_cpu, server_cpu;
+};
+
 /** What has been answered so far. */
 struct Tally {
   uint64_t requests = 0, hits = 0, misses = 0, stored = 0, stored_bytes = 0, errors = 0;
   Histogram latency;
 
   /** One line of JSON: a `Tally` of ../harness/generator.ts. */
-  void Print(double seconds, double cpu_seconds) const {
-    std::printf("{\"seconds\":%.6f,\"generatorCpuSeconds\":%.6f", seconds, cpu_seconds);
+  void Print(const Times& from, const Times& to) const {
+    std::printf("{\"seconds\":%.6f,\"generatorCpuSeconds\":%.6f,\"serverCpuSeconds\":%.6f",
+                to.wall - from.wall, to.generator_cpu - from.generator_cpu,
+                to.server_cpu - from.server_cpu);
     PrintField("requests", requests);
     PrintField("hits", hits);
     PrintField("misses", misses);

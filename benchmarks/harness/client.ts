@@ -1,19 +1,20 @@
 /** One-off commands. Load comes from the generator. */
 
 import { connect } from "node:net";
+import { connect as connectTls } from "node:tls";
+import type { Destination } from "./generator";
 
-export interface Address {
-  host: string;
-  port: number;
-}
+export const LOOPBACK = "127.0.0.1";
 
 const PATIENCE_SECONDS = 600;
 
 /** Resolves with the reply, once it matches `end`. */
-export function ask(address: Address, command: string, end = /\r\n$/): Promise<string> {
+export function ask({ port, tls }: Destination, command: string, end = /\r\n$/): Promise<string> {
   return new Promise((resolve, reject) => {
     let reply = "";
-    const socket = connect(address.port, address.host, () => socket.write(`${command}\r\n`));
+    const address = { host: LOOPBACK, port };
+    const socket = tls ? connectTls({ ...address, rejectUnauthorized: false }) : connect(address);
+    socket.write(`${command}\r\n`);
     socket.setEncoding("latin1").on("data", (text: string) => {
       reply += text;
       if (!end.test(reply)) return;
@@ -28,7 +29,7 @@ export function ask(address: Address, command: string, end = /\r\n$/): Promise<s
 
 export type Stats = Partial<Record<string, number>>;
 
-export async function readStats(address: Address): Promise<Stats> {
+export async function readStats(address: Destination): Promise<Stats> {
   const reply = await ask(address, "stats", /^(END|\w*ERROR.*)\r\n/m);
   const lines = [...reply.matchAll(/^STAT (\S+) (\S+)/gm)];
   return Object.fromEntries(lines.map(([, name, value]) => [name, Number(value)]));

@@ -1,10 +1,9 @@
 /** Builds and runs the load generator in ../generator. */
 
-import { spawnSync } from "node:child_process";
-import { readdirSync, renameSync, statSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import type { Address } from "./client";
+import { compile } from "./compile";
 import { BENCHMARKS_DIR, BUILD_DIR } from "./paths";
 import { GENERATOR_CORE } from "./proc";
 import { launch } from "./resources";
@@ -29,6 +28,8 @@ export interface Load extends Dataset {
   zipfExponent?: number;
   seconds?: number;
   requests?: number;
+  /** Comes before `seconds`, and is not counted. */
+  leadSeconds?: number;
   /** Up to 9,999. */
   seed?: number;
   connections?: number;
@@ -48,11 +49,22 @@ export interface Load extends Dataset {
   /** Of every `scanEvery` requests, the first `scanKeys` are for keys that never recur. */
   scanKeys?: number;
   scanEvery?: number;
+  /** Opens a connection for each batch. */
+  reconnect?: boolean;
+}
+
+/** Where a load goes, on loopback. */
+export interface Destination {
+  port: number;
+  tls?: boolean;
+  /** Whose CPU time to report. */
+  serverPid?: number;
 }
 
 export interface Tally {
   seconds: number;
   generatorCpuSeconds: number;
+  serverCpuSeconds: number;
   requests: number;
   hits: number;
   misses: number;
@@ -75,21 +87,12 @@ const SOURCE_DIR = join(BENCHMARKS_DIR, "generator");
 const PROGRAM = join(BUILD_DIR, "generator");
 
 export function buildGenerator(): void {
-  const modifiedMs = (path: string) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
   const sources = readdirSync(SOURCE_DIR).map((name) => join(SOURCE_DIR, name));
-  if (sources.every((source) => modifiedMs(source) < modifiedMs(PROGRAM))) return;
-  const compiler = process.env.CXX ?? "c++";
-  const draft = `${PROGRAM}.${process.pid}`;
-  const args = ["-std=c++17", "-O2", "-Wall", "-Wextra", join(SOURCE_DIR, "main.cc"), "-o", draft];
-  if (spawnSync(compiler, args, { stdio: "inherit" }).status !== 0) {
-    throw new Error(
-      `Cannot build the load generator: it needs ${compiler} and Linux 6.1's headers.`,
-    );
-  }
-  renameSync(draft, PROGRAM);
+  const words = ["-std=c++17", "-O2", "-Wall", "-Wextra", join(SOURCE_DIR, "main.cc")];
+  compile(PROGRAM, sources, [process.env.CXX ?? "c++", ...words, "-lssl", "-lcrypto"]);
 }
 
-function toArguments(settings: Address & Load): string[] {
+function toArguments(settings: Destination & Load): string[] {
   return Object.entries(settings).flatMap(([name, value]: [string, unknown]) => {
     if (value === undefined) return [];
     const flag = `--${name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
@@ -99,11 +102,11 @@ function toArguments(settings: Address & Load): string[] {
 
 /** `onProgress` is first called when every connection is open and the load begins. */
 export function startLoad(
-  address: Address,
+  destination: Destination,
   load: Load,
   onProgress?: (tally: Tally) => void,
 ): RunningLoad {
-  const child = launch([PROGRAM, ...toArguments({ ...address, ...load })], GENERATOR_CORE);
+  const child = launch([PROGRAM, ...toArguments({ ...destination, ...load })], GENERATOR_CORE);
   let latest: Tally;
   createInterface({ input: child.process.stdout }).on("line", (line) => {
     latest = JSON.parse(line) as Tally;

@@ -1,25 +1,17 @@
-/** The steps that workloads and checks are made of. */
+/** The steps that scenarios and checks are made of. */
 
 import { startLoad, type Dataset, type Load, type Tally } from "./generator";
-import { SERVER_CORE, stolenSeconds } from "./proc";
 import { log, status } from "./progress";
-import type { Target } from "./server";
+import type { Server } from "./server";
 import { formatNumber, MIB } from "./units";
 
 export interface Measurement extends Tally {
   perSecond: number;
   /** Unset if there were no gets. */
   hitPercent: number | undefined;
-  /** Unset for a server that was not started here. */
-  serverCpuUs: number | undefined;
+  /** For each request. */
+  serverCpuUs: number;
   generatorBusyPercent: number;
-  /** Of the server's core, by the hypervisor. Unset for a server that was not started here. */
-  stolenPercent: number | undefined;
-}
-
-export interface Timing {
-  seconds: number;
-  repeats: number;
 }
 
 export interface MeasureOptions {
@@ -28,32 +20,32 @@ export interface MeasureOptions {
 }
 
 export async function measure(
-  target: Target,
+  server: Server,
   step: string,
   load: Load,
   { during }: MeasureOptions = {},
 ): Promise<Measurement> {
-  const cpuBefore = target.usage?.cpuSeconds() ?? 0;
-  const stolenBefore = stolenSeconds(SERVER_CORE);
-  const total = load.requests ?? (load.pattern === "sequential" ? load.keys : undefined);
+  // The sets of a client that refills count as requests too.
+  const planned = load.refill ? undefined : load.requests;
+  const total = planned ?? (load.pattern === "sequential" ? load.keys : undefined);
   let begin: () => void;
   const begun = new Promise<void>((resolve) => (begin = resolve));
-  const running = startLoad(target.address, load, ({ requests }) => {
+  const running = startLoad(server.address, load, ({ requests }) => {
     begin();
     const outOf = total === undefined ? "" : ` of ${formatNumber(total)}`;
     status(`  ${step}: ${formatNumber(requests)}${outOf} requests`);
   });
   const companion = during && begun.then(during).finally(() => running.stop());
-  const [tally] = await Promise.all([running.finished, companion]);
+  const [tally] = await Promise.all([running.finished, companion]).catch((cause: Error) => {
+    throw new Error(`${server.name}, ${step}: ${cause.message}`, { cause });
+  });
   const gets = tally.hits + tally.misses;
-  const stolenShare = (stolenSeconds(SERVER_CORE) - stolenBefore) / tally.seconds;
   return {
     ...tally,
     perSecond: (tally.requests - tally.errors) / tally.seconds,
     hitPercent: gets > 0 ? (100 * tally.hits) / gets : undefined,
-    serverCpuUs: target.usage && ((target.usage.cpuSeconds() - cpuBefore) * 1e6) / tally.requests,
+    serverCpuUs: (tally.serverCpuSeconds * 1e6) / tally.requests,
     generatorBusyPercent: Math.min(100, (100 * tally.generatorCpuSeconds) / tally.seconds),
-    stolenPercent: target.usage && 100 * stolenShare,
   };
 }
 
@@ -65,45 +57,21 @@ export function announce(step: string, result: Measurement): Measurement {
   return result;
 }
 
-/** Paced runs all have the throughput that was asked for, so their p99 ranks them. */
-export function medianOf(runs: Measurement[], { rate }: Load): Measurement {
-  const figure = rate === undefined ? "perSecond" : "p99Us";
-  return [...runs].sort((a, b) => a[figure] - b[figure])[runs.length >> 1];
-}
-
-let runsSoFar = 0;
-
-/** Each run has its own seed, so none replays what another cached. */
-export async function medianRun(
-  target: Target,
-  step: string,
-  load: Load,
-  { seconds, repeats }: Timing,
-  beforeEach?: () => void,
-): Promise<Measurement> {
-  const runs: Measurement[] = [];
-  for (let run = 0; run < repeats; run++) {
-    beforeEach?.();
-    runs.push(await measure(target, step, { ...load, seconds, seed: ++runsSoFar % 10_000 }));
-  }
-  return announce(step, medianOf(runs, load));
-}
-
 /** Pipelines as deep as fits in about 32 KB. */
 export function bulk({ valueBytes }: Dataset): Pick<Load, "connections" | "depth"> {
   return { connections: 16, depth: Math.max(1, Math.min(32, Math.floor(32_000 / valueBytes))) };
 }
 
 /** Sets each key once, in order, at full speed or at `rate` a second. */
-export async function fill(target: Target, data: Dataset, rate?: number): Promise<Measurement> {
+export async function fill(server: Server, data: Dataset, rate?: number): Promise<Measurement> {
   const load: Load = { ...data, ...bulk(data), pattern: "sequential", setPercent: 100, rate };
-  return announce("fill", await measure(target, "fill", load));
+  return announce(`${server.name}, fill`, await measure(server, "fill", load));
 }
 
 /** Gets each key once, in order. */
-export async function readBack(target: Target, data: Dataset): Promise<Measurement> {
+export async function readBack(server: Server, data: Dataset): Promise<Measurement> {
   const load: Load = { ...data, ...bulk(data), pattern: "sequential", multiget: true };
-  return announce("read back", await measure(target, "read back", load));
+  return announce(`${server.name}, read back`, await measure(server, "read back", load));
 }
 
 export function overwrites(data: Dataset): Load {

@@ -6,8 +6,6 @@ import { MIB } from "./units";
 /** USER_HZ, on every architecture that Node supports. */
 const TICKS_PER_SECOND = 100;
 const RESET_PEAK_RSS = "5";
-/** Among the words of a core's line in /proc/stat, its name included. */
-const STEAL_COLUMN = 8;
 
 function field(path: string, name: string): string {
   const match = new RegExp(`^${name}:\\s*(\\S+)`, "m").exec(readFileSync(path, "utf8"));
@@ -42,11 +40,25 @@ export class Usage {
   }
 }
 
-/** How long the core has had work while its hypervisor would not run it. */
-export function stolenSeconds(core: number, stat = readFileSync("/proc/stat", "utf8")): number {
-  const line = stat.split("\n").find((text) => text.startsWith(`cpu${core} `));
-  if (line === undefined) throw new Error(`/proc/stat has no core ${core}`);
-  return Number(line.split(" ")[STEAL_COLUMN]) / TICKS_PER_SECOND;
+/** Ticks of all cores since the machine started. */
+export interface MachineTime {
+  total: number;
+  /** In which a core ran something. */
+  busy: number;
+  /** In which a core had work, and its hypervisor would not run it. */
+  stolen: number;
+}
+
+export function machineTime(stat = readFileSync("/proc/stat", "utf8")): MachineTime {
+  const ticks = stat.slice(0, stat.indexOf("\n")).split(/ +/).slice(1).map(Number);
+  const [user, nice, system, idle, iowait, irq, softirq, stolen] = ticks;
+  const busy = user + nice + system + irq + softirq;
+  return { total: busy + idle + iowait + stolen, busy, stolen };
+}
+
+export function percentSince(start: MachineTime, kind: "busy" | "stolen"): number {
+  const now = machineTime();
+  return (100 * (now[kind] - start[kind])) / Math.max(1, now.total - start.total);
 }
 
 export function allowedCores(): number[] {

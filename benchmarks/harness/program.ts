@@ -26,7 +26,7 @@ export function parseCount(text: string): number {
   return Math.max(1, Math.round(parseAmount(text)));
 }
 
-export function commandOption(flag: string, command: string[], shown: string): Option {
+export function commandOption(flag: string, command?: string[], shown?: string): Option {
   return new Option(`${flag} <command>`, "the command that starts it, split at spaces")
     .argParser((text) => text.trim().split(/\s+/))
     .default(command, shown);

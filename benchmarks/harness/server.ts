@@ -1,67 +1,42 @@
 import { once } from "node:events";
 import { createServer, type AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { ask, type Address } from "./client";
+import { ask, LOOPBACK } from "./client";
+import type { Contender, ServerSetup } from "./contenders";
+import type { Destination } from "./generator";
 import { SERVER_CORE, Usage } from "./proc";
 import { launch, type Child } from "./resources";
 import { secondsSince } from "./units";
 
-const START_PATIENCE_SECONDS = 300;
+const START_PATIENCE_SECONDS = 120;
 const QUIET_PATIENCE_SECONDS = 30;
 
-/** Where load goes. Only a server that was started here has a `usage`. */
-export interface Target {
-  address: Address;
-  usage?: Usage;
-}
-
-export interface ServerSetup {
-  memoryMib: number;
-  /** One thread is pinned to a core. More may run anywhere. */
-  threads?: number;
-  flash?: { folder: string; sizeMib: number };
-  flags?: string[];
-}
-
-/** A server program and the way it is configured. */
-export interface Contender {
-  name: string;
-  isOurs: boolean;
-  command: string[];
-  /** Added to `-o ext_path=...`. */
-  flashOptions?: string[];
-}
-
-function commandLine(contender: Contender, setup: ServerSetup, address: Address): string[] {
-  const { memoryMib, threads = 1, flash, flags = [] } = setup;
-  const words = [...contender.command, "-l", address.host, "-p", `${address.port}`];
-  words.push("-t", `${threads}`, "-m", `${memoryMib}`, ...flags);
-  if (process.getuid?.() === 0) words.push("-u", "root");
-  if (flash) {
-    const path = `ext_path=${flash.folder}/flash:${flash.sizeMib}m`;
-    words.push("-o", [path, ...(contender.flashOptions ?? [])].join(","));
-  }
-  return words;
-}
-
-async function unusedAddress(): Promise<Address> {
-  const host = "127.0.0.1";
-  const listener = createServer().listen(0, host);
+async function unusedPort(): Promise<number> {
+  const listener = createServer().listen(0, LOOPBACK);
   await once(listener, "listening");
   const { port } = listener.address() as AddressInfo;
   await once(listener.close(), "close");
-  return { host, port };
+  return port;
 }
 
-export class Server implements Target {
+export class Server {
+  readonly name: string;
+  readonly address: Destination;
   readonly usage: Usage;
+  private readonly child: Child;
 
   private constructor(
-    readonly address: Address,
-    private readonly child: Child,
+    contender: Contender,
+    readonly setup: ServerSetup,
+    port: number,
   ) {
-    this.usage = new Usage(Number(child.process.pid));
-    child.process.stdout.resume();
+    const core = setup.threads === 1 ? SERVER_CORE : undefined;
+    this.child = launch(contender.commandLine(setup, port), core);
+    this.child.process.stdout.resume();
+    const serverPid = Number(this.child.process.pid);
+    this.name = contender.name;
+    this.address = { port, serverPid, tls: setup.tlsPath !== undefined };
+    this.usage = new Usage(serverPid);
   }
 
   /** Lends a server that is answering. If it crashes, its last words join the error. */
@@ -70,22 +45,27 @@ export class Server implements Target {
     setup: ServerSetup,
     use: (server: Server) => Promise<T>,
   ): Promise<T> {
-    const address = await unusedAddress();
-    const core = (setup.threads ?? 1) === 1 ? SERVER_CORE : undefined;
-    const child = launch(commandLine(contender, setup, address), core);
-    const server = new Server(address, child);
+    const server = new Server(contender, setup, await unusedPort());
     try {
       await server.untilAnswering();
       return await use(server);
     } catch (cause) {
       const { status, stderr } = await server.kill();
-      const fate = status === "SIGKILL" ? "" : `\nThe server ended with ${status}.`;
-      throw new Error(`${contender.name}: ${(cause as Error).message}${fate}\n${stderr}`, {
-        cause,
-      });
+      if (status === "SIGKILL") throw cause;
+      const fate = `${server.name} ended with ${status}.`;
+      throw new Error(`${(cause as Error).message}\n${fate}\n${stderr}`, { cause });
     } finally {
       await server.kill();
     }
+  }
+
+  /** Stops all its threads, so that its background work takes nothing from another's turn. */
+  pause(): void {
+    this.child.process.kill("SIGSTOP");
+  }
+
+  resume(): void {
+    this.child.process.kill("SIGCONT");
   }
 
   /** The orderly stop that a service manager asks for. */
@@ -106,7 +86,7 @@ export class Server implements Target {
     return false;
   }
 
-  private kill(): Child["ended"] {
+  kill(): Child["ended"] {
     this.child.process.kill("SIGKILL");
     return this.child.ended;
   }
@@ -120,6 +100,6 @@ export class Server implements Target {
       if (secondsSince(startMs) > START_PATIENCE_SECONDS) break;
       await sleep(10);
     }
-    throw new Error("The server did not start.");
+    throw new Error(`${this.name} did not start.`);
   }
 }

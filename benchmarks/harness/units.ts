@@ -1,7 +1,8 @@
 export const MIB = 2 ** 20;
 
 export function median(values: number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(values.length - 1) >> 1] + sorted[values.length >> 1]) / 2;
 }
 
 export function formatNumber(value: number, decimals = 0): string {

@@ -1,103 +1,90 @@
-/** Draws a table as panels of horizontal bars, each on its own scale from zero. */
+/** Draws each timed comparison as a dot with its spread, on one logarithmic scale. */
 
-import { columnsInUse, formatFigure, type Column, type Table } from "./table";
+import { comparisonsOf, type Comparison } from "./ratio";
+import type { SavedSheet } from "./sheet";
 
-const PANELS_ACROSS = 2;
 const MARGIN = 20;
-const TITLE_HEIGHT = 36;
-const HEADING_HEIGHT = 28;
-const ROW_HEIGHT = 24;
-const BAR_HEIGHT = 16;
-const BAR_WIDTH = 220;
-const FIGURE_WIDTH = 84;
-/** Generous for a 13 px sans-serif face, since the viewer chooses the font. */
-const CHARACTER_WIDTH = 7.2;
+const AXIS_HEIGHT = 56;
+const ROW_HEIGHT = 18;
+const PEER_X = 350;
+const PLOT_X = 450;
+const DOUBLING_WIDTH = 64;
+/** The scale runs this many doublings each way. What lies beyond is drawn at its end. */
+const DOUBLINGS = 3;
+const WIDTH = PLOT_X + 2 * DOUBLINGS * DOUBLING_WIDTH + MARGIN;
 
 /** The chart brings its own background, so it stays legible if page and browser themes differ. */
 const STYLE = `
   text { font: 13px system-ui, "Segoe UI", Helvetica, Arial, sans-serif; fill: #1f2328 }
   .card { fill: #ffffff; stroke: #d1d9e0 }
-  .title { font-size: 16px; font-weight: 600 }
   .heading { font-weight: 600 }
   .hint { font-size: 11px; font-weight: 400; fill: #59636e }
-  .ours { fill: #0969da }
-  .peer { fill: #8c959f }
+  .grid { stroke: #d1d9e0 }
+  .even { stroke: #59636e }
+  .ahead { fill: #0969da; stroke: #0969da }
+  .behind { fill: #bc4c00; stroke: #bc4c00 }
+  .tied { fill: #8c959f; stroke: #8c959f }
   @media (prefers-color-scheme: dark) {
     text { fill: #f0f6fc }
     .card { fill: #0d1117; stroke: #3d444d }
     .hint { fill: #9198a1 }
-    .ours { fill: #4493f8 }
-    .peer { fill: #6e7681 }
+    .grid { stroke: #3d444d }
+    .ahead { fill: #4493f8; stroke: #4493f8 }
+    .behind { fill: #f0883e; stroke: #f0883e }
   }`;
 
 function escape(text: string): string {
   return text.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-function panelsOf(table: Table): [string, Column][] {
-  return columnsInUse(table).filter(([, column]) => column.chart);
+function xOf(lead: number): number {
+  const doublings = Math.max(-DOUBLINGS, Math.min(DOUBLINGS, Math.log2(lead)));
+  return Math.round(PLOT_X + (DOUBLINGS + doublings) * DOUBLING_WIDTH);
 }
 
-/** Unset for a table with nothing to draw. */
-export function chartFile(table: Table): string | undefined {
-  return panelsOf(table).length > 0 ? `${table.id}.svg` : undefined;
-}
-
-function rowTop(index: number): number {
-  return HEADING_HEIGHT + index * ROW_HEIGHT;
-}
-
-function baseline(index: number): number {
-  return rowTop(index) + BAR_HEIGHT - 3;
-}
-
-function renderNames({ rows }: Table): string[] {
-  return rows.map(
-    ({ name }, index) =>
-      `<text x="-10" y="${baseline(index)}" text-anchor="end">${escape(name)}</text>`,
+function renderComparison({ row, peer, lead, isLoss }: Comparison): string {
+  const kind = isLoss ? "behind" : lead.low > 1 ? "ahead" : "tied";
+  return (
+    `<text x="${MARGIN + 12}" y="4">${escape(row.label)}</text>` +
+    `<text class="hint" x="${PEER_X}" y="4">${escape(peer)}</text>` +
+    `<path class="${kind}" stroke-width="2" d="M${xOf(lead.low)} 0H${xOf(lead.high)}"/>` +
+    `<circle class="${kind}" cx="${xOf(lead.middle)}" r="3.5"/>`
   );
 }
 
-function renderBars({ rows }: Table, id: string, column: Column): string[] {
-  const largest = Math.max(Number.MIN_VALUE, ...rows.map((row) => row.figures[id] ?? 0));
-  const hint = `<tspan class="hint" dx="8">${column.chart}</tspan>`;
-  const bars = rows.flatMap(({ figures, isOurs }, index) => {
-    const width = Math.round((BAR_WIDTH * Math.max(0, figures[id] ?? 0)) / largest);
-    const box = `y="${rowTop(index)}" width="${width}" height="${BAR_HEIGHT}"`;
-    return [
-      `<rect class="${isOurs ? "ours" : "peer"}" ${box} rx="2"/>`,
-      `<text x="${width + 6}" y="${baseline(index)}">${formatFigure(figures[id], column)}</text>`,
-    ];
-  });
-  return [`<text class="heading" y="16">${escape(column.heading)}${hint}</text>`, ...bars];
+function renderAxis(height: number): string[] {
+  const ticks = Array.from({ length: 2 * DOUBLINGS + 1 }, (_, index) => index - DOUBLINGS);
+  const label = (lead: number, y: number, text: string) =>
+    `<text class="hint" x="${xOf(lead)}" y="${y}" text-anchor="middle">${text}</text>`;
+  return [
+    label(2 ** (-DOUBLINGS / 2), MARGIN + 4, "the peer is better"),
+    label(2 ** (DOUBLINGS / 2), MARGIN + 4, "dashcached is better"),
+    ...ticks.map(
+      (tick) =>
+        label(2 ** tick, MARGIN + 22, `${2 ** Math.abs(tick)}×`) +
+        `<path class="${tick === 0 ? "even" : "grid"}" ` +
+        `d="M${xOf(2 ** tick)} ${AXIS_HEIGHT - 8}V${height - MARGIN}"/>`,
+    ),
+  ];
 }
 
-export function renderChart(table: Table): string {
-  const panels = panelsOf(table);
-  const longestName = Math.max(...table.rows.map((row) => row.name.length));
-  const left = MARGIN + Math.ceil(longestName * CHARACTER_WIDTH) + 10;
-  const panelWidth = BAR_WIDTH + FIGURE_WIDTH;
-  const panelHeight = rowTop(table.rows.length) + 12;
-  const width = left + PANELS_ACROSS * panelWidth;
-  const height = MARGIN + TITLE_HEIGHT + Math.ceil(panels.length / PANELS_ACROSS) * panelHeight;
-  const groups = panels.flatMap(([id, column], index) => {
-    const across = index % PANELS_ACROSS;
-    const top = MARGIN + TITLE_HEIGHT - 8 + Math.floor(index / PANELS_ACROSS) * panelHeight;
-    return [
-      `<g transform="translate(${left + across * panelWidth} ${top})">`,
-      ...(across === 0 ? renderNames(table) : []),
-      ...renderBars(table, id, column),
-      "</g>",
-    ];
+export function renderChart(sheets: SavedSheet[]): string {
+  const rows = sheets.flatMap((sheet) => {
+    const timed = comparisonsOf(sheet).filter(({ rounds }) => rounds > 1);
+    const heading = `<text class="heading" x="${MARGIN}" y="4">${escape(sheet.title)}</text>`;
+    return timed.length > 0 ? [heading, ...timed.map(renderComparison)] : [];
   });
-  const size = `width="${width}" height="${height}" viewBox="0 0 ${width} ${height}"`;
+  const height = AXIS_HEIGHT + rows.length * ROW_HEIGHT + MARGIN;
+  const size = `width="${WIDTH}" height="${height}" viewBox="0 0 ${WIDTH} ${height}"`;
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" ${size} role="img">`,
-    `<title>${escape(table.title)}</title>`,
+    "<title>Every timed ratio, with its spread</title>",
     `<style>${STYLE}\n</style>`,
-    `<rect class="card" x="0.5" y="0.5" width="${width - 1}" height="${height - 1}" rx="8"/>`,
-    `<text class="title" x="${MARGIN}" y="${MARGIN + 12}">${escape(table.title)}</text>`,
-    ...groups,
+    `<rect class="card" x="0.5" y="0.5" width="${WIDTH - 1}" height="${height - 1}" rx="8"/>`,
+    ...renderAxis(height),
+    ...rows.map(
+      (row, at) => `<g transform="translate(0 ${AXIS_HEIGHT + at * ROW_HEIGHT})">${row}</g>`,
+    ),
     "</svg>\n",
   ].join("\n");
 }

@@ -1,18 +1,24 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { cpus, machine, release, totalmem } from "node:os";
+import type { Commands } from "../harness/contenders";
 import { PROJECT_DIR } from "../harness/paths";
 import { allowedCores } from "../harness/proc";
-import type { Table } from "./table";
+import type { SavedSheet } from "./sheet";
 
-export interface WorkloadResult {
+export interface ScenarioResult {
   /** When, on what and with which versions. */
   conditions: string;
-  tables: Table[];
+  /** Of all cores' time, by the hypervisor. */
+  stolenPercent: number;
+  sheets: SavedSheet[];
 }
 
-/** By workload. A new run of one replaces its entry and leaves the others. */
-export type Results = Record<string, WorkloadResult>;
+/** By scenario. A new run of one replaces its entry and leaves the others. */
+export type Results = Record<string, ScenarioResult>;
+
+export const sheetsOf = (results: Results) =>
+  Object.values(results).flatMap(({ sheets }) => sheets);
 
 export const RESULTS_FILE = "results.json";
 
@@ -30,13 +36,13 @@ function outputOf([program, ...args]: string[]): string {
   return status === 0 ? stdout.trim() : "";
 }
 
-export function describeConditions(peerCommand: string[]): string {
+export function describeConditions({ memcached, pogocache }: Commands): string {
   const commit = outputOf(["git", "rev-parse", "--short", "HEAD"]);
   const versions = [
     `Linux ${/^[\d.]+/.exec(release())?.[0]}`,
     `Node ${process.versions.node}`,
     commit && `dashcached at ${commit}`,
-    outputOf([...peerCommand, "--version"]),
+    ...[memcached, pogocache].map((peer) => peer && outputOf([...peer, "--version"])),
   ];
   const cores = `${allowedCores().length} cores of ${cpus()[0].model} (${machine()})`;
   const hardware = `${cores}, ${Math.round(totalmem() / 2 ** 30)} GiB of RAM`;

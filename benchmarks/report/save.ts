@@ -1,48 +1,56 @@
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { basename, join } from "node:path";
-import { chartFile, renderChart } from "./chart";
-import { renderResults } from "./markdown";
-import { readResults, RESULTS_FILE, type Results } from "./results";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { format } from "prettier";
+import { renderChart } from "./chart";
+import { renderHeadline, renderResults } from "./markdown";
+import { readResults, RESULTS_FILE, sheetsOf, type Results } from "./results";
 
 const START_MARKER = "<!-- results:start -->";
 const END_MARKER = "<!-- results:end -->";
+const CHART_FILE = "ratios.svg";
 
-/** Merges `fresh` into a folder's JSON and redraws its charts. Workloads are put in `order`. */
+/** Pads the tables, as the linter wants them and as a terminal needs them. */
+export const tidy = (markdown: string) => format(markdown, { parser: "markdown" });
+
+/** Merges `fresh` into a folder's JSON and redraws its chart. Scenarios are put in `order`. */
 function merge(folder: string, fresh: Results, order: string[]): Results {
   const path = join(folder, RESULTS_FILE);
-  const earlier = readResults(path);
-  const entries = Object.entries({ ...earlier, ...fresh });
+  const all = { ...readResults(path), ...fresh };
   const merged = Object.fromEntries(
-    entries.sort(([a], [b]) => order.indexOf(a) - order.indexOf(b)),
+    order.flatMap((name) => (name in all ? [[name, all[name]]] : [])),
   );
-  const tablesOf = (results: Results) => Object.values(results).flatMap(({ tables }) => tables);
   mkdirSync(folder, { recursive: true });
-  writeFileSync(path, `${JSON.stringify(merged, null, 2)}\n`);
-  for (const file of tablesOf(earlier).map(chartFile)) {
-    if (file) rmSync(join(folder, file), { force: true });
-  }
-  for (const table of tablesOf(merged)) {
-    const file = chartFile(table);
-    if (file) writeFileSync(join(folder, file), renderChart(table));
-  }
+  const rounded = (_: string, value: unknown) =>
+    typeof value === "number" ? Number(value.toPrecision(7)) : value;
+  // One line for each list of samples.
+  const json = JSON.stringify(merged, rounded, 1).replace(/(?<=[\d[],?)\n *(?=[-\d\]])/g, " ");
+  writeFileSync(path, `${json}\n`);
+  writeFileSync(join(folder, CHART_FILE), renderChart(sheetsOf(merged)));
   return merged;
 }
 
-export function saveResults(folder: string, fresh: Results, order: string[]): void {
-  const merged = merge(folder, fresh, order);
-  writeFileSync(join(folder, "results.md"), `${renderResults(merged, "")}\n`);
+export async function saveResults(folder: string, fresh: Results, order: string[]): Promise<void> {
+  const markdown = renderResults(merge(folder, fresh, order), CHART_FILE);
+  writeFileSync(join(folder, "results.md"), await tidy(markdown));
 }
 
-/** Rewrites a page between its markers. Its JSON and charts go in a folder of the same name. */
-export function publishResults(pagePath: string, fresh: Results, order: string[]): void {
-  const page = readFileSync(pagePath, "utf8");
+/** Rewrites the README and docs/benchmarks.md between their markers, and docs/benchmarks/. */
+export async function publishResults(root: string, fresh: Results, order: string[]): Promise<void> {
+  const merged = merge(join(root, "docs", "benchmarks"), fresh, order);
+  await fillIn(
+    join(root, "docs", "benchmarks.md"),
+    renderResults(merged, `benchmarks/${CHART_FILE}`),
+  );
+  await fillIn(join(root, "README.md"), renderHeadline(merged));
+}
+
+async function fillIn(path: string, markdown: string): Promise<void> {
+  const page = readFileSync(path, "utf8");
   const start = page.indexOf(START_MARKER);
   const end = page.indexOf(END_MARKER);
   if (start < 0 || end < start) {
-    throw new Error(`${pagePath} needs the line ${START_MARKER} and, after it, ${END_MARKER}.`);
+    throw new Error(`${path} needs the line ${START_MARKER} and, after it, ${END_MARKER}.`);
   }
-  const folder = pagePath.replace(/\.md$/, "");
-  const figures = renderResults(merge(folder, fresh, order), `${basename(folder)}/`);
   const head = page.slice(0, start + START_MARKER.length);
-  writeFileSync(pagePath, `${head}\n\n${figures}\n\n${page.slice(end)}`);
+  writeFileSync(path, `${head}\n\n${await tidy(markdown)}\n${page.slice(end)}`);
 }

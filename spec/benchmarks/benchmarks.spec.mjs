@@ -4,7 +4,9 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import { createServer as createTlsServer } from "node:tls";
 import t from "tap";
+import { issue } from "../io/certificates.mjs";
 
 const require = createRequire(import.meta.url);
 const project = join(import.meta.dirname, "../../benchmarks");
@@ -12,9 +14,11 @@ execFileSync(process.execPath, [require.resolve("typescript/bin/tsc"), "-p", pro
   stdio: "inherit",
 });
 const { buildGenerator, startLoad } = require("../../benchmarks/build/harness/generator.js");
-const { medianOf } = require("../../benchmarks/build/harness/measure.js");
-const { stolenSeconds } = require("../../benchmarks/build/harness/proc.js");
+const { machineTime } = require("../../benchmarks/build/harness/proc.js");
+const { comparisonsOf, spreadOf } = require("../../benchmarks/build/report/ratio.js");
 const { publishResults } = require("../../benchmarks/build/report/save.js");
+const { Sheet } = require("../../benchmarks/build/report/sheet.js");
+const { takeTurns } = require("../../benchmarks/build/scenarios/turns.js");
 buildGenerator();
 
 /** A cache whose behaviour a test can spoil, one method at a time. */
@@ -58,9 +62,10 @@ function answer(cache, input) {
   return [cache[verb](words[0], words[1], input.slice(start, end)), end + 2];
 }
 
-/** Serves `cache` on loopback, and returns a function that runs the generator against it. */
-async function serve(t, cache) {
-  const server = createServer({ noDelay: true }, (socket) => {
+/** Serves `cache` on loopback, over TLS if there are `credentials`. */
+async function listen(t, cache, credentials) {
+  const create = credentials ? createTlsServer : createServer;
+  const server = create({ noDelay: true, ...credentials }, (socket) => {
     let input = "";
     // The generator hangs up as soon as it sees a wrong reply.
     socket.on("error", () => socket.destroy());
@@ -73,8 +78,17 @@ async function serve(t, cache) {
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   t.teardown(() => server.close());
-  const address = { host: "127.0.0.1", port: server.address().port };
-  return (load) => startLoad(address, { connections: 2, depth: 4, ...load }).finished;
+  return server;
+}
+
+/** Returns a function that runs the generator against `cache`. */
+async function serve(t, cache) {
+  return runnerOf(await listen(t, cache));
+}
+
+function runnerOf(server) {
+  const { port } = server.address();
+  return (load) => startLoad({ port }, { connections: 2, depth: 4, ...load }).finished;
 }
 
 function spoil(t, method, replacement) {
@@ -152,39 +166,102 @@ t.test("it finds an item that outlives its expiry", async (t) => {
   await t.rejects(run({ ...load, requests: 6000, rate: 200 }), /found after it expired/);
 });
 
-t.test("runs are ranked by throughput, and paced ones by latency", async (t) => {
-  const runs = [
-    { perSecond: 10_001, p99Us: 900 },
-    { perSecond: 10_000, p99Us: 140_000 },
-    { perSecond: 9_999, p99Us: 700 },
-  ];
-  t.equal(medianOf(runs, pass), runs[1]);
-  t.equal(medianOf(runs, { ...pass, rate: 10_000 }), runs[0]);
+t.test("it can reconnect for each batch, with TLS too", async (t) => {
+  for (const credentials of [undefined, issue(t.testdir(), "server")]) {
+    const cache = new Cache();
+    const server = await listen(t, cache, credentials);
+    let connections = 0;
+    server.on("connection", () => connections++);
+    const load = { ...pass, valueBytes: 40_000, tls: credentials !== undefined, depth: 5 };
+    const run = runnerOf(server);
+    t.has(await run({ ...load, setPercent: 100 }), { stored: 50 });
+    t.has(await run({ ...load, reconnect: true }), { hits: 50 });
+    t.equal(connections, 2 + 10);
+    cache.get(KEY).value = cache.get("bench:00000000000036").value;
+    await t.rejects(run({ ...load, reconnect: true }), /of the value differs/);
+  }
 });
 
-t.test("stolen time is that of the core asked for", async (t) => {
-  const stat = [
-    "cpu  3 3 3 3 3 3 3 1000 3 3",
-    "cpu10 1 1 1 1 1 1 1 750 1 1",
-    "cpu1 2 2 2 2 2 2 2 250 2 2",
-  ].join("\n");
-  t.equal(stolenSeconds(1, stat), 2.5);
-  t.throws(() => stolenSeconds(2, stat), { message: "/proc/stat has no core 2" });
+t.test(
+  "servers take turns, alone and in changing order, after a turn that is not counted",
+  async (t) => {
+    const { port } = (await listen(t, new Cache())).address();
+    const awake = new Set();
+    const servers = ["a", "b"].map((name) => ({
+      name,
+      address: { port },
+      pause: () => awake.delete(name),
+      resume: () => awake.add(name),
+    }));
+    for (const server of servers) server.resume();
+    const turns = [];
+    const trial = {
+      load: { ...pass, connections: 1, requests: 1 },
+      gauges: [{ figure: { label: "Turn" }, read: () => turns.length }],
+      beforeTurn: () => turns.push([...awake].join()),
+    };
+    const sheet = new Sheet("", "", servers);
+    await takeTurns(sheet, servers, [trial], { rounds: 2, seconds: 1 });
+    t.same(turns, ["a", "b", "b", "a", "a", "b"]);
+    t.same(sheet.rows[0].samples, { a: [4, 5], b: [3, 6] });
+    t.equal(awake.size, 2);
+  },
+);
+
+/** Each figure is `[label, better, our samples, the peer's samples]`. */
+function sheetOf(title, ...figures) {
+  const sheet = new Sheet(title, "", [{ name: "ours" }, { name: "peer" }]);
+  for (const [label, better, ...samples] of figures) {
+    for (const [index, column] of sheet.columns.entries()) {
+      for (const value of samples[index]) sheet.record(column, { label, better }, value);
+    }
+  }
+  return sheet;
+}
+
+t.test("a spread is the sign test's 95% interval for the median", async (t) => {
+  const upTo = (count) => Array.from({ length: count }, (_, index) => count - index);
+  t.same(spreadOf(upTo(1)), { middle: 1, low: 1, high: 1 });
+  t.same(spreadOf(upTo(8)), { middle: 4.5, low: 1, high: 8 });
+  t.same(spreadOf(upTo(9)), { middle: 5, low: 2, high: 8 });
+  t.same(spreadOf(upTo(25)), { middle: 13, low: 8, high: 18 });
 });
 
-t.test("publishing replaces one workload's figures and keeps all else", async (t) => {
-  const text = "Before\n<!-- results:start -->\nold\n<!-- results:end -->\nAfter\n";
-  const folder = t.testdir({ "page.md": text });
-  const page = join(folder, "page.md");
-  const result = (id, rate) => {
-    const columns = { rate: { heading: "Rate", chart: "higher is better" } };
-    const rows = [{ name: "a<b", isOurs: true, figures: { rate } }];
-    return { conditions: "today", tables: [{ id, title: id, setup: "", columns, rows }] };
+t.test("ratios are taken round by round, and a loss needs its whole spread", async (t) => {
+  const sheet = sheetOf(
+    "",
+    ["drifting", "higher", [200, 20, 80], [100, 10, 40]],
+    ["unsure", "higher", [5, 5, 11], [10, 10, 10]],
+    ["slower", "lower", [12, 13, 14], [10, 10, 10]],
+    ["writes where the peer does not", "lower", [1], [0]],
+    ["neither writes", "lower", [0], [0]],
+  );
+  const comparisons = comparisonsOf(sheet);
+  t.same(comparisons[0].ratio, { middle: 2, low: 2, high: 2 });
+  t.same(
+    comparisons.map(({ isLoss }) => isLoss),
+    [false, false, true, true, false],
+  );
+});
+
+t.test("the machine's time is split into busy, stolen and the rest", async (t) => {
+  const stat = "cpu  1 2 4 8 16 32 64 128 256 512\ncpu0 1 1 1 1 1 1 1 1 1 1\n";
+  t.same(machineTime(stat), { total: 255, busy: 103, stolen: 128 });
+});
+
+t.test("publishing replaces one scenario's figures and keeps all else", async (t) => {
+  const text = "Before\n\n<!-- results:start -->\nold\n<!-- results:end -->\n\nAfter\n";
+  const root = t.testdir({ "README.md": text, docs: { "benchmarks.md": text } });
+  const result = (title, rate) => {
+    const sheets = [sheetOf(title, ["a<b", "higher", [rate, 3 * rate], [4000, 4000]])];
+    return { conditions: "today", stolenPercent: 0, sheets };
   };
-  publishResults(page, { b: result("b", 2222), a: result("a", 1111) }, ["a", "b"]);
-  publishResults(page, { a: result("a", 3333) }, ["a", "b"]);
-  const published = readFileSync(page, "utf8");
-  t.match(published, /^Before\n.*\(page\/a\.svg\).*3,333.*2,222.*\nAfter\n$/s);
-  t.notMatch(published, /old|1,111/);
-  t.match(readFileSync(join(folder, "page/a.svg"), "utf8"), /a&#60;b.*3,333/s);
+  await publishResults(root, { b: result("B", 500), a: result("A", 1111) }, ["a", "b"]);
+  await publishResults(root, { a: result("A", 3333) }, ["a", "b"]);
+  const read = (path) => readFileSync(join(root, path), "utf8");
+  const page = read("docs/benchmarks.md");
+  t.match(page, /^Before\n.*### A.* 6,666 .* 1\.67 \(0\.83–2\.50\) .*### B.*\nAfter\n$/s);
+  t.notMatch(page, /old|2,222/);
+  t.match(read("README.md"), /\| B .* \*\*0\.25 \(0\.13–0\.38\)\*\* .*It loses 1 of all 2 /s);
+  t.match(read("docs/benchmarks/ratios.svg"), /a&#60;b/);
 });
