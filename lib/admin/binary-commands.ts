@@ -45,7 +45,12 @@ export class BinaryCommands {
         statPackets(request, [["detailed", await observers.prefixLines()]]),
       );
     }
-    const fields = reports.group(group);
+    const [name, ...args] = group.split(" ");
+    const long = reports.longGroup(name, args);
+    if (typeof long === "function") {
+      return streamOf(async () => statPackets(request, wireFields(await long())));
+    }
+    const fields = await reports.group(group);
     if (fields === undefined) return buildPacket(request, { status: BinaryStatus.NOT_FOUND });
     return statPackets(request, wireFields(fields));
   }

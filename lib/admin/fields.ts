@@ -1,7 +1,7 @@
 import { asPlainWord } from "../base/escape";
 import { asWireText } from "./reply";
 
-/** Part of a `stats` reply, in order. No name is a bare number, which an object would reorder. */
+/** Part of a `stats` reply, in order. An object puts names that are bare numbers first, ascending. */
 export type Fields = Record<string, string | number | boolean>;
 
 /** Names and values as they go on the wire: one character per byte, and each of them one word. */
@@ -23,3 +23,10 @@ export const zeros = (names: string): Fields =>
 
 export const prefixed = (prefix: string, fields: Fields): Fields =>
   Object.fromEntries(Object.entries(fields).map(([name, value]) => [`${prefix}:${name}`, value]));
+
+export const merge = (parts: Fields[]): Fields =>
+  Object.fromEntries(parts.flatMap((part) => Object.entries(part)));
+
+export const asRatio = (ratio: number): string => ratio.toFixed(4);
+
+export const asRate = (perSecond: number): string => perSecond.toFixed(1);

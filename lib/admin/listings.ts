@@ -2,7 +2,7 @@
 
 import type { ItemSummary } from "../shard/item-summary";
 import type { Cluster } from "../server/cluster";
-import { type Fields, prefixed } from "./fields";
+import { type Fields, merge, prefixed } from "./fields";
 import { uptimeSeconds } from "./figures";
 import type { Watchers } from "./watchers";
 
@@ -82,6 +82,3 @@ export async function* listConnections(
     );
   }
 }
-
-const merge = (parts: Fields[]): Fields =>
-  Object.fromEntries(parts.flatMap((part) => Object.entries(part)));

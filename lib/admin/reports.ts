@@ -1,14 +1,19 @@
 import type { Cluster } from "../server/cluster";
+import { unsigned } from "./arguments";
 import type { Controls } from "./controls";
 import type { Crawler } from "./crawler";
+import { curveStats } from "./curve-stats";
 import { cachedump } from "./dumps";
 import { type Fields, statLines } from "./fields";
 import { type Figures, type Totals, readFigures, subtract } from "./figures";
 import { generalStats, tieredStats } from "./general-stats";
+import { ageStats, sizeStats } from "./item-reports";
+import { bigKeyStats, hotKeyStats, prefixStats } from "./key-reports";
+import { type LatencySeries, latencyStats, readLatencies } from "./latencies";
 import { listConnections, listRegions } from "./listings";
 import { memcachedsPart, ownPart } from "./memcached-names";
 import type { Observers } from "./observers";
-import { END, ERROR, type Reply } from "./reply";
+import { END, ERROR, type Reply, streamOf } from "./reply";
 import { settingsStats } from "./settings-stats";
 import { itemStats, slabStats } from "./slab-class";
 import { WATCHER_BUFFER_BYTES, type Watchers } from "./watchers";
@@ -21,11 +26,24 @@ interface Sources {
   watchers: Watchers;
 }
 
+/** The groups that name keys, and take the number of rows. */
+const RANKINGS = new Map([
+  ["hotkeys", hotKeyStats],
+  ["bigkeys", bigKeyStats],
+  ["prefixes", prefixStats],
+]);
+const DEFAULT_ROWS = 20;
+const MAX_ROWS = 200;
+
+/** A group that may be long, or slow to make. It is made only if its reply is allowed to stream. */
+export type LongGroup = () => Promise<Fields>;
+
 /** `stats` and its groups. */
 export class Reports {
   /** `stats reset` moves these rather than clear a counter, which would upset the metrics. */
   private baseline: Totals | undefined;
   private watchBaseline: Watchers["totals"] | undefined;
+  private latencyBaseline: LatencySeries[] | undefined;
 
   constructor(
     private readonly cluster: Cluster,
@@ -46,14 +64,34 @@ export class Reports {
       case "extstore":
         return streamLines(listRegions(this.cluster));
       default: {
-        const fields = this.group(name);
+        const long = this.longGroup(name, args);
+        if (typeof long === "string") return `CLIENT_ERROR ${long}\r\n`;
+        if (long !== undefined) return streamOf(async () => statLines(await long()) + END);
+        const fields = await this.group(name);
         return fields ? statLines(fields) + END : ERROR;
       }
     }
   }
 
-  /** The groups that both protocols have. The general one has an empty name. */
-  group(name: string): Fields | undefined {
+  /** Both protocols have these. A string says why the request is refused. */
+  longGroup(name: string, args: string[]): LongGroup | string | undefined {
+    const { cluster } = this;
+    if (name === "sizes") return () => sizeStats(cluster);
+    if (name === "latency") {
+      return () => Promise.resolve(latencyStats(readLatencies(cluster), this.latencyBaseline));
+    }
+    const ranking = RANKINGS.get(name);
+    if (ranking === undefined) return undefined;
+    if (!cluster.config.dumpEnabled) return `stats ${name} not allowed`;
+    const rows = args.length === 0 ? DEFAULT_ROWS : unsigned(args[0]);
+    if (rows === undefined || rows < 1 || rows > MAX_ROWS || args.length > 1) {
+      return `usage: stats ${name} [ROWS], with 1 to ${MAX_ROWS} rows`;
+    }
+    return () => ranking(cluster, rows);
+  }
+
+  /** The other groups that both protocols have. The general one has an empty name. */
+  async group(name: string): Promise<Fields | undefined> {
     switch (name) {
       case "":
         return this.cluster.config.asMemcached ? memcachedsPart(this.general()) : this.general();
@@ -64,11 +102,11 @@ export class Reports {
       case "settings":
         return settingsStats(this.cluster, this.adminSettings());
       case "items":
-        return itemStats(this.figures());
+        return itemStats(this.figures(), await ageStats(this.cluster));
       case "slabs":
         return slabStats(this.figures());
-      case "sizes":
-        return { sizes_status: "disabled" };
+      case "curve":
+        return curveStats(this.cluster);
       default:
         return undefined;
     }
@@ -77,6 +115,8 @@ export class Reports {
   async reset(): Promise<void> {
     this.baseline = readFigures(this.cluster).totals;
     this.watchBaseline = { ...this.sources.watchers.totals };
+    this.latencyBaseline = readLatencies(this.cluster);
+    this.cluster.forecast.reset();
     await this.sources.observers.resetPrefixes();
   }
 

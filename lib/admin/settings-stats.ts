@@ -29,7 +29,7 @@ const CONSTANTS: Fields = {
   temporary_ttl: 61,
   worker_logbuf_size: 65536,
   read_buf_mem_limit: 0,
-  track_sizes: false,
+  track_sizes: true,
   inline_ascii_response: false,
   ext_item_age: 0,
   ext_low_ttl: 0,

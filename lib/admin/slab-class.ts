@@ -6,15 +6,16 @@ import type { Figures } from "./figures";
 
 const PAGE_BYTES = 1024 * 1024;
 
-const ITEM_CONSTANTS = zeros(`number_hot number_warm number_temp age age_hot age_warm evicted_time
-  evicted_active tailrepairs lrutail_reflocked moves_within_lru direct_reclaims hits_to_hot
-  hits_to_warm hits_to_temp`);
+const ITEM_CONSTANTS = zeros(`number_hot number_warm number_temp age_hot age_warm evicted_active
+  tailrepairs lrutail_reflocked moves_within_lru direct_reclaims hits_to_hot hits_to_warm
+  hits_to_temp`);
 
-export function itemStats({ totals, gauges }: Figures): Fields {
+export function itemStats({ totals, gauges }: Figures, ages: Fields): Fields {
   if (gauges.curr_items === 0) return {};
   return prefixed(`items:${SlabClass.ONLY}`, {
     number: gauges.curr_items,
     number_cold: gauges.curr_items,
+    ...ages,
     mem_requested: gauges.bytes,
     evicted: totals.evictions,
     evicted_nonzero: totals.evicted_nonzero,

@@ -14,6 +14,9 @@ export const isPlainWord = (key: string): boolean => key.search(BLANKS_AND_CONTR
 /** Percent-encodes only what keeps a key from being a plain word. */
 export const asPlainWord = (key: string): string => key.replace(BLANKS_AND_CONTROLS, percent);
 
+/** Percent-encodes all but visible ASCII, and `%` too, so that the key can be decoded again. */
+export const asVisibleWord = (key: string): string => key.replace(/[^!-$&-~]/g, percent);
+
 /** One character of up to U+00FF, as logs write it. */
 export const hexEscape = (character: string): string =>
   `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`;

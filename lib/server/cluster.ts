@@ -1,5 +1,7 @@
 import type { Stats } from "../base/stats";
 import type { Headcount } from "../connection/headcount";
+import type { Forecast } from "../insight/curve/forecast";
+import type { Findings } from "../insight/findings";
 import type { EngineKind } from "../io/interfaces";
 import type { Config } from "./config";
 import type { RemoteWorker, WorkerEvent } from "./control";
@@ -20,6 +22,8 @@ export interface Cluster {
   readonly version: string;
   readonly workers: readonly RemoteWorker[];
   readonly stats: readonly Stats[];
+  readonly findings: readonly Findings[];
+  readonly forecast: Forecast;
   readonly connections: Headcount;
   /** False while the cache is being loaded, when only `config` and `log` may be used. */
   readonly isServing: boolean;

@@ -1,6 +1,9 @@
 /** What the main thread and the workers say to each other. No request for a key comes this way. */
 
 import type { ConnectionEvent, ConnectionSummary } from "../connection/reports";
+import type { BigKey, PrefixItems } from "../insight/census/surveys";
+import type { HotKeysReport } from "../insight/traffic/hot-keys";
+import type { PrefixRequests } from "../insight/traffic/prefix-traffic";
 import type { TlsContexts } from "../io/interfaces";
 import type { Credential } from "../protocol/codec";
 import type { ItemSummary } from "../shard/item-summary";
@@ -53,8 +56,19 @@ export interface PersistenceCalls {
   loadSnapshot(source: LoadSource): Outcome<LoadResult>;
 }
 
+/** What a worker knows of its traffic, and finds by walking its items. */
+export interface SurveyCalls {
+  hotKeys(): HotKeysReport;
+  prefixRequests(): PrefixRequests[];
+  prefixItems(): PrefixItems[];
+  itemSizes(): [bytes: number, items: number][];
+  longestIdleSeconds(): number;
+  /** It walks every item, which can take seconds. */
+  bigKeys(count: number): BigKey[];
+}
+
 /** What a worker does when asked. Each method here is a call from the main thread. */
-export interface WorkerCalls extends PersistenceCalls {
+export interface WorkerCalls extends PersistenceCalls, SurveyCalls {
   /** Once the listeners listen. */
   startAccepting(): void;
   /** Answers once it has let go of the listeners. */

@@ -7,6 +7,8 @@ import type { Stats } from "../base/stats";
 import type { AdminDesk, Attendants, Cluster, MetricsServer } from "./cluster";
 import type { Config } from "./config";
 import { Headcount } from "../connection/headcount";
+import { Forecast } from "../insight/curve/forecast";
+import type { Findings } from "../insight/findings";
 import type { TlsContexts } from "../io/interfaces";
 import { releaseTlsContexts } from "../io/tls/context";
 import { loadTlsContexts } from "./listening/tls-material";
@@ -38,10 +40,12 @@ export class Host implements Cluster {
   readonly version = version;
   readonly io: Cluster["io"] = { backend: "portable", registeredBuffers: false, directIo: false };
   readonly snapshots = new Snapshots(this);
+  readonly forecast: Forecast = new Forecast(this);
   readonly startedAtMs: number;
   listeners: Listener[] = [];
   workers: readonly RemoteWorker[] = [];
   stats: readonly Stats[] = [];
+  findings: readonly Findings[] = [];
   flashLimitBytes = 0;
   tlsLoadedAtMs = 0;
   isServing = false;
@@ -258,6 +262,7 @@ export class Host implements Cluster {
     }));
     this.workers = pool.workers;
     this.stats = pool.stats;
+    this.findings = pool.findings;
     this.connections = pool.headcount;
 
     // The disk's flush and the rest of our own code take their time while the workers boot.
@@ -294,8 +299,13 @@ export class Host implements Cluster {
 
   private onEvent(index: number, event: WorkerEvent): void {
     if (event.kind === "log") return this.log(event.line);
-    // V8's compiler leaves 10 MiB and more free but resident. Trimming is too slow for a shard.
-    if (event.kind === "busy") return memory.trimMalloc();
+    if (event.kind === "busy") return this.onBusy();
     this.admin?.onEvent(index, event);
+  }
+
+  private onBusy(): void {
+    // V8's compiler leaves 10 MiB and more free but resident. Trimming is too slow for a shard.
+    memory.trimMalloc();
+    this.forecast.update();
   }
 }

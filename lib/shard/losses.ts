@@ -6,9 +6,15 @@ import type { ItemEditor } from "./item-editor";
 import type { Observer } from "./observer";
 import type { Reaper } from "./reaper";
 
+export interface EvictionLog {
+  /** `idleSeconds` is for how long the item had not been used. */
+  noteEviction(atSeconds: number, idleSeconds: number): void;
+}
+
 /** Removes the items that no client asked to remove. Each is counted once, under its cause. */
 export class Losses implements ItemRemover {
   observer: Observer | undefined = undefined;
+  evictionLog: EvictionLog | undefined = undefined;
   private readonly key = new Key();
 
   constructor(
@@ -26,6 +32,9 @@ export class Losses implements ItemRemover {
     if (cause === Counter.evictions_ram_full || cause === Counter.evictions_index_full) {
       if (!item.has(Mark.FETCHED)) counters[Counter.evicted_unfetched]++;
       if (item.expiresAt !== Expiry.NEVER) counters[Counter.evicted_nonzero]++;
+    }
+    if (cause !== Counter.lost_read_error && cause !== Counter.lost_corrupt) {
+      this.evictionLog?.noteEviction(nowSeconds, item.idleSeconds(nowSeconds));
     }
     if (this.observer !== undefined) {
       item.readKey(key);

@@ -51,7 +51,7 @@ export class Store implements CommandStore {
   readonly policy: TwoQueue;
   readonly keeper: MemoryKeeper;
   readonly counters: Float64Array;
-  private readonly losses: Losses;
+  readonly losses: Losses;
   private readonly clock: Clock;
 
   private readonly found = new Item();

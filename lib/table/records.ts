@@ -49,6 +49,13 @@ export class Records {
     return valueBytes > ValueLimit.INLINE_MAX_BYTES && valueBytes > this.oversizedAboveBytes;
   }
 
+  /** What an item of these sizes takes with its value in RAM, but for its flags and its slot. */
+  costInRam(keyBytes: number, valueBytes: number): number {
+    const recordCost = chunkCost(recordBytes(keyBytes, Shape.RESIDENT, valueBytes));
+    const isLarge = valueBytes > ValueLimit.INLINE_MAX_BYTES;
+    return isLarge ? recordCost + this.heap.capacityFor(valueBytes) : recordCost;
+  }
+
   /** How far `usedBytes` would fall if this resident, tiered item's value left RAM. */
   residentCost(item: Item): number {
     const { valueBytes } = item;

@@ -29,7 +29,7 @@ const SHARED_REPLIES = {
   "stats constructor": "ERROR",
   "stats noreply": "ERROR",
   "stats reset": "RESET",
-  "stats sizes": "STAT sizes_status disabled\r\nEND",
+  "stats sizes": "END",
   "stats items": "END",
   "stats detail": "CLIENT_ERROR usage: stats detail on|off|dump",
   "stats detail dump": "END",
@@ -82,7 +82,11 @@ t.test("admin commands answer as Memcached does", async (t) => {
   const ourReplies = { ...SHARED_REPLIES, "lru_crawler enable": "OK" };
   await checkReplies(t, await startServer(t, options), ourReplies);
   if (!needs(t, "memcached")) return;
-  await checkReplies(t, await startServer(t, { ...options, mode: "memcached" }), SHARED_REPLIES);
+  await checkReplies(
+    t,
+    await startServer(t, { ...options, mode: "memcached", args: ["-A", "-o", "track_sizes"] }),
+    SHARED_REPLIES,
+  );
 });
 
 t.test("switches forbid their commands", async (t) => {
@@ -95,6 +99,9 @@ t.test("switches forbid their commands", async (t) => {
     watch: "CLIENT_ERROR watch commands not allowed",
     "stats cachedump 1 0": "CLIENT_ERROR stats cachedump not allowed",
     "stats detail dump": "CLIENT_ERROR stats detail not allowed",
+    "stats hotkeys": "CLIENT_ERROR stats hotkeys not allowed",
+    "stats bigkeys": "CLIENT_ERROR stats bigkeys not allowed",
+    "stats prefixes": "CLIENT_ERROR stats prefixes not allowed",
     "lru_crawler metadump all": "ERROR metadump not allowed",
     "lru_crawler mgdump all": "ERROR key dump not allowed",
     "cache_memlimit 16": "MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust",

@@ -43,7 +43,7 @@ t.test("memcdump and memcstat", async (t) => {
 t.test("memcached-tool", async (t) => {
   if (!needs(t, ["test", "-x", MEMCACHED_TOOL], "memcached-tool")) return;
   const tool = (mode) => run(MEMCACHED_TOOL, server.address, mode);
-  t.match(await tool("display"), /^ +1 +\d+B +0s +\d+ +2000 /m);
+  t.match(await tool("display"), /^ +1 +\d+B +\d+s +\d+ +2000 /m);
   t.match(await tool("stats"), /curr_items +2000/);
   const copy = await (await startServer(t)).connect();
   t.equal(await copy.exchange(await tool("dump")), "STORED\r\n".repeat(keys.length));

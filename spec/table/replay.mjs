@@ -7,7 +7,7 @@ import { REQUESTS_PER_ITEM, VALUE_BYTES, WORKLOADS, mixedValueBytes } from "./wo
 /** About what the table takes for each item, which the references are charged too. */
 const INDEX_BYTES = 10;
 
-function itemBytes(valueBytes) {
+export function itemBytes(valueBytes) {
   const bytes = recordBytes(KEY_BYTES, Shape.RESIDENT, valueBytes);
   return chunkCostOf(classFor(bytes)) + INDEX_BYTES;
 }
@@ -24,18 +24,18 @@ export class Replay {
 
   ours() {
     const cache = new RamCache(this.limitBytes, this.seed);
-    const percent = this.#missPercent((id, valueBytes) => cache.request(id, valueBytes));
+    const percent = this.missPercent((id, valueBytes) => cache.request(id, valueBytes));
     cache.close();
     return percent;
   }
 
   reference(Policy) {
     const cache = new Policy(this.limitBytes);
-    return this.#missPercent((id, valueBytes) => cache.request(id, itemBytes(valueBytes)));
+    return this.missPercent((id, valueBytes) => cache.request(id, itemBytes(valueBytes)));
   }
 
   /** The first quarter warms the cache and is not counted. */
-  #missPercent(request) {
+  missPercent(request) {
     const { ids, sizes } = this;
     const warmUp = ids.length / 4;
     let misses = 0;

@@ -4,10 +4,12 @@ import { READ_LATENCY_BUCKETS } from "../../base/stats";
 import type { Figures } from "../figures";
 import type { Cluster, SnapshotStatus } from "../../server/cluster";
 import { type Metric, type Sample, byLabel, counter, gauge, histogram } from "./exposition";
+import { insightMetrics } from "./insight-metrics";
 
 export function ownMetrics(cluster: Cluster, figures: Figures): Metric[] {
   const metrics = [
     ...serverMetrics(cluster, figures),
+    ...insightMetrics(cluster),
     ...(cluster.config.flash ? tieredMetrics(cluster, figures) : []),
     ...(cluster.config.snapshotFile ? snapshotMetrics(cluster.snapshots) : []),
   ];

@@ -3,6 +3,7 @@ import { RegionState } from "../../flash/regions";
 import type { RegionSummary } from "../control";
 import type { CallHandlers } from "./mailbox";
 import { persistenceHandlers } from "./persistence";
+import { surveyHandlers } from "./surveying";
 import type { Worker } from "./worker";
 
 /** How long a stop waits for clients to take the replies that they are owed. */
@@ -46,6 +47,7 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
     },
     finish: (client, bytes) => connections.byClient.get(client)?.finish(bytes),
     closeConnections: () => (answer) => closeConnections(worker, answer),
+    ...surveyHandlers(worker),
     ...persistenceHandlers(worker),
     exit,
   };

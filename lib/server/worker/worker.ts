@@ -1,5 +1,6 @@
 import { Acceptor, type AcceptorOwner } from "../../connection/acceptor";
 import { Headcount } from "../../connection/headcount";
+import { Curves } from "../../insight/curve/curves";
 import { type FineClock, Sampling } from "../../insight/sampling";
 import { BlobHeap } from "../../memory/blobs";
 import { BufferPool } from "../../memory/buffer-pool";
@@ -11,6 +12,7 @@ import { Ledger } from "../../memory/ledger";
 import { CLIENTS_BYTES, Shares } from "../../memory/shares";
 import type { Replies } from "../../shard/replies";
 import type { Shard } from "../../shard/shard";
+import type { Store } from "../../shard/store";
 import { KeyHasher } from "../../table/key-hasher";
 import { geometryFor } from "../../flash/geometry";
 import { DEFAULT_PREFIX_DELIMITER } from "../config";
@@ -118,6 +120,7 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
       createShard: (replies) => this.createShard(hasher, replies),
     });
     this.shard = this.router.shard;
+    this.watch(this.shard.store);
     this.post = mesh.threads > 1 ? this.router.post : undefined;
     const { lookahead, foreignTables } = this.router;
     this.previewer = new Previewer(lookahead, foreignTables, hasher, index, mesh.threads);
@@ -221,6 +224,14 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
       else soonestMs = Math.min(soonestMs, waitMs);
     }
     return soonestMs;
+  }
+
+  private watch(store: Store): void {
+    const { sampling } = this;
+    store.losses.evictionLog = sampling.findings;
+    // A cache that refuses stores when it is full has no curve.
+    if (store.options.evictions)
+      sampling.follower = new Curves(store, this.stats, this.shares, sampling);
   }
 
   private createShard(hasher: KeyHasher, replies: Replies): Shard {

@@ -43,7 +43,7 @@ t.test("metrics follow the traffic, and outlast stats reset", async (t) => {
   });
   const seconds = metrics.dashcached_tiered_read_duration_seconds_sum;
   for (const [name, count] of Object.entries(metrics)) {
-    const bound = Number(/le="([\d.]+)"/.exec(name)?.[1]);
+    const bound = Number(/{le="([\d.]+)"/.exec(name)?.[1]);
     // The sum is rounded to whole microseconds, so it cannot judge a bound that it equals.
     if (bound && bound !== seconds) t.equal(count, Number(seconds < bound), name);
   }
