@@ -1,6 +1,6 @@
 /** The replies that grow with the server: each is fetched from the workers a batch at a time. */
 
-import type { ItemSummary } from "../shard/item-summary";
+import type { ItemBatch, ItemSummary, ListCursor } from "../shard/item-summary";
 import type { Cluster } from "../server/cluster";
 import { type Fields, merge, prefixed } from "./fields";
 import { uptimeSeconds } from "./figures";
@@ -16,16 +16,15 @@ const pageNumber = (cluster: Cluster, worker: number, region: number) =>
 /** Every live item, with its region numbered as `stats extstore` numbers it. */
 export async function* listItems(cluster: Cluster): AsyncGenerator<ItemSummary[]> {
   for (const [index, worker] of cluster.workers.entries()) {
-    let cursor: number | undefined = 0;
-    while (cursor !== undefined) {
-      const batch: { items: ItemSummary[]; cursor: number | undefined } =
-        await worker.listItems(cursor);
+    let cursor: ListCursor | undefined;
+    do {
+      const batch: ItemBatch = await worker.listItems(cursor);
       for (const { flash } of batch.items) {
         if (flash) flash.region = pageNumber(cluster, index, flash.region);
       }
       yield batch.items;
       cursor = batch.cursor;
-    }
+    } while (cursor !== undefined);
   }
 }
 

@@ -127,6 +127,7 @@ function flashSettings(flash: FlashConfig, limitBytes: number): Fields {
     tiered_storage_write_depth: flash.writeDepth,
     tiered_min_value_size: flash.minValueBytes,
     tiered_experimental_cooling: flash.cooling,
+    tiered_cold_keys: flash.coldKeys,
     registered_buffer_size: flash.registeredBufferBytes,
   };
 }

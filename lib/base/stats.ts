@@ -66,6 +66,12 @@ export enum Counter {
   tiered_total_uploads,
   /** Values rewritten, to empty a sparse region or to spare them an eviction. */
   tiered_total_defrags,
+  /** Keys that left RAM for the cold index, and keys that came back. */
+  tiered_total_demotions,
+  tiered_total_reinstatements,
+  /** Records that commands had read for the tag of a cold key, and those that were another key's. */
+  tiered_cold_key_reads,
+  tiered_cold_key_collisions,
   tiered_ram_hits,
   tiered_ram_misses,
   tiered_ram_cool_hits,
@@ -114,6 +120,9 @@ export enum Gauge {
   /** RAM held by cooled values. */
   tiered_cold_storage_bytes,
   tiered_warm_bytes,
+  /** Items whose keys have left RAM too, and the RAM that their index takes. */
+  tiered_cold_keys,
+  tiered_cold_index_bytes,
   tiered_regions_used,
   tiered_regions_free,
   /** Flash files that are failing or not answering. */

@@ -105,6 +105,8 @@ function planFlash(settings: Settings): FlashConfig | undefined {
     defragThreshold: 0.05,
     writeDepth: 16,
     minValueBytes: 64,
+    isMinValueFixed: settings.tiering?.minValueBytes !== undefined,
+    coldKeys: false,
     cooling: true,
     registeredBufferBytes: MIB,
     ...settings.tiering,

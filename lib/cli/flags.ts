@@ -155,6 +155,11 @@ const FLASH: Switch[] = [
   },
   { usage: "--notiered_experimental_cooling", apply: setsIn("tiering", "cooling", off) },
   {
+    usage: "--tiered-cold-keys [bool]",
+    help: "let keys leave RAM too, rather than evict them (default: true)",
+    apply: setsIn("tiering", "coldKeys", (text) => text === "" || readBoolean(text)),
+  },
+  {
     usage: "--registered_buffer_size <size>",
     help: "I/O buffers registered with io_uring, per shard (default: 1m)",
     apply: setsIn("tiering", "registeredBufferBytes", (text) => readSizeBetween(text, 0, GIB)),

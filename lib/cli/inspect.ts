@@ -36,6 +36,9 @@ function describe({ header, summary }: SavedFile, contents: Contents): string[][
     ["Size", `${formatBytes(header.fileBytes)} (${header.fileBytes} bytes)`],
     ["Shards", `${summary.shards.length}`],
     ["Items", isState ? `${items}, ${stubs} of them with their value on flash` : `${items}`],
+    ...(contents.coldKeys === 0
+      ? []
+      : [["Cold keys", `${contents.coldKeys} of those, which the sizes below leave out`]]),
     ["Keys", formatBytes(contents.keyBytes)],
     [
       "Values",

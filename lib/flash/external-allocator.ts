@@ -54,7 +54,8 @@ export class ExternalAllocator {
   usedCount = 0;
   drainingCount = 0;
   quarantinedCount = 0;
-  private lastVersion = 0;
+  /** That of the region that was opened last. */
+  lastVersion = 0;
   private lastFile = 0;
 
   constructor(

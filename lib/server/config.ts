@@ -17,6 +17,9 @@ export interface FlashConfig {
   /** Writes in flight per shard, each of up to 128 KiB. */
   writeDepth: number;
   minValueBytes: number;
+  /** True if the user gave that minimum. Otherwise it gives way when keys fill RAM. */
+  isMinValueFixed: boolean;
+  coldKeys: boolean;
   cooling: boolean;
   /** Per shard. */
   registeredBufferBytes: number;

@@ -6,7 +6,7 @@ import type { HotKeysReport } from "../insight/traffic/hot-keys";
 import type { PrefixRequests } from "../insight/traffic/prefix-traffic";
 import type { TlsContexts } from "../io/interfaces";
 import type { Credential } from "../protocol/codec";
-import type { ItemSummary } from "../shard/item-summary";
+import type { ItemBatch, ListCursor } from "../shard/item-summary";
 import type { SaveTarget } from "../snapshot/frame-writer";
 import type { Outcome } from "../snapshot/job";
 import type { LoadResult, LoadSource } from "../snapshot/loader";
@@ -78,7 +78,7 @@ export interface WorkerCalls extends PersistenceCalls, SurveyCalls {
   /** Frees expired items now rather than at the sweep's own pace. */
   reapExpired(): void;
   /** A few hundred live items. Begin with cursor 0; no cursor comes back with the last of them. */
-  listItems(cursor: number): { items: ItemSummary[]; cursor: number | undefined };
+  listItems(cursor: ListCursor | undefined): ItemBatch;
   listConnections(): ConnectionSummary[];
   listRegions(first: number, count: number): RegionSummary[];
   setMemoryLimit(totalBytes: number): void;

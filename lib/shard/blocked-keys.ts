@@ -8,12 +8,14 @@ import { CommandQueue } from "./command-queue";
 /** The digits of the largest number that incr can leave. */
 export const NUMBER_MAX_BYTES = 20;
 
-/** The commands that wait for a key's value to come from flash, the first of them to change it. */
+/** The commands that wait for a record from flash: to change its value, or as its key may be cold. */
 export class BlockedKey extends CommandQueue implements Mapped<BlockedKey> {
   id = 0;
   nextInChain: BlockedKey | undefined = undefined;
   /** The most that its value can measure while they run. */
   valueMaxBytes = 0;
+  /** Its part of `incomingBytes`. Gets alone have none, since their value need not stay in RAM. */
+  incomingBytes = 0;
 }
 
 /** By the low half of the key's hash. Keys that share one only wait a little longer. */
@@ -47,15 +49,17 @@ export class BlockedKeys {
     const sentBytes = command.carriesValue ? command.value.sizeBytes : 0;
     const afterBytes = command.modifiesValue ? beforeBytes + sentBytes : sentBytes;
     const maxBytes = Math.max(beforeBytes, Math.min(afterBytes, this.maxItemBytes));
-    this.incomingBytes += maxBytes - key.valueMaxBytes;
     key.valueMaxBytes = maxBytes;
+    if (!command.storesValue) return;
+    this.incomingBytes += maxBytes - key.incomingBytes;
+    key.incomingBytes = maxBytes;
   }
 
   /** Once its queue is empty. */
   remove(key: BlockedKey): void {
     assert(key.isEmpty, "a key was unblocked with commands still waiting");
-    this.incomingBytes -= key.valueMaxBytes;
-    key.valueMaxBytes = 0;
+    this.incomingBytes -= key.incomingBytes;
+    key.valueMaxBytes = key.incomingBytes = 0;
     this.byHash.remove(key);
   }
 }

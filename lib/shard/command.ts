@@ -181,6 +181,11 @@ export class Command {
     return this.op >= Op.SET && !this.has(Option.TOO_LARGE);
   }
 
+  /** True if it would do no more to a key that is absent than say so. */
+  get isLookup(): boolean {
+    return this.op <= Op.INSPECT && !this.has(Option.TOUCH | Option.VIVIFY);
+  }
+
   /** False only if it can change nothing but an item's recency. */
   get isWrite(): boolean {
     // Any meta get may take the win of a stale item.

@@ -1,5 +1,6 @@
 import { assert } from "../base/assert";
 import { bug } from "../base/bug";
+import type { RecordTraits } from "../flash/flash-record";
 import { segmentOfSlot } from "../table/dash-table";
 import { Expiry, type Item, Mark } from "../table/item";
 import type { Records } from "../table/records";
@@ -46,24 +47,41 @@ export class ItemEditor {
   /** `expiresAt` is in Unix seconds, or an Expiry. */
   setExpiry(item: Item, expiresAt: number): void {
     this.beforeChange(item);
+    if (expiresAt !== item.expiresAt) item.marks |= Mark.DIRTY;
     this.writeExpiry(item, expiresAt);
   }
 
   /** Gives the item a token that no other has had. */
   renewCas(item: Item): void {
     this.beforeChange(item);
+    item.marks |= Mark.DIRTY;
     this.writeNextCas(item);
   }
 
   setCas(item: Item, high: number, low: number): void {
     this.beforeChange(item);
+    item.marks |= Mark.DIRTY;
     item.setCas(high, low);
   }
 
   changeMarks(item: Item, added: number, removed: number = Mark.NONE): void {
     assert(((added | removed) & Mark.TIER_MASK) === 0, "the tier's marks changed without a move");
     this.beforeChange(item);
-    item.marks = (item.marks | added) & ~removed;
+    const marks = (item.marks | added) & ~removed;
+    item.marks = marks === item.marks ? marks : marks | Mark.DIRTY;
+  }
+
+  /** Gives a stub that has just got its slot back what its record on flash says of it. */
+  describeAsRecorded(item: Item, traits: RecordTraits, marks: number, accessedAt: number): void {
+    item.marks |= marks;
+    item.setAccessedAt(accessedAt);
+    if (this.options.cas) item.setCas(traits.casHigh, traits.casLow);
+    this.writeExpiry(item, traits.expiresAt);
+  }
+
+  /** For a stub from a saved state, whose record on flash says just what it has been given. */
+  markClean(item: Item): void {
+    item.marks &= ~Mark.DIRTY;
   }
 
   /**
@@ -89,6 +107,14 @@ export class ItemEditor {
     this.beforeChange(item);
     this.records.table.buckets.remove(item.slot);
     this.free(item);
+  }
+
+  /** Removes a stub whose item lives on in the cold index. */
+  demote(item: Item): void {
+    this.beforeChange(item);
+    this.records.table.buckets.remove(item.slot);
+    this.entries?.move(item, Trigger.DEMOTE);
+    this.records.free(item);
   }
 
   private beforeChange(item: Item): void {

@@ -14,3 +14,20 @@ export interface ItemSummary {
   /** Where the value is on flash, if it is only there. */
   flash: { region: number; offsetBytes: number } | undefined;
 }
+
+/** How far a listing of a shard's items has come. Only the shard reads it. */
+export interface ListCursor {
+  /** In the walk of the table. */
+  hash: number;
+  /** In the scan of flash, which follows. */
+  extent: number;
+  /** That of the newest region to be scanned, or 0 if none is. */
+  lastVersion: number;
+  beganAtMs: number;
+}
+
+export interface ItemBatch {
+  items: ItemSummary[];
+  /** Undefined after the last batch. */
+  cursor: ListCursor | undefined;
+}

@@ -6,6 +6,8 @@ import type { Records } from "../table/records";
 import { Slab } from "../table/size-classes";
 import { Pressure, type TwoQueue } from "../table/two-queue";
 import type { TieredStorage } from "../tiering/tiered-storage";
+import { Step } from "./cold/demoter";
+import type { KeyShedder } from "./cold/key-shedder";
 import type { RamShare } from "./ram-share";
 import type { Reaper } from "./reaper";
 import type { ShardBudget } from "./shard-budget";
@@ -26,11 +28,14 @@ export interface KeeperParts {
   reaper: Reaper;
   tier: TieredStorage | undefined;
   policy: TwoQueue;
+  /** Unless keys always stay in RAM. */
+  shedder: KeyShedder | undefined;
 }
 
 /**
  * Keeps a shard within its share of RAM. Values give way before keys do: first cooled ones, then
- * warm ones, then writers wait. An item is evicted only when that could not make room.
+ * warm ones, then writers wait. Then keys go cold. An item is evicted only when that could not
+ * make room either.
  */
 export class MemoryKeeper {
   private readonly compactor: TableCompactor;
@@ -46,8 +51,14 @@ export class MemoryKeeper {
 
   /** True if RAM is full of values that the disk has yet to take, so that more must wait. */
   get isCongested(): boolean {
-    const { tier, ram } = this.parts;
-    return tier !== undefined && tier.hasWritesComing && ram.roomBytes < 0;
+    const { tier, ram, shedder } = this.parts;
+    if (tier === undefined) return false;
+    return (tier.hasWritesComing || shedder?.demoter.isReading === true) && ram.roomBytes < 0;
+  }
+
+  /** True if keys alone are over the limit until the disk takes some, so that no more may come back. */
+  get isCongestedByKeys(): boolean {
+    return this.isCongested && this.keyRoomBytes < -this.parts.ram.headroomBytes;
   }
 
   /** Tells the budget what the items take, and follows the share that it then gives. */
@@ -69,8 +80,8 @@ export class MemoryKeeper {
 
   /** How a new record, which has no slot yet, finds the memory that only evictions can free. */
   pressureFrom(item: Item): Pressure {
-    const { options, records, tier, ram, reaper } = this.parts;
-    if (!options.evictions) return Pressure.NONE;
+    const { options, records, tier, ram, reaper, shedder } = this.parts;
+    if (!options.evictions || shedder?.canShed === true) return Pressure.NONE;
     const isLeaving = item.isTiered && tier?.canWrite === true;
     const roomBytes = this.keyRoomBytes + (isLeaving ? records.residentCost(item) : 0);
     if (roomBytes > ram.limitBytes / 32) return Pressure.NONE;
@@ -79,7 +90,7 @@ export class MemoryKeeper {
 
   /** Whether a value could be stored with nothing evicted. */
   hasRoomFor(key: Key, value: Value, old: Item | undefined): boolean {
-    const { records, tier, options, reaper } = this.parts;
+    const { records, tier, options, reaper, shedder } = this.parts;
     this.easeSqueeze();
     const isLeaving = tier !== undefined && tier.canWrite && tier.takes(value.sizeBytes);
     const sharers = records.isOversized(value.sizeBytes) ? options.shardCount : 1;
@@ -88,8 +99,11 @@ export class MemoryKeeper {
       old === undefined
         ? newBytes + Layout.KEY + key.sizeBytes
         : newBytes - (old.isResident ? old.valueBytes / sharers : 0);
+    // Keys go cold once the command is over. Until then, it may borrow the headroom.
+    const mayBorrow = shedder !== undefined && shedder.canShed && !shedder.isIndexFull;
+    const creditBytes = mayBorrow ? this.parts.ram.headroomBytes : 0;
     // Reaping would move `old` in its bucket, so then it is left to the sweep.
-    while (growthBytes > 0 && growthBytes > this.keyRoomBytes) {
+    while (growthBytes > 0 && growthBytes > this.keyRoomBytes + creditBytes) {
       if (old !== undefined || !reaper.reapForRoom()) return false;
     }
     return true;
@@ -97,20 +111,21 @@ export class MemoryKeeper {
 
   /** `sparedRef` is the item just stored, which is never evicted to make room for itself. */
   readonly makeRoom = (sparedRef: number): void => {
-    const { records, options, mode, tier } = this.parts;
+    const { records, mode, tier } = this.parts;
     if (records.blobBytes !== this.publishedBlobBytes) this.refreshLimit();
     else this.easeSqueeze();
-    if (options.evictions && mode.allowsChanges) this.evictKeys(sparedRef);
+    if (mode.allowsChanges) this.shedKeys(sparedRef);
     tier?.shedValues();
     if (this.compactor.isArenaTooLoose) this.compactor.tightenArena(1);
   };
 
   /** A slice of background work, after the tier's. Returns how long the next can wait. */
   work(): number {
-    const { budget, mode, ram, tier } = this.parts;
+    const { budget, mode, ram, tier, shedder } = this.parts;
     const { compactor } = this;
     const queuedCount = tier?.entries.queued.count;
     this.makeRoom(Ref.NONE);
+    shedder?.endTurn();
     // The kernel must get the memory back as fast as the limit falls.
     if (budget.isSqueezed) compactor.tightenArena(SQUEEZE_STEP_BYTES / Slab.BYTES);
     budget.publishUse(ram.usedBytes, ram.limitBytes - this.keyRoomBytes);
@@ -139,12 +154,25 @@ export class MemoryKeeper {
     return ram.roomBytes + tier.sheddableBytes - ram.headroomBytes;
   }
 
-  private evictKeys(sparedRef: number): void {
-    const { records, reaper, policy } = this.parts;
-    // The last item stays whatever it takes: emptying the table for it is all that can be done.
-    while (this.keyRoomBytes < 0 && records.count > (sparedRef === Ref.NONE ? 0 : 1)) {
-      if (!reaper.reapForRoom()) policy.evictOne(sparedRef);
+  private shedKeys(sparedRef: number): void {
+    const { options, records, shedder } = this.parts;
+    if (!options.evictions && shedder === undefined) return;
+    while (this.keyRoomBytes < 0 && this.shedOneKey(sparedRef)) {
       if (records.blobBytes !== this.publishedBlobBytes) this.refreshLimit();
     }
+    shedder?.makeRoomForValues(sparedRef);
+  }
+
+  /** Returns false if no more can be done for now. */
+  private shedOneKey(sparedRef: number): boolean {
+    const { options, records, reaper, policy, shedder } = this.parts;
+    if (reaper.reapForRoom()) return true;
+    const step = shedder?.step(-this.keyRoomBytes, sparedRef) ?? Step.FAILED;
+    if (step !== Step.FAILED) return step === Step.MADE;
+    if (!options.evictions) return false;
+    // The last item stays whatever it takes: emptying the table for it is all that can be done.
+    if (records.count <= (sparedRef === Ref.NONE ? 0 : 1)) return shedder?.evictCold() === true;
+    policy.evictOne(sparedRef);
+    return true;
   }
 }

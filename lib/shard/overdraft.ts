@@ -43,7 +43,10 @@ export class Overdraft {
     const sentBytes = command.carriesValue ? command.value.sizeBytes : 0;
     if (!command.modifiesValue) return sentBytes;
     const { item } = this;
-    const oldBytes = this.store.records.table.find(command.key, item) ? item.valueBytes : 0;
+    const { records, cold } = this.store;
+    const oldBytes = records.table.find(command.key, item)
+      ? item.valueBytes
+      : (cold?.match(command.key, false)?.recordBytes ?? 0);
     return command.carriesValue ? oldBytes + sentBytes : Math.max(oldBytes, NUMBER_MAX_BYTES);
   }
 }

@@ -1,6 +1,8 @@
 import type { FlashLog } from "../flash/flash-log";
+import type { ColdIndex } from "../table/cold/cold-index";
 import { GHOST_BYTES_PER_ITEM } from "../table/ghosts";
 import type { Records } from "../table/records";
+import type { Entries } from "../tiering/entries";
 import type { RamFigures } from "../tiering/tier-parts";
 
 const HEADROOM_MAX_BYTES = 2 * 2 ** 20;
@@ -13,16 +15,28 @@ export class RamShare implements RamFigures {
   constructor(
     private readonly records: Records,
     private readonly log: FlashLog | undefined,
+    private readonly entries: Entries | undefined,
+    private readonly coldIndex: ColdIndex | undefined,
   ) {}
 
   /** The eviction policy's ghosts are counted from the start, though they are used only later. */
   get usedBytes(): number {
-    const { records, log } = this;
-    return records.usedBytes + records.count * GHOST_BYTES_PER_ITEM + (log?.ramBytes ?? 0);
+    const { records, log, coldIndex } = this;
+    const tierBytes = (log?.ramBytes ?? 0) + (coldIndex?.sizeBytes ?? 0);
+    return records.usedBytes + records.count * GHOST_BYTES_PER_ITEM + tierBytes;
   }
 
   get roomBytes(): number {
     return this.limitBytes - this.usedBytes;
+  }
+
+  /** Once keys are cold, they always fill most of RAM, and a share of all of it would never be free. */
+  get thresholdBaseBytes(): number {
+    const { entries, coldIndex } = this;
+    if (entries === undefined || coldIndex === undefined || coldIndex.count === 0) {
+      return this.limitBytes;
+    }
+    return Math.max(this.headroomBytes, this.roomBytes + entries.residentBytes);
   }
 
   /** With flash, keys leave this much RAM alone, for values to pass through. */

@@ -4,13 +4,10 @@ import { type DashTable, segmentOfSlot } from "../table/dash-table";
 import { Cursor, EarliestExpiry } from "../table/directory";
 import { Expiry, Item, Mark } from "../table/item";
 import type { Key } from "../table/key";
+import type { ColdSweep } from "./cold/cold-sweep";
 import type { ItemEditor } from "./item-editor";
+import { Sweep } from "./sweep-pace";
 
-/** A sweep starts this long after it has cause, so that one serves many items. */
-const SWEEP_DELAY_MS = 1000;
-const FLUSH_DELAY_MS = 100;
-/** Between slices that find little, which keeps a sweep to a few percent of the core. */
-const SLICE_PAUSE_MS = 2;
 const ITEMS_PER_SLICE = 1024;
 const SEGMENTS_PER_SLICE = 512;
 /** Items that may be checked for each eviction that it tries to avoid, and for each it does. */
@@ -44,6 +41,7 @@ export class Reaper {
   constructor(
     private readonly table: DashTable,
     private readonly editor: ItemEditor,
+    private readonly coldSweep: ColdSweep | undefined,
     private readonly counters: Float64Array,
     private readonly clock: Clock,
   ) {}
@@ -60,8 +58,9 @@ export class Reaper {
     this.exposeFlushTime();
     if (atSeconds > this.nowSeconds) return;
     this.flushEpoch++;
+    this.coldSweep?.flush();
     this.restart();
-    this.dueAtMs = Math.min(this.dueAtMs, this.clock.nowMs + FLUSH_DELAY_MS);
+    this.dueAtMs = Math.min(this.dueAtMs, this.clock.nowMs + Sweep.FLUSH_DELAY_MS);
   }
 
   /** An item of this segment expires then. */
@@ -78,6 +77,7 @@ export class Reaper {
   /** Starts the next sweep at once. */
   hurry(): void {
     this.dueAtMs = 0;
+    this.coldSweep?.hurry();
   }
 
   isFlushed(segment: number): boolean {
@@ -110,6 +110,7 @@ export class Reaper {
 
   /** Frees dead items so that live ones need not go. Returns true if it found any. */
   reapForRoom(): boolean {
+    if (this.coldSweep?.reapForRoom(this.nowSeconds) === true) return true;
     const mayFind = this.cursor < Cursor.END || this.earliestExpiry <= this.nowSeconds;
     if (!mayFind) return false;
     this.checkCredit = Math.min(CHECK_CREDIT_MAX, this.checkCredit + CHECKS_PER_ATTEMPT);
@@ -128,14 +129,15 @@ export class Reaper {
     if (nowMs >= this.dueAtMs) {
       this.slice();
       const foundLittle = this.freed * 8 < this.checked;
-      if (this.cursor < Cursor.END) this.dueAtMs = nowMs + (foundLittle ? SLICE_PAUSE_MS : 0);
+      if (this.cursor < Cursor.END) this.dueAtMs = nowMs + (foundLittle ? Sweep.SLICE_PAUSE_MS : 0);
     }
-    return Math.max(0, Math.min(this.dueAtMs, this.flushAtSeconds * 1000) - nowMs);
+    const waitMs = Math.max(0, Math.min(this.dueAtMs, this.flushAtSeconds * 1000) - nowMs);
+    return Math.min(waitMs, this.coldSweep?.work(this.nowSeconds) ?? Infinity);
   }
 
   private get sweepTimeMs(): number {
     if (this.earliestExpiry === EarliestExpiry.NONE) return Infinity;
-    return Math.max(this.earliestExpiry * 1000, this.clock.nowMs) + SWEEP_DELAY_MS;
+    return Math.max(this.earliestExpiry * 1000, this.clock.nowMs) + Sweep.DELAY_MS;
   }
 
   /** Other threads know nothing of epochs, so they keep out until the sweep is over. */

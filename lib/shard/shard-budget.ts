@@ -1,5 +1,7 @@
 /** All that a shard needs of whoever divides the server's memory. */
 export interface ShardBudget {
+  /** What all the shards have between them. */
+  readonly totalBytes: number;
   /** The shard's share of RAM, as of the last `refresh`. */
   readonly limitBytes: number;
   /** True if memory that is already in use elsewhere has cut the share, so it must be met quickly. */

@@ -1,9 +1,12 @@
+import { Extent } from "../flash/external-allocator";
+import { Outcome } from "../flash/transfer";
 import { BlobAddress, type BlobHeap } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
 import type { Clock } from "../io/interfaces";
 import { Counter, Gauge, type Stats } from "../base/stats";
 import { type Value, ValueLimit } from "../memory/value";
 import type { Item } from "../table/item";
+import type { ColdListener, WholeRecord } from "../tiering/cold-owners";
 import { Purpose } from "../tiering/value-reader";
 import { BlockedKeys } from "./blocked-keys";
 import { Command, Option } from "./command";
@@ -32,10 +35,11 @@ const INCOMING_MAX_BYTES = 4 * 2 ** 20;
  *
  * - A get from flash takes its place in the key's order at once, and only its value comes later.
  * - A command that changes a value on flash blocks its key, and no other, until that is in RAM.
+ *   So does any command whose key has the tag of a cold one, until that key is back in the table.
  * - A client is held, with all its later commands for this shard, while its reply has no room
  *   or the disk is behind its writes. A store that needs no flash does not get its client held.
  */
-export class Shard {
+export class Shard implements ColdListener {
   private readonly commands: Commands;
   private readonly result = new Result();
   private readonly readers: ShardReaderPool;
@@ -44,6 +48,10 @@ export class Shard {
   private readonly held: HeldClients;
   private readonly overdraft: Overdraft;
   private throttledAtMs = 0;
+  /** While the commands run that waited for a cold record: that record, if it has come... */
+  private arrived: WholeRecord | undefined = undefined;
+  /** ...or its extent, if the disk has not answered. */
+  private unansweredExtent: number = Extent.NONE;
 
   constructor(
     readonly store: Store,
@@ -108,11 +116,24 @@ export class Shard {
 
   publishGauges(): void {
     const { gauges } = this.stats;
-    const { records, tier } = this.store;
-    gauges[Gauge.curr_items] = records.count;
+    const { records, tier, cold, itemCount } = this.store;
+    gauges[Gauge.curr_items] = itemCount;
     gauges[Gauge.bytes] = records.arena.liveBytes + records.blobBytes;
     gauges[Gauge.hash_bytes] = records.table.sizeBytes;
     tier?.publishGauges(gauges);
+    cold?.publishGauges(gauges);
+  }
+
+  /** The ticket is the low half of the hash of the key that is blocked. */
+  onColdRead(hashLow: number, extent: number, outcome: Outcome, record?: WholeRecord): void {
+    const isCollision = record !== undefined && record.key.hashLow !== hashLow;
+    if (isCollision) this.stats.counters[Counter.tiered_cold_key_collisions]++;
+    this.arrived = record;
+    this.unansweredExtent = outcome === Outcome.UNANSWERED ? extent : Extent.NONE;
+    this.unblock(hashLow);
+    this.arrived = undefined;
+    this.unansweredExtent = Extent.NONE;
+    this.store.settle();
   }
 
   private get takesWrites(): boolean {
@@ -130,13 +151,20 @@ export class Shard {
     mayShare: boolean,
   ): Admission => {
     const { store } = this;
-    if (!store.mode.allowsChanges && (command.isWrite || store.wouldFree(command.key))) {
+    if (!store.mode.allowsChanges && (command.isWrite || store.wouldChange(command.key))) {
       return Admission.THROTTLED;
     }
     const isPassing = command.storesValue && (isBehindOthers || !this.takesWrites);
     if (isPassing && !this.overdraft.admits(command)) return Admission.THROTTLED;
     const item = store.find(command.key, command.returnsValue);
-    const valueBytes = item === undefined ? 0 : item.valueBytes;
+    let valueBytes = 0;
+    if (item !== undefined) {
+      valueBytes = item.valueBytes;
+    } else if (store.cold !== undefined) {
+      // A cold value is smaller than its record, and that is all that is known of its size.
+      valueBytes = store.cold.match(command.key, command.returnsValue)?.recordBytes ?? 0;
+      if (valueBytes > 0 && store.keeper.isCongestedByKeys) return Admission.THROTTLED;
+    }
     const blocked = this.blocked.find(command.key.hashLow);
     const maxBytes =
       blocked === undefined ? valueBytes : Math.max(valueBytes, blocked.valueMaxBytes);
@@ -158,23 +186,58 @@ export class Shard {
   /** Returns false if the command must run again, when the read that this started is done. */
   private readonly run = (command: Command, item: Item | undefined): boolean => {
     const { store, result } = this;
+    if (item === undefined && this.readsColdRecord(command)) return false;
     const isOffloaded = item !== undefined && !item.isResident;
-    if (isOffloaded && command.modifiesValue) {
-      store.tier?.read(item, this.readers.take(command.key, Purpose.MODIFY));
-      return false;
-    }
+    if (isOffloaded && command.modifiesValue && !this.uploadAtOnce(command, item)) return false;
     this.commands.run(command, item, result);
-    if (isOffloaded && result.has(Report.HAS_VALUE)) {
-      const reader = this.readers.take(command.key, Purpose.REPLY);
-      packCommand(command, reader.block, reader.commandAt);
-      reader.result.copyFrom(result);
-      store.tier?.read(item, reader);
-    } else {
-      this.replies.send(command, result, false);
-    }
+    if (isOffloaded && result.has(Report.HAS_VALUE)) this.replyFromFlash(command, item);
+    else this.replies.send(command, result, false);
     if (command.isWrite) store.settle();
     return true;
   };
+
+  /** For a key that is not in the table. Returns true if it has started a read to see if it is cold. */
+  private readsColdRecord(command: Command): boolean {
+    const { cold, shedder, counters } = this.store;
+    const entry = cold?.match(command.key, false);
+    if (cold === undefined || entry === undefined) return false;
+    if (entry.extent !== this.unansweredExtent) {
+      counters[Counter.tiered_cold_key_reads]++;
+      if (!command.returnsValue) shedder?.noteColdWrite(entry.recordBytes);
+      cold.read(entry, this, command.key.hashLow);
+      return true;
+    }
+    // After a miss, the value may come back. After a change, it would be stale if it did.
+    if (command.isLookup) counters[Counter.tiered_unanswered_fetches]++;
+    else cold.lose(entry, Counter.lost_read_error);
+    return false;
+  }
+
+  /** Brings an offloaded value into RAM. Returns false if it has had to start a read for that. */
+  private uploadAtOnce({ key }: Command, item: Item): boolean {
+    const { arrived } = this;
+    const { tier } = this.store;
+    const isAtHand = arrived !== undefined && arrived.extent === item.extent;
+    if (isAtHand) tier?.takeAtHand(item, key, arrived.value, Purpose.MODIFY);
+    else tier?.read(item, this.readers.take(key, Purpose.MODIFY));
+    return isAtHand;
+  }
+
+  /** Sends `result` with an offloaded item's value: now if that is at hand, or else once it is read. */
+  private replyFromFlash(command: Command, item: Item): void {
+    const { arrived, result } = this;
+    const { tier } = this.store;
+    if (arrived !== undefined && arrived.extent === item.extent) {
+      const { value } = arrived;
+      tier?.takeAtHand(item, command.key, value, Purpose.REPLY);
+      result.value.setInline(value.block, value.at, value.sizeBytes);
+      return this.replies.send(command, result, true);
+    }
+    const reader = this.readers.take(command.key, Purpose.REPLY);
+    packCommand(command, reader.block, reader.commandAt);
+    reader.result.copyFrom(result);
+    tier?.read(item, reader);
+  }
 
   private onValue(reader: ShardReader, value: Value | undefined): void {
     if (reader.purpose === Purpose.MODIFY) {

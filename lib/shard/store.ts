@@ -8,6 +8,8 @@ import type { Key } from "../table/key";
 import type { Records } from "../table/records";
 import type { TwoQueue } from "../table/two-queue";
 import type { TieredStorage } from "../tiering/tiered-storage";
+import type { ColdKeys } from "./cold/cold-keys";
+import type { KeyShedder } from "./cold/key-shedder";
 import type { CommandStore } from "./commands/command-store";
 import type { ItemEditor } from "./item-editor";
 import type { Losses } from "./losses";
@@ -28,6 +30,7 @@ export interface StoreOptions {
 export interface StoreParts extends KeeperParts {
   options: StoreOptions;
   editor: ItemEditor;
+  cold: ColdKeys | undefined;
   losses: Losses;
   keeper: MemoryKeeper;
   counters: Float64Array;
@@ -48,6 +51,8 @@ export class Store implements CommandStore {
   readonly editor: ItemEditor;
   readonly reaper: Reaper;
   readonly tier: TieredStorage | undefined;
+  readonly cold: ColdKeys | undefined;
+  readonly shedder: KeyShedder | undefined;
   readonly policy: TwoQueue;
   readonly keeper: MemoryKeeper;
   readonly counters: Float64Array;
@@ -68,6 +73,8 @@ export class Store implements CommandStore {
     this.editor = parts.editor;
     this.reaper = parts.reaper;
     this.tier = parts.tier;
+    this.cold = parts.cold;
+    this.shedder = parts.shedder;
     this.policy = parts.policy;
     this.keeper = parts.keeper;
     this.counters = parts.counters;
@@ -89,7 +96,15 @@ export class Store implements CommandStore {
     this.keeper.refreshLimit();
   }
 
-  /** The key's live item. One that has expired or was flushed is freed, and counted if `isGet`. */
+  /** How many items it has, in the table or cold. */
+  get itemCount(): number {
+    return this.records.count + (this.cold?.index.count ?? 0);
+  }
+
+  /**
+   * The key's live item, unless that is cold. One that has expired or was flushed is freed, and
+   * counted if `isGet`.
+   */
   readonly find = (key: Key, isGet: boolean): Item | undefined => {
     const item = this.found;
     if (this.reaper.isFlushing && this.reaper.clearSegmentOf(key)) {
@@ -107,10 +122,11 @@ export class Store implements CommandStore {
     return undefined;
   };
 
-  /** True if `find` would change the table, by freeing what is dead. */
-  wouldFree(key: Key): boolean {
+  /** True if looking the key up would change the table, by freeing the dead or reinstating the cold. */
+  wouldChange(key: Key): boolean {
     if (this.reaper.isFlushing) return true;
-    return this.records.table.find(key, this.found) && this.found.isExpired(this.nowSeconds);
+    if (this.records.table.find(key, this.found)) return this.found.isExpired(this.nowSeconds);
+    return this.cold?.match(key, false) !== undefined;
   }
 
   /** Records a use, which raises the item's standing against eviction. */
@@ -122,7 +138,10 @@ export class Store implements CommandStore {
   /** Points `value` at the item's. If that is only on flash, only the size is set. */
   readValue(item: Item, value: Value): void {
     if (item.isResident) item.readValue(value);
-    else value.setBlob(BlobAddress.NONE, item.valueBytes);
+    else {
+      value.setBlob(BlobAddress.NONE, item.valueBytes);
+      this.shedder?.noteFetch(item.valueBytes);
+    }
     this.tier?.onRead(item);
   }
 

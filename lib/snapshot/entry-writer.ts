@@ -1,3 +1,4 @@
+import type { RecordTraits } from "../flash/flash-record";
 import { BlobAddress } from "../memory/blobs";
 import { copy } from "../io/block";
 import { Value } from "../memory/value";
@@ -5,6 +6,7 @@ import type { Store } from "../shard/store";
 import { ExtentUnit } from "../table/extent-unit";
 import { type Item, Layout, Mark } from "../table/item";
 import type { Key } from "../table/key";
+import type { WholeRecord } from "../tiering/cold-owners";
 import { EntryField, Form, bodyBytesOf, writeU64 } from "./entry";
 import { FrameKind } from "./frame";
 import { FramePacker } from "./frame-packer";
@@ -23,6 +25,8 @@ export class EntryWriter {
   constructor(
     private readonly writer: FrameWriter,
     private readonly store: Store,
+    /** Those of a stub's marks that are saved. */
+    private readonly stubMarks: number = Mark.CLIENT_MASK,
   ) {
     const { flushAtSeconds } = store.reaper;
     this.summary = { items: 0, valueBytes: 0, stubs: 0, values: 0, lastCas: store.editor.lastCas };
@@ -41,25 +45,30 @@ export class EntryWriter {
     const { block } = items;
     const { view } = block;
     const { nowSeconds } = store;
-    view.setUint8(at + EntryField.MARKS, item.marks & Mark.CLIENT_MASK);
-    view.setUint32(at + EntryField.EXPIRES_AT, item.expiresAt, true);
-    view.setInt32(at + EntryField.CAS_LOW, item.casLow, true);
-    view.setInt32(at + EntryField.CAS_HIGH, item.casHigh, true);
-    view.setUint32(at + EntryField.CLIENT_FLAGS, item.clientFlags, true);
-    view.setUint32(at + EntryField.ACCESSED_AT, nowSeconds - item.idleSeconds(nowSeconds), true);
+    const marks = item.marks & (isStub ? this.stubMarks : Mark.CLIENT_MASK);
+    this.describe(at, item, valueBytes, marks, nowSeconds - item.idleSeconds(nowSeconds));
     view.setUint32(at + EntryField.BUCKET, bucket, true);
     view.setUint8(at + EntryField.FINGERPRINT, store.records.table.buckets.fingerprints[item.slot]);
     view.setUint8(at + EntryField.RANK, item.rank);
     const keyAt = at + EntryField.ITEM_HEAD_BYTES;
     copy(block, keyAt, item.block, item.at + Layout.KEY, keyBytes);
-    summary.items++;
-    summary.valueBytes += valueBytes;
     if (isStub) {
       summary.stubs++;
     } else {
       item.readValue(this.value);
       this.writeBody(items, keyAt + keyBytes, this.value);
     }
+  }
+
+  /** For a snapshot: a cold item, whole, from its record. */
+  writeRecord({ key, head, value }: WholeRecord, marks: number, accessedAt: number): void {
+    const { items } = this;
+    const headBytes = EntryField.ITEM_HEAD_BYTES;
+    const at = this.begin(items, headBytes, key.sizeBytes, Form.INLINE, 0, value.sizeBytes);
+    this.describe(at, head, value.sizeBytes, marks, accessedAt);
+    items.block.bytes.fill(0, at + EntryField.BUCKET, at + headBytes);
+    copy(items.block, at + headBytes, key.block, key.at, key.sizeBytes);
+    this.writeBody(items, at + headBytes + key.sizeBytes, value);
   }
 
   /** The value of whichever stub has this key and this extent. */
@@ -76,6 +85,25 @@ export class EntryWriter {
   close(): void {
     this.items.close();
     this.values.close();
+  }
+
+  /** Writes what any item has in its head, and counts it. */
+  private describe(
+    at: number,
+    traits: RecordTraits,
+    valueBytes: number,
+    marks: number,
+    accessedAt: number,
+  ): void {
+    const { view } = this.items.block;
+    view.setUint8(at + EntryField.MARKS, marks);
+    view.setUint32(at + EntryField.EXPIRES_AT, traits.expiresAt, true);
+    view.setInt32(at + EntryField.CAS_LOW, traits.casLow, true);
+    view.setInt32(at + EntryField.CAS_HIGH, traits.casHigh, true);
+    view.setUint32(at + EntryField.CLIENT_FLAGS, traits.clientFlags, true);
+    view.setUint32(at + EntryField.ACCESSED_AT, accessedAt, true);
+    this.summary.items++;
+    this.summary.valueBytes += valueBytes;
   }
 
   private begin(

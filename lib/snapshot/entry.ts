@@ -11,7 +11,7 @@ export const enum EntryField {
   KEY_BYTES = 0, //     u8
   FORM = 1, //          u8
   EXTENT = 2, //        u40, in units of 4 bytes; with the key, it joins a value to its stub
-  MARKS = 7, //         u8: 1 fetched, 2 stale, 4 won, 8 binary key
+  MARKS = 7, //         u8: 1 fetched, 2 stale, 4 won, 8 binary key; in a state, 128 dirty
   VALUE_BYTES = 8, //   u32
   VALUE_HEAD_BYTES = 12,
 
@@ -54,6 +54,12 @@ export function readExtent(view: DataView, at: number): number {
 export function writeU64(view: DataView, at: number, value: number): void {
   view.setUint32(at, value >>> 0, true);
   view.setUint32(at + 4, Math.floor(value / 2 ** 32), true);
+}
+
+/** A saved expiry, on a calendar that has been set back since. */
+export function stepBack(expiresAt: number, clockStepSeconds: number): number {
+  if (expiresAt === Expiry.NEVER) return expiresAt;
+  return Math.max(Expiry.LONG_AGO, expiresAt - clockStepSeconds);
 }
 
 /** A window on one entry after another. */
@@ -103,8 +109,7 @@ export class Entry {
 
   get expiresAt(): number {
     const saved = this.view.getUint32(this.at + EntryField.EXPIRES_AT, true);
-    if (saved === Expiry.NEVER) return saved;
-    return Math.max(Expiry.LONG_AGO, saved - this.clockStepSeconds);
+    return stepBack(saved, this.clockStepSeconds);
   }
 
   isExpired(nowSeconds: number): boolean {

@@ -7,6 +7,9 @@ import type { BufferPool } from "../memory/buffer-pool";
 import type { Clock } from "../io/interfaces";
 import { type Block, copy } from "../io/block";
 import type { Value } from "../memory/value";
+import type { ColdSaver } from "../shard/cold/cold-keys";
+import { ColdEntry } from "../table/cold/cold-entry";
+import type { ColdIndex } from "../table/cold/cold-index";
 import type { DashTable } from "../table/dash-table";
 import { Item, Layout } from "../table/item";
 import { newRecordBytesOf } from "../tiering/entries";
@@ -36,6 +39,9 @@ class SpanReader extends RecordReader {
  *
  * A record is wanted if an item owns it, or did at the moment. Those that lose their owner are
  * noted in a filter of fixed size. It may let a dead record through, which no stub then claims.
+ *
+ * An item that was cold at the moment has no stub to claim it, so the filter would not do. Its entry
+ * has a mark of its own instead, and it is written whole: here, or sooner if it is reinstated.
  */
 export class FlashDump {
   /** The spans that are being read. */
@@ -46,6 +52,7 @@ export class FlashDump {
   private readonly scans: RegionScan[] = [];
   private readonly freed: Block;
   private readonly item = new Item();
+  private readonly coldEntry = new ColdEntry();
   private readonly running: RunningTime;
   private waitsSinceMs = Infinity;
   private isClosed = false;
@@ -53,6 +60,8 @@ export class FlashDump {
   constructor(
     private readonly log: FlashLog,
     private readonly table: DashTable,
+    private readonly coldIndex: ColdIndex | undefined,
+    private readonly coldSaver: ColdSaver,
     private readonly entries: EntryWriter,
     private readonly pool: BufferPool,
     clock: Clock,
@@ -132,8 +141,7 @@ export class FlashDump {
         this.scans.shift();
         break;
       }
-      if (scan.hasValue && this.isWanted(scan))
-        entries.writeValue(scan.key, scan.extent, scan.value);
+      if (scan.hasValue) this.copyRecord(scan);
     }
     return count;
   }
@@ -150,11 +158,20 @@ export class FlashDump {
     while (this.isReady) this.endScan(this.scans.shift() as RegionScan);
   }
 
+  private copyRecord(scan: RegionScan): void {
+    const { coldIndex, coldEntry } = this;
+    const { key, extent } = scan;
+    this.table.hasher.hash(key);
+    const isCold = coldIndex?.find(key, coldEntry) === true && coldEntry.extent === extent;
+    if (isCold && coldIndex.isUnsaved(coldEntry)) this.coldSaver.saveColdItem(coldEntry, scan);
+    // A key that has gone cold since the moment has left its stub in the file.
+    else if (isCold || this.isWanted(scan)) this.entries.writeValue(key, extent, scan.value);
+  }
+
   private isWanted({ key, extent }: RegionScan): boolean {
     const { item, table } = this;
     const bit = filterBitOf(extent);
     if (this.freed.bytes[bit >>> 3] & (1 << (bit & 7))) return true;
-    table.hasher.hash(key);
     return table.find(key, item) && isOnFlashAt(item, extent);
   }
 

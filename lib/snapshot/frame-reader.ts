@@ -61,7 +61,7 @@ export class FrameReader {
     this.kind = view.getUint16(Frame.KIND, true);
     this.shard = view.getUint16(Frame.SHARD, true);
     const isTooLong = this.kind !== FrameKind.BLOB && this.frameBytes > Frame.MAX_BYTES;
-    const isKnown = this.kind >= FrameKind.ITEMS && this.kind <= FrameKind.REGIONS;
+    const isKnown = this.kind >= FrameKind.ITEMS && this.kind <= FrameKind.COLD;
     if (isTooLong || !isKnown || offsetBytes + this.frameBytes > this.header.summaryAt) {
       throw damageAt(offsetBytes);
     }

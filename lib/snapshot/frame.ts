@@ -33,6 +33,8 @@ export const enum FrameKind {
   SEGMENTS = 4,
   /** The regions of a shard's flash that are in use, oldest first. */
   REGIONS = 5,
+  /** The buckets of a shard's cold index that have entries. */
+  COLD = 6,
 }
 
 export function frameBytesFor(payloadBytes: number): number {

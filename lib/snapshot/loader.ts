@@ -1,9 +1,10 @@
+import type { RecordTraits } from "../flash/flash-record";
 import { BlobAddress } from "../memory/blobs";
 import { copyBytes } from "../io/quick-calls";
 import { Value, ValueLimit } from "../memory/value";
 import { nominalItemBytes } from "../shard/commands/item-size";
 import type { Store } from "../shard/store";
-import { type Item, Mark } from "../table/item";
+import { Expiry, type Item, Mark } from "../table/item";
 import { Key } from "../table/key";
 import { type Entry, Form } from "./entry";
 import { FileError } from "./file-error";
@@ -31,6 +32,13 @@ export interface LoadResult {
   expired: number;
 }
 
+/** What a file says of an item, besides its key and its value. An Entry is one. */
+export interface SavedItem extends RecordTraits {
+  readonly keyBytes: number;
+  readonly valueBytes: number;
+  readonly accessedAt: number;
+}
+
 /** Flash is given its writes between slices. */
 const SLICE_BYTES = 2 * Frame.MAX_BYTES;
 /** RAM may be freed later in the same turn, and then no other turn is due. */
@@ -44,8 +52,8 @@ export abstract class Loader implements Job<LoadResult> {
   protected readonly key = new Key();
   protected readonly value = new Value();
   protected readonly progress: Progress;
-  private readonly flushAtSeconds: number;
-  private expired = 0;
+  protected readonly flushAtSeconds: number;
+  protected expired = 0;
   protected sliceBytes = 0;
 
   /** Every token that the shard makes from now on is above `casFloor`. */
@@ -75,9 +83,9 @@ export abstract class Loader implements Job<LoadResult> {
     } finally {
       this.releaseValue();
     }
-    const { records, reaper } = this.store;
+    const { itemCount, reaper } = this.store;
     if (this.flushAtSeconds !== Infinity) reaper.flush(this.flushAtSeconds);
-    return this.end({ result: { items: records.count, expired: this.expired } });
+    return this.end({ result: { items: itemCount, expired: this.expired } });
   }
 
   /** Loads some more. Returns true once all is loaded. */
@@ -106,11 +114,14 @@ export abstract class Loader implements Job<LoadResult> {
     this.sliceBytes += this.reader.frameBytes;
   }
 
-  /** Whether the item in `entry` is still alive, and within -I. */
-  protected admits(): boolean {
-    const { entry } = this;
+  /** Whether an item is still alive, and within -I. */
+  protected admits(entry: SavedItem = this.entry): boolean {
     const { nowSeconds, options } = this.store;
-    if (entry.isExpired(nowSeconds) || this.flushAtSeconds <= nowSeconds) {
+    const { expiresAt } = entry;
+    if (
+      (expiresAt !== Expiry.NEVER && expiresAt <= nowSeconds) ||
+      this.flushAtSeconds <= nowSeconds
+    ) {
       this.expired++;
       return false;
     }
@@ -151,18 +162,18 @@ export abstract class Loader implements Job<LoadResult> {
     value.blob = BlobAddress.NONE;
   }
 
-  /** Stores the item in `entry` as a client's set would, under `key`, which has its hash. */
-  protected put(value: Value): Item | undefined {
-    const { entry, store } = this;
+  /** Stores an item as a client's set would, under `key`, which has its hash. */
+  protected put(value: Value, entry: SavedItem = this.entry): Item | undefined {
+    const { store } = this;
     const item = store.put(this.key, undefined, value, entry.clientFlags, entry.expiresAt);
-    if (item !== undefined) this.describe(item);
+    if (item !== undefined) this.describe(item, entry);
     this.releaseValue();
     return item;
   }
 
   /** Gives a new item, which has its slot, the token, marks and access time of `entry`. */
-  protected describe(item: Item): void {
-    const { entry, store } = this;
+  protected describe(item: Item, entry: SavedItem = this.entry): void {
+    const { store } = this;
     const { casHigh, casLow } = entry;
     const { editor } = store;
     editor.changeMarks(item, entry.marks & Mark.CLIENT_MASK);

@@ -4,6 +4,7 @@ import { Outcome, type Transfer } from "../flash/transfer";
 import { Block, memory } from "../io/block";
 import { filesystem } from "../io/filesystem";
 import { copyBytes, crc32c } from "../io/quick-calls";
+import type { OldIndex } from "./old-cold-keys";
 import { type OldLog, type OldLogs, type OldRegion, Pace, regionOf, rowsOf } from "./old-logs";
 
 /**
@@ -45,6 +46,11 @@ export class OldLogReader {
   /** The size of the region that `next` found. */
   get regionBytes(): number {
     return this.logs[this.logIndex].geometry.regionBytes;
+  }
+
+  /** The cold index of its log, if that had one. */
+  get coldIndex(): OldIndex | undefined {
+    return this.logs[this.logIndex].coldIndex;
   }
 
   /** Reads the next region. Returns false after the last. One that cannot be read has no records. */

@@ -1,12 +1,14 @@
 /** The flash of a run with another number of shards, as the main thread hands it to every shard. */
 
 import { copy, Block, memory } from "../io/block";
+import { posix } from "../io/posix";
 import { type FlashGeometry, regionsIn } from "../flash/geometry";
 import { FlashLayout } from "../flash/flash-file";
 import type { RecordFormat } from "../flash/flash-record";
 import { damageAt } from "./file-error";
 import { Frame, FrameKind } from "./frame";
 import { FrameReader } from "./frame-reader";
+import { type OldIndex, PLACE_BYTES, notePlaces } from "./old-cold-keys";
 import { RegionField } from "./region-entry";
 import type { SavedFile } from "./saved-file";
 
@@ -23,11 +25,16 @@ export interface OldLog {
   /** The rows of its regions that were in use, oldest first. */
   firstRow: number;
   rowCount: number;
+  /** If it had cold keys. */
+  coldIndex: OldIndex | undefined;
 }
 
 export interface OldLogs {
   logs: OldLog[];
-  /** The rows are mapped, so that they can be given back without waiting for every thread's GC. */
+  /**
+   * The rows, and after them the places of the cold buckets. They are mapped, so that they can be
+   * given back without waiting for every thread's GC.
+   */
   rowsAddress: number;
   rowsBytes: number;
   /** For the OldLogReaders to keep in step by. */
@@ -44,15 +51,23 @@ export const enum Pace {
 /** Reads the regions of a state, whose files are `fdsByShard`. Throws a FileError. */
 export function readOldLogs({ fd, header, summary }: SavedFile, fdsByShard: number[][]): OldLogs {
   let rowLimit = 0;
-  const logs = summary.shards.map(({ geometry }, shard) => {
+  const logs = summary.shards.map(({ geometry, cold }, shard) => {
     if (geometry === undefined) return undefined;
     const firstRow = rowLimit;
     for (const file of summary.flashFiles?.[shard] ?? [])
       rowLimit += regionsIn(file.sizeBytes, geometry);
-    return { geometry, fds: fdsByShard[shard], firstRow, rowCount: 0, rowLimit };
+    const coldIndex = cold && { ...cold, placesAddress: 0 };
+    return { geometry, fds: fdsByShard[shard], firstRow, rowCount: 0, rowLimit, coldIndex };
   });
-  const rowsBytes = (rowLimit + 1) * Row.SIZE_BYTES;
+  const indexes = logs.flatMap((log) => log?.coldIndex ?? []);
+  const placesBytes = indexes.reduce((sum, index) => sum + index.bucketCount * PLACE_BYTES, 0);
+  const rowsBytes = (rowLimit + 1) * Row.SIZE_BYTES + placesBytes;
   const rows = new Block(memory.map(rowsBytes, false), rowsBytes);
+  let placesAddress = rows.address + rowsBytes - placesBytes;
+  for (const index of indexes) {
+    index.placesAddress = placesAddress;
+    placesAddress += index.bucketCount * PLACE_BYTES;
+  }
   const pace = new SharedArrayBuffer(4 * (Pace.RELEASED + 1));
   const old = {
     logs: logs.flatMap((log) => log ?? []),
@@ -63,9 +78,14 @@ export function readOldLogs({ fd, header, summary }: SavedFile, fdsByShard: numb
   const reader = new FrameReader(fd, header);
   try {
     while (rowLimit > 0 && reader.next()) {
-      if (reader.kind !== FrameKind.REGIONS) continue;
+      if (reader.kind !== FrameKind.REGIONS && reader.kind !== FrameKind.COLD) continue;
       reader.load();
       const log = logs.at(reader.shard);
+      if (reader.kind === FrameKind.COLD) {
+        if (log?.coldIndex === undefined) throw damageAt(reader.offsetBytes);
+        notePlaces(reader, log.coldIndex);
+        continue;
+      }
       const end = Frame.PAYLOAD + reader.payloadBytes;
       for (
         let at = Frame.PAYLOAD;
@@ -84,6 +104,8 @@ export function readOldLogs({ fd, header, summary }: SavedFile, fdsByShard: numb
         );
       }
     }
+    // Cold keys are looked up in the file, a bucket at a time and in no order.
+    if (indexes.length > 0) posix.setDirectIo(fd, false);
     return old;
   } catch (error) {
     releaseOldLogs(old);

@@ -86,7 +86,15 @@ export class SavedRegions {
     for (const region of this.taken) this.allocator.sealRegion(region);
   }
 
-  private translate(savedExtent: number): number {
+  /** From 0 for a record in the oldest region, up to 1. */
+  ageRankOf(extent: number): number {
+    const { allocator, taken } = this;
+    const { version } = allocator.regions;
+    return (version[allocator.regionOf(extent)] - version[taken[0]]) / taken.length;
+  }
+
+  /** Where a saved record that lies in one region is now, or NONE. */
+  translate(savedExtent: number): number {
     const { regionBytes } = this;
     const saved = Math.floor(savedExtent / regionBytes);
     const region = this.regionFor(saved);

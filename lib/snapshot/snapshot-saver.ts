@@ -1,10 +1,13 @@
 import { Counter } from "../base/stats";
+import { type ColdSaver, coldMarksOf } from "../shard/cold/cold-keys";
 import type { Store } from "../shard/store";
 import { type BucketSaver, Geometry } from "../table/buckets";
+import { type ColdEntry, ColdMark } from "../table/cold/cold-entry";
 import { segmentOfSlot } from "../table/dash-table";
 import { Cursor } from "../table/directory";
-import { Item, Shape } from "../table/item";
+import { Expiry, Item, Shape } from "../table/item";
 import type { ItemSaver } from "../table/records";
+import type { WholeRecord } from "../tiering/cold-owners";
 import { isOnFlash } from "../tiering/entry-state";
 import { EntryWriter } from "./entry-writer";
 import { FlashDump } from "./flash-dump";
@@ -35,13 +38,14 @@ const POLL_MS = 100;
  * then. Its other items are marked, and written when the walker finds them or they are about to
  * change themselves. So each item is written exactly once.
  */
-export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver {
+export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver, ColdSaver {
   outcome: Outcome<ShardSummary> | undefined = undefined;
   private readonly writer: FrameWriter;
   private readonly entries: EntryWriter;
   private readonly dump: FlashDump | undefined;
   private readonly momentSeconds: number;
   private readonly flushEpoch: number;
+  private readonly hadColdKeys: boolean;
   private cursor = 0;
   private isClosed = false;
   private itemsSeen = 0;
@@ -57,7 +61,7 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
     target: SaveTarget,
     private readonly environment: SaveEnvironment,
   ) {
-    const { records, tier } = store;
+    const { records, tier, cold } = store;
     const { pool, clock } = environment;
     this.momentSeconds = store.nowSeconds;
     this.flushEpoch = store.reaper.flushEpoch;
@@ -65,9 +69,12 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
     this.commands = this.countCommands();
     this.writer = new FrameWriter(target, store.options.shardIndex, environment);
     this.entries = new EntryWriter(this.writer, store);
-    this.dump = tier && new FlashDump(tier.log, records.table, this.entries, pool, clock);
+    this.dump =
+      tier && new FlashDump(tier.log, records.table, cold?.index, this, this.entries, pool, clock);
     records.table.buckets.beginSnapshot(this);
     records.itemSaver = this;
+    this.hadColdKeys = cold !== undefined && cold.index.count > 0;
+    cold?.beginSnapshot(this);
   }
 
   saveBucket(bucket: number): void {
@@ -91,6 +98,16 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
   saveItem(item: Item): void {
     item.shape &= ~Shape.UNSAVED;
     this.write(item);
+    this.judgeBacklog();
+  }
+
+  saveColdItem(entry: ColdEntry, record: WholeRecord): void {
+    const { cold } = this.store;
+    const { head, extent } = record;
+    entry.marks &= ~ColdMark.UNSAVED;
+    const hadExpired = head.expiresAt !== Expiry.NEVER && head.expiresAt <= this.momentSeconds;
+    if (cold === undefined || hadExpired) return;
+    this.entries.writeRecord(record, coldMarksOf(entry, head), cold.accessedAtOf(extent));
     this.judgeBacklog();
   }
 
@@ -136,11 +153,10 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
     if (!isDumped && !item.isResident) this.dump?.copySpan(item);
   }
 
-  /** Once the walk has ended, no change adds to the backlog. */
+  /** Once the walk has ended, only a cold key that comes back adds to the backlog. */
   private judgeBacklog(): void {
-    this.store.mode.setSnapshotBehind(
-      this.cursor < Cursor.END && this.backlogBytes >= FREEZE_AT_BYTES,
-    );
+    const canGrow = this.cursor < Cursor.END || (this.hadColdKeys && !this.isClosed);
+    this.store.mode.setSnapshotBehind(canGrow && this.backlogBytes >= FREEZE_AT_BYTES);
   }
 
   /** A slice of the dump and one of the walk. Returns how long the next can wait. */
@@ -212,6 +228,7 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver 
     this.cursor = Cursor.END;
     records.table.buckets.endSnapshot();
     records.itemSaver = undefined;
+    this.store.cold?.endSnapshot();
     this.dump?.close();
     this.entries.close();
   }

@@ -3,9 +3,10 @@ import type { Store } from "../shard/store";
 import { Geometry } from "../table/buckets";
 import { tableLayout } from "../table/dash-table";
 import { Cursor } from "../table/directory";
-import { Item, Shape } from "../table/item";
+import { Expiry, Item, Mark, Shape } from "../table/item";
 import { Trigger } from "../tiering/entry-state";
 import { Extent } from "../flash/external-allocator";
+import { ColdLoader } from "./cold-loader";
 import { Form } from "./entry";
 import { damageAt } from "./file-error";
 import { Frame, FrameKind } from "./frame";
@@ -29,6 +30,7 @@ export class StateLoader extends Loader {
   private readonly keepsSlots: boolean;
   private readonly savedItems: number;
   private readonly regions: SavedRegions | undefined;
+  private readonly coldLoader: ColdLoader | undefined;
   /** In the order of their hashes. */
   private readonly segments: number[] = [];
   private cursor = 0;
@@ -41,8 +43,19 @@ export class StateLoader extends Loader {
     const saved = source.summary.shards[store.options.shardIndex];
     this.fits = (saved.ramBytes ?? Infinity) <= store.ram.limitBytes * FIT_TOLERANCE;
     this.keepsSlots = this.fits && saved.tableLayout === tableLayout();
-    this.savedItems = saved.items;
-    this.regions = store.tier && new SavedRegions(store.tier.log.allocator, fileIndices);
+    this.savedItems = saved.items - (saved.cold?.items ?? 0);
+    const { tier, cold } = store;
+    const regions = (this.regions = tier && new SavedRegions(tier.log.allocator, fileIndices));
+    if (!regions || !cold || saved.cold?.tagBits !== cold.index.tagBits) return;
+    this.coldLoader = new ColdLoader({
+      store,
+      cold,
+      saved: saved.cold,
+      regions,
+      fits: this.fits,
+      isFlushed: this.flushAtSeconds <= store.nowSeconds,
+      hasClockStepped: this.entry.clockStepSeconds !== 0,
+    });
   }
 
   /** A table that is rebuilt gets no turn until it is whole: it would merge its empty segments. */
@@ -54,12 +67,15 @@ export class StateLoader extends Loader {
         if (this.keepsSlots) this.placeItems();
         else this.storeItem();
       } else if (!this.nextFrame()) {
+        if (this.itemsSeen === 0) this.regions?.link();
         this.regions?.seal();
+        this.expired += this.coldLoader?.expired ?? 0;
         return true;
       } else if (reader.shard === store.options.shardIndex && reader.kind !== FrameKind.BLOB) {
         this.loadFrame();
         if (reader.kind === FrameKind.SEGMENTS && this.keepsSlots) this.makeSegments();
         if (reader.kind === FrameKind.REGIONS) this.takeRegions();
+        if (reader.kind === FrameKind.COLD) this.coldLoader?.loadFrame(reader);
       }
     }
     return false;
@@ -110,8 +126,18 @@ export class StateLoader extends Loader {
     else if (!this.createStub()) return;
     item.rank = entry.rank;
     store.policy.restore(bucket, entry.fingerprint, item);
+    this.describeSaved(item);
+  }
+
+  /** A stub is clean if it was, and has been given just what it had. */
+  private describeSaved(item: Item): void {
+    const { entry } = this;
+    const { editor } = this.store;
     this.describe(item);
-    store.editor.setExpiry(item, entry.expiresAt);
+    editor.setExpiry(item, entry.expiresAt);
+    const hasSameCas = item.casLow === entry.casLow && item.casHigh === entry.casHigh;
+    const hasSameExpiry = entry.clockStepSeconds === 0 || entry.expiresAt === Expiry.NEVER;
+    if ((entry.marks & Mark.DIRTY) === 0 && hasSameCas && hasSameExpiry) editor.markClean(item);
   }
 
   private storeItem(): void {
@@ -123,18 +149,17 @@ export class StateLoader extends Loader {
       this.put(this.readValue());
     } else if (this.createStub()) {
       store.policy.insert(key, item, store.keeper.pressureFrom(item));
-      this.describe(item);
-      store.editor.setExpiry(item, entry.expiresAt);
+      this.describeSaved(item);
     }
     store.settle();
   }
 
   /**
    * Items come in the order of their hashes. If the first took all the RAM, the table would never
-   * again have room to grow for the keys that hash after them.
+   * again have room to grow for the keys that hash after them. Keys that go cold make that room.
    */
   private get isAheadOfShare(): boolean {
-    if (this.fits) return false;
+    if (this.fits || this.store.shedder?.canShed === true) return false;
     const { ram, tier } = this.store;
     const share = HEAD_START + (1 - HEAD_START) * (this.itemsSeen / this.savedItems);
     return ram.usedBytes - (tier?.sheddableBytes ?? 0) > share * ram.limitBytes;

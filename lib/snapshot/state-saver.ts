@@ -3,10 +3,11 @@ import type { Store } from "../shard/store";
 import { Geometry } from "../table/buckets";
 import { tableLayout } from "../table/dash-table";
 import { Cursor } from "../table/directory";
-import { Item } from "../table/item";
+import { Item, Mark } from "../table/item";
 import { isOnFlash } from "../tiering/entry-state";
 import type { ExternalAllocator } from "../flash/external-allocator";
 import { RegionState } from "../flash/regions";
+import { writeColdBucket } from "./cold-frames";
 import { EntryWriter } from "./entry-writer";
 import { FrameKind } from "./frame";
 import { FramePacker } from "./frame-packer";
@@ -22,8 +23,8 @@ const SLICE_BYTES = MIB;
 const POLL_MS = 100;
 
 /**
- * Writes the state of a shard that has stopped for good: its table, slot for slot, and the regions
- * of flash that the stubs point into. No flash read may be pending, and the shard gets no more
+ * Writes the state of a shard that has stopped for good: its table, slot for slot, its cold index,
+ * and the regions of flash that they point into. No flash read may be pending, and the shard gets no more
  * commands or background work. Writes to flash may still end, since that moves no slot.
  */
 export class StateSaver implements Job<ShardSummary> {
@@ -33,6 +34,9 @@ export class StateSaver implements Job<ShardSummary> {
   /** In the order of their hashes. */
   private readonly segments: number[] = [];
   private segmentsDone = 0;
+  /** Set until all of the cold index has been written. It comes first, as it is loaded first. */
+  private coldPacker: FramePacker | undefined = undefined;
+  private coldBucketsDone = 0;
   private isClosed = false;
   private readonly item = new Item();
 
@@ -41,9 +45,9 @@ export class StateSaver implements Job<ShardSummary> {
     target: SaveTarget,
     environment: SaveEnvironment,
   ) {
-    const { records, ram, tier } = store;
+    const { records, ram, tier, cold } = store;
     this.writer = new FrameWriter(target, store.options.shardIndex, environment);
-    this.entries = new EntryWriter(this.writer, store);
+    this.entries = new EntryWriter(this.writer, store, Mark.CLIENT_MASK | Mark.DIRTY);
     const { summary } = this.entries;
     summary.ramBytes = ram.usedBytes + records.oversizedBytes;
     summary.tableLayout = tableLayout();
@@ -52,15 +56,23 @@ export class StateSaver implements Job<ShardSummary> {
     summary.ramBytes -= tier.entries.cooled.costBytes + tier.entries.warm.costBytes;
     summary.geometry = tier.log.geometry;
     this.writeRegions(tier.log.allocator);
+    if (cold === undefined || cold.index.count === 0) return;
+    const { count: items, bucketCount, tagBits, sizeBytes: ramBytes } = cold.index;
+    summary.cold = { items, bucketCount, tagBits, ramBytes };
+    summary.items += items;
+    summary.stubs += items;
+    this.coldPacker = new FramePacker(this.writer, FrameKind.COLD);
   }
 
   work(): number {
     const { writer, entries, segments } = this;
     const untilBytes = entries.writtenBytes + SLICE_BYTES;
-    while (this.hasWork && entries.writtenBytes < untilBytes)
-      this.writeSegment(this.segmentsDone++);
+    while (this.hasWork && entries.writtenBytes < untilBytes) {
+      if (!this.writeColdBucket()) this.writeSegment(this.segmentsDone++);
+    }
     if (!this.isClosed && (this.segmentsDone === segments.length || writer.failure !== undefined)) {
       this.isClosed = true;
+      this.coldPacker?.close();
       entries.close();
     }
     writer.work();
@@ -105,6 +117,18 @@ export class StateSaver implements Job<ShardSummary> {
       view.setFloat64(at + RegionField.SPAN_EXTENT, regions.spanExtent[region], true);
     }
     packer.close();
+  }
+
+  /** Returns false if there is none left. */
+  private writeColdBucket(): boolean {
+    const { coldPacker } = this;
+    const index = this.store.cold?.index;
+    if (coldPacker === undefined || index === undefined) return false;
+    this.entries.writtenBytes += writeColdBucket(coldPacker, index, this.coldBucketsDone++);
+    if (this.coldBucketsDone < index.bucketCount) return true;
+    coldPacker.close();
+    this.coldPacker = undefined;
+    return true;
   }
 
   private writeSegment(ordinal: number): void {

@@ -37,6 +37,16 @@ export interface ShardSummary {
   tableLayout?: number;
   /** Only in a state with flash. */
   geometry?: FlashGeometry;
+  /** Only in a state with cold keys. They count among the items and the stubs too. */
+  cold?: ColdSummary;
+}
+
+export interface ColdSummary {
+  items: number;
+  bucketCount: number;
+  tagBits: number;
+  /** Its part of the shard's `ramBytes`. */
+  ramBytes: number;
 }
 
 export interface FlashIdentity {

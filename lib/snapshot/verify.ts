@@ -1,3 +1,6 @@
+import { ColdEntry } from "../table/cold/cold-entry";
+import { Expiry } from "../table/item";
+import { type SavedBucket, forEachSavedBucket } from "./cold-frames";
 import { Form } from "./entry";
 import { FileError } from "./file-error";
 import { FrameKind } from "./frame";
@@ -11,6 +14,8 @@ export interface Contents {
   valueBytes: number;
   largestValueBytes: number;
   stubs: number;
+  /** The stubs of a state whose keys are on flash too. The sizes above leave them out. */
+  coldKeys: number;
   /** Items that have an expiry, and those of them whose time has come. */
   expiring: number;
   expired: number;
@@ -27,6 +32,7 @@ export function verify(
     valueBytes: 0,
     largestValueBytes: 0,
     stubs: 0,
+    coldKeys: 0,
     expiring: 0,
     expired: 0,
   };
@@ -41,6 +47,12 @@ export function verify(
         continue;
       }
       reader.load();
+      if (reader.kind === FrameKind.COLD) {
+        const bucketCount = summary.shards.at(reader.shard)?.cold?.bucketCount ?? 0;
+        forEachSavedBucket(reader, bucketCount, (bucket) =>
+          countCold(contents, bucket, nowSeconds),
+        );
+      }
       if (reader.kind !== FrameKind.ITEMS && reader.kind !== FrameKind.VALUES) continue;
       while (reader.nextEntry()) {
         if (reader.kind === FrameKind.VALUES) continue;
@@ -59,4 +71,18 @@ export function verify(
   const listed = totalOf(summary.shards, "items");
   if (contents.items === listed) return contents;
   throw new FileError(`it is damaged: it holds ${contents.items} items of ${listed}`);
+}
+
+function countCold(contents: Contents, bucket: SavedBucket, nowSeconds: number): void {
+  const entry = new ColdEntry();
+  contents.items += bucket.count;
+  contents.stubs += bucket.count;
+  contents.coldKeys += bucket.count;
+  for (let index = 0; index < bucket.count; index++) {
+    bucket.load(index, entry);
+    const expiresAt = bucket.expiryOf(entry);
+    if (expiresAt === Expiry.NEVER) continue;
+    contents.expiring++;
+    if (expiresAt <= nowSeconds) contents.expired++;
+  }
 }

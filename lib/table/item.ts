@@ -56,6 +56,8 @@ export const enum Mark {
   TIER_MASK = REPRIEVED | READ_SINCE_STASH,
   /** While a snapshot is being restored: a stand-in, whose true value comes later in the file. */
   AWAITS_VALUE = 64,
+  /** Its token, expiry or marks have changed since its record on flash, if any, was made. */
+  DIRTY = 128,
 }
 
 export const enum Expiry {

@@ -114,6 +114,18 @@ export class Records {
     this.storeValue(item, value);
   }
 
+  /** Gives an item whose inline value could only stay in RAM the fields of one that may leave it. */
+  makeTiered(item: Item): void {
+    const { block, valueAt, valueBytes, ref, at } = item;
+    const shape = item.shape | Shape.TIERED;
+    this.arena.allocate(recordBytes(item.keyBytes, shape, valueBytes), item);
+    copy(item.block, item.at, block, at, valueAt - at);
+    item.shape = shape;
+    copy(item.block, item.valueAt, block, valueAt, valueBytes);
+    this.table.buckets.repoint(item.slot, ref, item.ref);
+    this.arena.free(ref);
+  }
+
   /** Frees a slab by moving its records, if one can be. `onMoved` hears each new address. */
   compact(onMoved: (item: Item, oldRef: number) => void): boolean {
     return this.arena.evacuate(this.moving, (item) => {

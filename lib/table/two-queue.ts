@@ -114,6 +114,13 @@ export class TwoQueue {
     if (slot & Geometry.SLOT_MASK) item.slot = this.buckets.raise(slot);
   };
 
+  /** Takes one of the lives that an item's hits have bought it. Returns false if it has none. */
+  spendLife(item: Item): boolean {
+    if (item.rank <= Rank.PROVEN) return false;
+    item.rank--;
+    return true;
+  }
+
   /** The byte limit's way in: evicts one item other than `sparedRef`. The table must have one. */
   evictOne(sparedRef: number): void {
     const { family, familyCount } = this;

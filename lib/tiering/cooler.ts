@@ -54,7 +54,7 @@ export class Cooler {
     const { ram, entries } = this;
     const unwrittenBytes = this.stasher.canWrite ? entries.unwrittenBytes : 0;
     const freeBytes = ram.roomBytes + entries.cooled.costBytes + unwrittenBytes - extraBytes;
-    return freeBytes < this.policy.offloadThreshold * ram.limitBytes;
+    return freeBytes < this.policy.offloadThreshold * ram.thresholdBaseBytes;
   }
 
   noteFlashFull(): void {

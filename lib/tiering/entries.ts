@@ -47,6 +47,16 @@ export class Entries {
     return this.queued.count + this.stashingCount;
   }
 
+  /** The tiered items whose values are in RAM. */
+  get residentCount(): number {
+    return this.unwrittenCount + this.kept.count + this.cooled.count + this.warm.count;
+  }
+
+  /** The RAM that those values take. */
+  get residentBytes(): number {
+    return this.unwrittenBytes + this.kept.costBytes + this.cooled.costBytes + this.warm.costBytes;
+  }
+
   get unwrittenBytes(): number {
     return this.queued.costBytes + this.stashingBytes;
   }
@@ -62,7 +72,7 @@ export class Entries {
     const to: State = (move >> Move.STATE_SHIFT) & Move.FIELD_MASK;
     // A reprieve sends a kept value to the back of its list. A warm one stays where it is.
     if (to !== from || (from === State.KEPT && trigger === Trigger.REPRIEVE)) {
-      this.changeState(item, from, to, value);
+      this.changeState(item, from, to, trigger, value);
     }
     const clears = (move >> Move.CLEARS_SHIFT) & Move.FIELD_MASK;
     item.marks = (item.marks & ~clears) | ((move >> Move.SETS_SHIFT) & Move.FIELD_MASK);
@@ -88,13 +98,22 @@ export class Entries {
     this.listOf(stateOf(item))?.onMoved(item, oldRef);
   };
 
-  private readonly changeState = (item: Item, from: State, to: State, value?: Value): void => {
+  private readonly changeState = (
+    item: Item,
+    from: State,
+    to: State,
+    trigger: Trigger,
+    value?: Value,
+  ): void => {
     const wasOnFlash = from >= State.COOLED;
     if (wasOnFlash !== to >= State.COOLED) {
       // A snapshot saves an item on flash in another form than one in RAM. The shard has told it
       // already of an item that comes or goes.
       if (from !== State.UNTRACKED && to !== State.UNTRACKED) this.records.beforeChange(item);
-      if (wasOnFlash) this.leaveFlash(item);
+      // A cold key still owns its record, so the log hears nothing of its going or its coming back.
+      if (trigger === Trigger.DEMOTE) this.countOnFlash(item, -1);
+      else if (trigger === Trigger.REINSTATE) this.countOnFlash(item, 1);
+      else if (wasOnFlash) this.leaveFlash(item);
       else this.enterFlash(item, from);
     }
     if (from === State.OFFLOADED && to !== State.UNTRACKED) {
@@ -112,15 +131,18 @@ export class Entries {
   private enterFlash(item: Item, from: State): void {
     // The log counts a record from its append on. It has yet to hear of an earlier run's.
     if (from === State.UNTRACKED) this.log.allocator.claim(item.extent, this.recordBytesOf(item));
-    this.onFlashCount++;
-    this.onFlashValueBytes += item.valueBytes;
+    this.countOnFlash(item, 1);
   }
 
   private leaveFlash(item: Item): void {
-    assert(this.onFlashCount > 0, "more items left flash than were on it");
     this.log.markAsFree(item.extent, this.recordBytesOf(item));
-    this.onFlashCount--;
-    this.onFlashValueBytes -= item.valueBytes;
+    this.countOnFlash(item, -1);
+  }
+
+  private countOnFlash(item: Item, sign: 1 | -1): void {
+    this.onFlashCount += sign;
+    this.onFlashValueBytes += sign * item.valueBytes;
+    assert(this.onFlashCount >= 0, "more items left flash than were on it");
   }
 
   private list(item: Item, state: State, costBytes: number): void {
@@ -178,6 +200,6 @@ function takesRam(state: State): boolean {
   return state !== State.UNTRACKED && state !== State.OFFLOADED;
 }
 
-function isDeparting(state: State): boolean {
+export function isDeparting(state: State): boolean {
   return state === State.QUEUED_TO_LEAVE || state === State.STASHING_TO_LEAVE;
 }

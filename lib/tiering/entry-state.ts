@@ -46,6 +46,10 @@ export const enum Trigger {
   KEEP,
   /** An earlier run left the value on flash. */
   ADOPT,
+  /** Its key leaves RAM for the cold index, and keeps its record on flash. */
+  DEMOTE,
+  /** Its key comes back from there. */
+  REINSTATE,
   /** Deleted, expired, evicted, unreadable, or replaced by a new record. */
   REMOVE,
   COUNT,
@@ -67,12 +71,16 @@ const CANCELLED: Effects = { counts: Counter.tiered_total_cancels };
 /** An upload starts as if reprieved, so that one read earns less time in RAM than two. */
 const UPLOADED: Effects = { sets: Mark.REPRIEVED, counts: Counter.tiered_total_uploads };
 
+const DEMOTED: Effects = { counts: Counter.tiered_total_demotions };
+const REINSTATED: Effects = { counts: Counter.tiered_total_reinstatements };
+
 /** Every legal move. */
 const MOVES: readonly (readonly [State, Trigger, State, Effects?])[] = [
   [State.UNTRACKED, Trigger.QUEUE, State.QUEUED],
   [State.UNTRACKED, Trigger.STASH, State.STASHING],
   [State.UNTRACKED, Trigger.KEEP, State.KEPT],
   [State.UNTRACKED, Trigger.ADOPT, State.OFFLOADED],
+  [State.UNTRACKED, Trigger.REINSTATE, State.OFFLOADED, REINSTATED],
   // The command that stores a value may also return it, before the tier is given the item.
   [State.UNTRACKED, Trigger.READ, State.UNTRACKED],
 
@@ -116,6 +124,7 @@ const MOVES: readonly (readonly [State, Trigger, State, Effects?])[] = [
   [State.OFFLOADED, Trigger.READ, State.OFFLOADED, READ],
   [State.OFFLOADED, Trigger.UPLOAD, State.WARM, UPLOADED],
   [State.OFFLOADED, Trigger.REWRITE, State.QUEUED_TO_LEAVE, REWRITTEN],
+  [State.OFFLOADED, Trigger.DEMOTE, State.UNTRACKED, DEMOTED],
   [State.OFFLOADED, Trigger.REMOVE, State.UNTRACKED, DELETED],
 ];
 
@@ -136,7 +145,7 @@ for (const [from, trigger, to, { sets = 0, clears = 0, counts = Move.NO_COUNTER 
   PACKED[from * Trigger.COUNT + trigger] =
     (to << Move.STATE_SHIFT) |
     (sets << Move.SETS_SHIFT) |
-    (clears << Move.CLEARS_SHIFT) |
+    ((trigger === Trigger.STASH ? clears | Mark.DIRTY : clears) << Move.CLEARS_SHIFT) |
     (counts << Move.COUNTER_SHIFT);
 }
 

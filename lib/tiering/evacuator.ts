@@ -2,8 +2,10 @@ import { Counter } from "../base/stats";
 import { Outcome } from "../flash/transfer";
 import { copy } from "../io/block";
 import type { Value } from "../memory/value";
-import { type Item, Mark } from "../table/item";
-import { Trigger } from "./entry-state";
+import type { ColdEntry } from "../table/cold/cold-entry";
+import { Item, Mark } from "../table/item";
+import type { ColdListener, ColdOwners } from "./cold-owners";
+import { Trigger, isOnFlashAt } from "./entry-state";
 import type { Fetcher } from "./fetcher";
 import type { TierParts } from "./tier-parts";
 import { Purpose, ValueReader } from "./value-reader";
@@ -58,6 +60,19 @@ export class Evacuator {
     }
     if (item.isResident || value !== undefined) entries.move(item, Trigger.REWRITE, value);
     else this.rewriteByReading(item, from);
+  }
+
+  /** The same for a cold item whose record a scan could not give. A read of it alone may. */
+  moveOutCold(cold: ColdOwners, entry: ColdEntry, from: Evacuation): void {
+    const onColdRead: ColdListener["onColdRead"] = (_ticket, extent, outcome, record) => {
+      const item = new Item();
+      this.readsLeft--;
+      if (outcome === Outcome.UNANSWERED) from.onUnanswered();
+      if (record === undefined || !this.parts.records.table.find(record.key, item)) return;
+      if (isOnFlashAt(item, extent)) this.moveOut(item, from, record.value);
+    };
+    this.readsLeft++;
+    cold.read(entry, { onColdRead }, 0);
   }
 
   private rewriteByReading(item: Item, from: Evacuation): void {

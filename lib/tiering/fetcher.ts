@@ -52,6 +52,13 @@ export class Fetcher implements FetchListener {
     this.log.read(reader);
   }
 
+  /** Stands for a `read` of an offloaded item whose value has just been read for its cold key. */
+  takeAtHand(item: Item, key: Key, value: Value, purpose: Purpose): void {
+    this.counters[Counter.tiered_total_fetches]++;
+    if (purpose === Purpose.REPLY && !this.wantsUpload(key, value.sizeBytes)) return;
+    this.entries.move(item, Trigger.UPLOAD, value);
+  }
+
   onFetchEnded(reader: ValueReader, outcome: Outcome, value: Value | undefined): void {
     if (value === undefined) return this.onUnreadable(reader, outcome);
     const { item } = this;
@@ -95,7 +102,7 @@ export class Fetcher implements FetchListener {
     const { ram } = this;
     const freeBytes = ram.roomBytes + this.entries.cooled.costBytes - valueBytes;
     return (
-      freeBytes > this.policy.uploadThreshold * ram.limitBytes &&
+      freeBytes > this.policy.uploadThreshold * ram.thresholdBaseBytes &&
       !this.records.isOversized(valueBytes)
     );
   }

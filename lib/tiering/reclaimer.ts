@@ -5,6 +5,7 @@ import type { FlashLog } from "../flash/flash-log";
 import type { RegionScan } from "../flash/region-scan";
 import { Outcome } from "../flash/transfer";
 import type { Clock } from "../io/interfaces";
+import { ColdEntry } from "../table/cold/cold-entry";
 import type { DashTable } from "../table/dash-table";
 import { Cursor } from "../table/directory";
 import { Item } from "../table/item";
@@ -19,6 +20,7 @@ import { Pick, VictimPicker } from "./victim-picker";
 const SCANS_MAX = 2;
 const RECORDS_PER_TURN = 256;
 const SEGMENTS_PER_TURN = 2;
+const COLD_BUCKETS_PER_TURN = 64;
 /** How long a region is left alone after its disk has not answered a read. */
 const RETRY_MS = 1000;
 /** The share of RAM that the account of the regions may take before a loose log is tightened. */
@@ -64,7 +66,9 @@ export class Reclaimer {
   private scanCount = 0;
   /** Where the walk of the table is, or Cursor.END. */
   private searchCursor: number = Cursor.END;
+  private searchedColdBuckets = 0;
   private readonly item = new Item();
+  private readonly coldEntry = new ColdEntry();
 
   constructor(
     private readonly parts: TierParts,
@@ -162,9 +166,10 @@ export class Reclaimer {
       if (liveBytes[victim.region] === 0 || !scan.next()) return this.endScan(victim, scan);
       table.hasher.hash(scan.key);
       // The key alone is not enough: it may have been written again, even in this very region.
-      if (table.find(scan.key, item) && isOnFlashAt(item, scan.extent)) {
-        this.evacuator.moveOut(item, victim, scan.hasValue ? scan.value : undefined);
-      }
+      const hasOwner = table.find(scan.key, item)
+        ? isOnFlashAt(item, scan.extent)
+        : scan.hasValue && this.parts.cold?.reinstateOwnerOf(scan, item) === true;
+      if (hasOwner) this.evacuator.moveOut(item, victim, scan.hasValue ? scan.value : undefined);
     }
   }
 
@@ -217,11 +222,13 @@ export class Reclaimer {
     const { directory } = this.table;
     if (this.searchCursor === Cursor.END) {
       if (!this.advanceSearches("wanted", "running")) return false;
-      this.searchCursor = 0;
+      this.searchCursor = this.searchedColdBuckets = 0;
     }
     const searched = this.victims.filter((victim) => victim.search === "running");
     // Each read that it starts takes memory, so it does not run ahead of them.
     if (this.evacuator.readsLeft >= RECORDS_PER_TURN) return false;
+    // The cold index comes first: keys go on coming back from it, but none of a victim's goes there.
+    if (this.searchCursor === 0 && this.searchColdIndex(searched)) return true;
     for (let left = SEGMENTS_PER_TURN; left > 0 && this.searchCursor < Cursor.END; left--) {
       this.table.forEachInSegment(directory.segmentOf(this.searchCursor), this.item, (item) => {
         if (!isOnFlash(item)) return;
@@ -231,6 +238,21 @@ export class Reclaimer {
       this.searchCursor = directory.cursorAfter(this.searchCursor);
     }
     if (this.searchCursor === Cursor.END) this.advanceSearches("running", "done");
+    return true;
+  }
+
+  /** Returns false, having done nothing, once it has been through all the buckets. */
+  private searchColdIndex(searched: readonly Victim[]): boolean {
+    const { cold } = this.parts;
+    if (cold === undefined || this.searchedColdBuckets >= cold.index.bucketCount) return false;
+    const end = Math.min(cold.index.bucketCount, this.searchedColdBuckets + COLD_BUCKETS_PER_TURN);
+    while (this.searchedColdBuckets < end) {
+      cold.index.forEachIn(this.searchedColdBuckets++, this.coldEntry, (entry) => {
+        const region = this.log.allocator.regionOf(entry.extent);
+        const victim = searched.find((each) => each.region === region);
+        if (victim !== undefined) this.evacuator.moveOutCold(cold, entry, victim);
+      });
+    }
     return true;
   }
 

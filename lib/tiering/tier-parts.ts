@@ -4,6 +4,7 @@ import type { Clock } from "../io/interfaces";
 import type { BufferPool } from "../memory/buffer-pool";
 import type { Item } from "../table/item";
 import type { Records } from "../table/records";
+import type { ColdOwners } from "./cold-owners";
 import type { Entries } from "./entries";
 
 export interface TierPolicy {
@@ -26,6 +27,8 @@ export interface RamFigures {
   readonly roomBytes: number;
   /** What keys leave alone, so that values can pass through on their way to flash. */
   readonly headroomBytes: number;
+  /** What the offload and upload thresholds are shares of: the limit, or what keys leave of it. */
+  readonly thresholdBaseBytes: number;
 }
 
 /** How the tier gets rid of an item. Each call ends in a REMOVE move, and needs the item's slot. */
@@ -44,6 +47,8 @@ export interface TierParts {
   entries: Entries;
   ram: RamFigures;
   remover: ItemRemover;
+  /** Unless keys always stay in RAM. */
+  cold: ColdOwners | undefined;
   pool: BufferPool;
   clock: Clock;
   counters: Float64Array;

@@ -1,6 +1,8 @@
 import { Counter, Gauge } from "../base/stats";
 import type { FlashLog } from "../flash/flash-log";
+import type { Value } from "../memory/value";
 import type { Item } from "../table/item";
+import type { Key } from "../table/key";
 import { Cooler } from "./cooler";
 import type { Entries } from "./entries";
 import { Trigger } from "./entry-state";
@@ -9,7 +11,7 @@ import { Fetcher } from "./fetcher";
 import { Reclaimer } from "./reclaimer";
 import { Stasher } from "./stasher";
 import type { RamFigures, TierParts } from "./tier-parts";
-import type { ValueReader } from "./value-reader";
+import type { Purpose, ValueReader } from "./value-reader";
 
 /**
  * The policy that moves a shard's values between RAM and its flash log. This is its face to the
@@ -74,6 +76,11 @@ export class TieredStorage {
   /** Fetches the value that an item on flash has now, whatever happens to the item meanwhile. */
   read(item: Item, reader: ValueReader): void {
     this.fetcher.read(item, reader);
+  }
+
+  /** The same for an offloaded item whose value is at hand. It may come back into RAM at once. */
+  takeAtHand(item: Item, key: Key, value: Value, purpose: Purpose): void {
+    this.fetcher.takeAtHand(item, key, value, purpose);
   }
 
   /** Brings RAM back within its limit, or as near as it can come until writes end. */

@@ -133,6 +133,8 @@ t.test("flash", async (t) => {
     defragThreshold: 0.05,
     writeDepth: 16,
     minValueBytes: 64,
+    isMinValueFixed: false,
+    coldKeys: false,
     cooling: true,
     registeredBufferBytes: MiB,
   });
@@ -146,7 +148,8 @@ t.test("flash", async (t) => {
       writeDepth: 3,
       registeredBufferBytes: 0,
     },
-    "--tiered_min_value_size 1k": { minValueBytes: KiB },
+    "--tiered_min_value_size 1k": { minValueBytes: KiB, isMinValueFixed: true },
+    "--tiered-cold-keys=false": { coldKeys: false },
     "-o ext_item_size=512": { minValueBytes: 512 },
     "-o ext_item_size=1": { minValueBytes: 64 },
     "--tiered_experimental_cooling=false": { cooling: false },

@@ -1,4 +1,4 @@
-import { listItems } from "../../shard/list-items";
+import { ItemListing } from "../../shard/list-items";
 import { RegionState } from "../../flash/regions";
 import type { RegionSummary } from "../control";
 import type { CallHandlers } from "./mailbox";
@@ -18,9 +18,13 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
     stopAccepting: () => worker.acceptor.stop(),
     flush: (atSeconds) => store.reaper.flush(atSeconds),
     reapExpired: () => store.reaper.hurry(),
-    listItems: (cursor) => {
+    listItems: (cursor) => (answer) => {
       worker.router.post.uses.readAll();
-      return listItems(store, cursor);
+      const listing = new ItemListing(store, worker.clock, cursor);
+      worker.tasks.add(() => {
+        const waitMs = listing.work();
+        return listing.batch === undefined ? waitMs : void answer(listing.batch);
+      });
     },
     listConnections: () =>
       [...connections.byClient.values()].filter((one) => one.isOpen).map((one) => one.summarize()),

@@ -1,0 +1,108 @@
+import type { Clock } from "../../io/interfaces";
+import type { Item } from "../../table/item";
+import type { RamShare } from "../ram-share";
+import { ColdEvictor } from "./cold-evictor";
+import { INDEX_SHARE_MAX } from "./cold-keys";
+import { Demoter, type DemoterParts, Step } from "./demoter";
+
+/** After a search has found nothing that can go cold, the next waits this long. */
+const REST_MS = 2;
+/** Bounds the work of one turn, and how long values can draw on reads that are past. */
+const CREDIT_MAX_BYTES = 64 * 1024;
+/** Values take no RAM from keys once this share of the table's items is all that they could take. */
+const STUB_SHARE_MIN = 1 / 8;
+
+export interface ShedderParts extends DemoterParts {
+  options: { evictions: boolean };
+  ram: RamShare;
+  clock: Clock;
+}
+
+/**
+ * Decides when keys give up their RAM. They do when they would otherwise be evicted. Once some are
+ * cold, they also do for values that are read, so that RAM follows use: each value that a get has
+ * to fetch earns values its size, and each write that has to read a cold record takes as much back.
+ */
+export class KeyShedder {
+  readonly demoter: Demoter;
+  private readonly evictor: ColdEvictor;
+  private restsUntilMs = 0;
+  private creditBytes = 0;
+
+  constructor(private readonly parts: ShedderParts) {
+    this.demoter = new Demoter(parts);
+    this.evictor = new ColdEvictor(parts.cold, parts.tier.log.allocator);
+  }
+
+  /** False while the table's own policy has to evict for room. */
+  get canShed(): boolean {
+    return this.hasDisk ? !this.isResting : this.parts.cold.index.count > 0;
+  }
+
+  /** A dead disk leaves cold keys no share, or they would keep a working RAM cache out for ever. */
+  get isIndexFull(): boolean {
+    const { cold, ram } = this.parts;
+    return cold.index.sizeBytes >= (this.hasDisk ? INDEX_SHARE_MAX * ram.limitBytes : 0);
+  }
+
+  noteFetch(valueBytes: number): void {
+    if (this.parts.cold.index.count === 0) return;
+    this.creditBytes = Math.min(CREDIT_MAX_BYTES, this.creditBytes + valueBytes);
+  }
+
+  noteColdWrite(recordBytes: number): void {
+    this.creditBytes = Math.max(-CREDIT_MAX_BYTES, this.creditBytes - recordBytes);
+  }
+
+  /** A step towards freeing `shortBytes` of what keys take. */
+  step(shortBytes: number, sparedRef: number): Step {
+    const { demoter } = this;
+    if (this.parts.options.evictions && this.isIndexFull && this.evictCold()) return Step.MADE;
+    if (demoter.collect()) return Step.MADE;
+    if (demoter.comingBytes >= shortBytes) return Step.MUST_WAIT;
+    if (this.isResting || !this.hasDisk) return Step.FAILED;
+    const step = demoter.step(sparedRef, true);
+    if (step === Step.FAILED) this.restsUntilMs = this.parts.clock.nowMs + REST_MS;
+    return step;
+  }
+
+  /** Returns false if no cold item can go. */
+  evictCold(): boolean {
+    return this.evictor.evictOne(this.parts.reaper.nowSeconds);
+  }
+
+  /** The eviction policy has chosen this item. Returns true if it has gone cold instead. */
+  rescue(victim: Item): boolean {
+    return !this.isIndexFull && this.parts.cold.demote(victim);
+  }
+
+  /** Spends what reads have earned. */
+  makeRoomForValues(sparedRef: number): void {
+    const { demoter } = this;
+    const { ram } = this.parts;
+    while (demoter.collect());
+    while (this.creditBytes > 0 && ram.roomBytes < ram.headroomBytes) {
+      const usedBytes = ram.usedBytes - demoter.comingBytes;
+      const mayGo = this.hasStubsToSpare && !this.isIndexFull;
+      if (!mayGo || demoter.step(sparedRef, false) !== Step.MADE) this.creditBytes = 0;
+      else this.creditBytes -= Math.max(1, usedBytes - (ram.usedBytes - demoter.comingBytes));
+    }
+  }
+
+  endTurn(): void {
+    this.parts.cold.closeIfEmpty();
+  }
+
+  private get isResting(): boolean {
+    return this.parts.clock.nowMs < this.restsUntilMs;
+  }
+
+  private get hasDisk(): boolean {
+    return this.parts.tier.log.allocator.hasFileUp;
+  }
+
+  private get hasStubsToSpare(): boolean {
+    const { records, tier } = this.parts;
+    return records.count - tier.entries.residentCount > STUB_SHARE_MIN * records.count;
+  }
+}
