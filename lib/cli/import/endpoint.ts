@@ -1,7 +1,7 @@
 import type { NetConnectOpts } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import { OperatorError } from "../../base/operator-error";
-import { BinaryStatus, Opcode } from "../../protocol/binary/packet";
+import { BinaryStatus, Header, Opcode } from "../../protocol/binary/packet";
 import type { Credential } from "../../protocol/codec";
 import { Link, LinkLost, describeFault } from "./link";
 import { readPacket, requestPacket } from "./packets";
@@ -48,8 +48,7 @@ export class Endpoint {
   /** Undefined if the server serves text alone, as with `-Y` or `-B ascii`. */
   async tryBinary(): Promise<Link | undefined> {
     const link = await this.open(async () => {});
-    // A server that reads this as text finds a line in it, and answers or closes.
-    link.send(requestPacket(Opcode.SASL_AUTH, "NONE\r\n"));
+    link.send(requestPacket(Opcode.VERSION, ""));
     return readPacket(link).then(
       () => link,
       () => void link.close(),
@@ -81,14 +80,16 @@ export class Endpoint {
     const wasAccepted = error instanceof LinkLost || !(error as NodeJS.ErrnoException).syscall;
     if (!wasAccepted) return "Check the address, and that the server is running.";
     if (tls) return `Check --${role}-tls, --tls-ca, --tls-name and --tls-cert.`;
-    const sasl = role === "to" ? "with -S, give --to-sasl" : "with -S it cannot list its keys";
+    const sasl =
+      role === "to" ? "with -S, give --to-sasl" : "with -S or -B binary it cannot list its keys";
     return `If it serves TLS, give --${role}-tls; ${sasl}.`;
   }
 
   private async greetInText(link: Link): Promise<void> {
     const { name, role, login } = this.settings;
     // A login is a set. A server that wants none would store the password, so ask first.
-    const greeting = await link.ask("version");
+    // A server of the binary protocol alone would wait for a whole header before it refused us.
+    const greeting = await link.ask("version".padEnd(Header.SIZE_BYTES));
     if (greeting.startsWith("VERSION ")) return;
     if (greeting !== "CLIENT_ERROR unauthenticated") throw link.unexpected(greeting);
     if (!login) throw new OperatorError(`${name} asks for a login. Give --${role}-login FILE.`);

@@ -1,6 +1,7 @@
 /** From the flags of `import` to two endpoints and the limits. */
 
 import { readFileSync } from "node:fs";
+import type { NetConnectOpts } from "node:net";
 import { type ConnectionOptions, checkServerIdentity, createSecureContext } from "node:tls";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { causeOf } from "../../base/errno";
@@ -27,8 +28,8 @@ export interface ImportOptions {
 
 export function addImportOptions(command: Command): Command {
   const sasl = new Option("--to-sasl <file>", "the same for a TO with -S, by SASL PLAIN");
-  const rate = parsedBy((text) => readInteger(text, 1));
-  const bandwidth = parsedBy((text) => readSizeBetween(text, KIB, KIB ** 4));
+  const rate = perSecond((text) => readInteger(text.replace(/(?<=\d)k$/i, "000"), 1));
+  const bandwidth = perSecond((text) => readSizeBetween(text, KIB, KIB ** 4));
   return command
     .option("--rate <items>", "read at most this many items a second", rate)
     .option("--bandwidth <size>", "read at most this much a second, such as 50m", bandwidth)
@@ -43,10 +44,11 @@ export function addImportOptions(command: Command): Command {
     .option("--tls-key <file>", "its key, if that is not in the same file");
 }
 
-function parsedBy(read: (text: string) => number): (text: string) => number {
+/** Makes a parser for Commander, which allows `/s` after the amount. */
+function perSecond(read: (text: string) => number): (text: string) => number {
   return (text) => {
     try {
-      return read(text);
+      return read(text.replace(/\/s$/i, ""));
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
       throw new InvalidArgumentError(error.message.replace(/^./, (first) => first.toUpperCase()));
@@ -61,19 +63,26 @@ export function endpointsOf(from: string, to: string, options: ImportOptions): E
     new Endpoint({
       role: "from",
       name: from,
-      address: parseAddress(from),
+      address: addressOf(from),
       tls: options.fromTls ? tls : undefined,
       login: firstUser(options.fromLogin),
     }),
     new Endpoint({
       role: "to",
       name: to,
-      address: parseAddress(to),
+      address: addressOf(to),
       tls: options.toTls ? tls : undefined,
       login: firstUser(options.toLogin),
       sasl: firstUser(options.toSasl),
     }),
   ];
+}
+
+function addressOf(text: string): NetConnectOpts {
+  if (!text.includes("://")) return parseAddress(text);
+  // It is not quoted, since a URL may hold a password.
+  const cure = "Write host:port, and give TLS and logins by flags.";
+  throw new OperatorError(`Cannot use a URL as an address. ${cure}`, ExitCode.USAGE);
 }
 
 function tlsOf(options: ImportOptions): ConnectionOptions | undefined {

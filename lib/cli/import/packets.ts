@@ -1,5 +1,6 @@
 /** A client's side of the binary protocol. */
 
+import { OperatorError } from "../../base/operator-error";
 import { type BinaryStatus, Header, Magic, type Opcode } from "../../protocol/binary/packet";
 import type { Link } from "./link";
 
@@ -25,6 +26,8 @@ export function requestPacket(
   header.writeUInt16BE(key.length, Header.KEY_BYTES);
   header.writeUInt8(extras.length, Header.EXTRAS_BYTES);
   header.writeUInt32BE(extras.length + key.length + value.length, Header.BODY_BYTES);
+  // A server that reads this as text then finds a line and refuses it, rather than wait for more.
+  header.write("\r\n", Header.OPAQUE);
   return [header, extras, key, value];
 }
 
@@ -32,7 +35,9 @@ export async function readPacket(link: Link): Promise<PacketReply> {
   // A refusal in text is shorter than a header, so the first byte is judged by itself.
   const first = await link.bytes(1);
   if (first[0] !== Number(Magic.REPLY)) {
-    throw link.unexpected(first.toString("latin1") + (await link.line()));
+    throw new OperatorError(
+      `${link.name} does not serve the binary protocol. Leave --to-sasl out.`,
+    );
   }
   const header = Buffer.concat([first, await link.bytes(Header.SIZE_BYTES - 1)]);
   const body = await link.bytes(header.readUInt32BE(Header.BODY_BYTES));

@@ -47,7 +47,7 @@ export class Tally {
   complaint(): string | undefined {
     if (!this.firstRefusal) return undefined;
     const { key, reason } = this.firstRefusal;
-    const cure = /too large/i.test(reason) ? "Raise its -I, and run" : "Mend that, and run";
+    const cure = /too large/i.test(reason) ? "Raise its -I, and run" : "To retry them, run";
     return `Not every item was copied. The first refused is ${percentEncode(key)}: ${reason}. ${cure} this again.`;
   }
 }

@@ -92,10 +92,12 @@ if (needs(t, "memcached")) {
     await (await from.connect()).binary(Op.set, { ...odd, value: large });
     await (await to.connect()).binary(Op.set, { ...odd, value: "to" });
 
-    const run = await runImport(from.address, to.address, "--rate", 1000, "--bandwidth", "10m");
+    const run = await runImport(from.address, to.address, "--rate", "1k", "--bandwidth", "10m/s");
     t.match(run.stdout, /^Copied 1 of 6 .* 1 were there already, 2 are stale .* 2 were refused/);
     t.match(run.stderr, /first refused is (large%1B|kept%20too): .*too large.* Raise its -I/i);
     t.equal(run.code, 1);
+    const binaryOnly = await startMemcached(t, { args: ["-B", "binary"] });
+    t.match((await runImport(binaryOnly.address, to.address)).stderr, /cannot list its keys/);
     t.equal(
       await target.exchange("get kept stale placeholder new\r\nmg a2VwdCB0b28= b v\r\n"),
       "VALUE kept 0 2\r\nto\r\nVALUE new 0 4\r\nfrom\r\nEND\r\nVA 2\r\nto\r\n",
@@ -163,6 +165,8 @@ await t.test("logins and TLS", async (t) => {
     [into("--to-tls", ...secure), /asks for a login\. Give --to-login FILE/],
     [onward("wrong"), /refused the user shop\. Check the file of --to-sasl/],
     [runImport(path("absent"), ours.address), /Cannot connect to .* Check the address/],
+    [runImport("memcached://a", ours.address), /Cannot use a URL/],
+    [into("--to-tls", ...secure, "--to-sasl", path("users")), /does not serve the binary/],
     [into("--rate", "fast"), /--rate.* Give a whole number/],
   ];
   for (const [running, message] of mistakes) {
