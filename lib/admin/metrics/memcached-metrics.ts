@@ -1,15 +1,19 @@
 /** The metrics that memcached_exporter has, under its names, so that its dashboards work. */
 
+import { SlabClass } from "../../protocol/slab-class";
 import { PROTOCOL_VERSION } from "../../protocol/version";
 import { type Figures, type Totals, extstoreFigures, uptimeSeconds } from "../figures";
+import { evictedIdleSeconds } from "../item-reports";
 import type { Cluster } from "../../server/cluster";
 import { type Metric, type Sample, byLabel, counter, gauge } from "./exposition";
 
-export function memcachedMetrics(cluster: Cluster, figures: Figures): Metric[] {
+export function memcachedMetrics(cluster: Cluster, figures: Figures, isHealthy: boolean): Metric[] {
   const metrics = [
+    gauge("up", "1 while every shard answers.", Number(isHealthy)),
     ...processMetrics(cluster),
     ...connectionMetrics(cluster, figures),
     ...itemMetrics(cluster, figures),
+    ...slabMetrics(cluster, figures),
     ...(cluster.config.flash ? extstoreMetrics(cluster, figures) : []),
   ];
   return metrics.map((metric) => ({ ...metric, name: `memcached_${metric.name}` }));
@@ -18,7 +22,6 @@ export function memcachedMetrics(cluster: Cluster, figures: Figures): Metric[] {
 function processMetrics(cluster: Cluster): Metric[] {
   const cpuUs = process.cpuUsage();
   return [
-    gauge("up", "1 while the server answers.", 1),
     gauge(
       "version",
       "The Memcached version served.",
@@ -83,6 +86,30 @@ function itemMetrics({ config }: Cluster, { totals, gauges }: Figures): Metric[]
     counter("lru_crawler_moves_to_cold_total", "Moves into probation.", totals.moves_to_cold),
     counter("lru_crawler_moves_to_warm_total", "Moves out of probation.", totals.moves_to_warm),
   ];
+}
+
+/** As in `stats items`, every item is in one class. */
+function slabMetrics(cluster: Cluster, { totals, gauges }: Figures): Metric[] {
+  const labels = { slab: `${SlabClass.ONLY}` };
+  return [
+    gauge("current_items", "Items held.", gauges.curr_items),
+    gauge("mem_requested_bytes", "RAM held by records and values.", gauges.bytes),
+    gauge(
+      "items_evicted_time_seconds",
+      "The last victim's idle time.",
+      evictedIdleSeconds(cluster),
+    ),
+    counter("items_evicted_total", "Items evicted for want of RAM.", totals.evictions),
+    counter("items_evicted_nonzero_total", "Those that had an expiry.", totals.evicted_nonzero),
+    counter("items_evicted_unfetched_total", "Those never read.", totals.evicted_unfetched),
+    counter("items_reclaimed_total", "Expired items freed.", totals.reclaimed),
+    counter("items_expired_unfetched_total", "Those never read.", totals.expired_unfetched),
+    counter("items_outofmemory_total", "Stores refused for want of RAM.", totals.store_no_memory),
+  ].map(({ name, samples: [{ value }], ...rest }) => ({
+    ...rest,
+    name: `slab_${name}`,
+    samples: [{ value, labels }],
+  }));
 }
 
 function extstoreMetrics(cluster: Cluster, figures: Figures): Metric[] {

@@ -53,8 +53,12 @@ async function respond(
   } else if (!cluster.isServing) {
     send(503, "starting: the cache is being loaded\n");
   } else if (path === "/metrics") {
+    const { isServing } = await health.check();
     const figures = readFigures(cluster);
-    const metrics = [...memcachedMetrics(cluster, figures), ...ownMetrics(cluster, figures)];
+    const metrics = [
+      ...memcachedMetrics(cluster, figures, isServing),
+      ...ownMetrics(cluster, figures),
+    ];
     send(200, expose(metrics), CONTENT_TYPE);
   } else if (path === "/health" || path === "/healthz") {
     const { isServing, text } = await health.check();
