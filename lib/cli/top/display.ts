@@ -1,4 +1,5 @@
 import { PLAIN_HEADER, plainLine } from "./plain";
+import { PAGES } from "./pages";
 import { type View, renderScreen } from "./render";
 
 export interface Display {
@@ -18,8 +19,8 @@ const enum Control {
 /** q, and Ctrl-C and Ctrl-D, which raw mode hands over as plain bytes. */
 const QUIT_KEYS = ["q", "Q", "\x03", "\x04"];
 
-/** Takes over the terminal until it is closed. */
-export function openScreen(quit: () => void): Display {
+/** Takes over the terminal until it is closed. A page's number turns to it, and Tab to the next. */
+export function openScreen(quit: () => void, onPageTurned: () => void): Display {
   const { stdin, stdout } = process;
   let shown: View | undefined;
   const draw = () => {
@@ -32,6 +33,13 @@ export function openScreen(quit: () => void): Display {
   };
   const onKeys = (keys: Buffer) => {
     if (QUIT_KEYS.some((key) => keys.includes(key))) quit();
+    const insights = shown?.insights;
+    const key = keys.toString();
+    const page = key === "\t" ? ((insights?.page ?? 0) + 1) % PAGES.length : Number(key) - 1;
+    if (insights === undefined || !(page in PAGES)) return;
+    insights.page = page;
+    draw();
+    onPageTurned();
   };
   stdout.on("resize", draw).write(Control.ENTER);
   if (stdin.isTTY) stdin.setRawMode(true).on("data", onKeys);

@@ -15,7 +15,7 @@ export const percent = (share: number) =>
   Number.isFinite(share) ? `${(100 * share).toFixed(1)}%` : "-";
 
 export const latency = (us: number) =>
-  Number.isFinite(us) ? scaled(us, 1000, [" µs", " ms", " s"]) : "-";
+  us === Infinity ? "> 8 s" : Number.isNaN(us) ? "-" : scaled(us, 1000, [" µs", " ms", " s"]);
 
 export function duration(seconds: number): string {
   const minutes = Math.floor(seconds / 60);
@@ -30,16 +30,16 @@ const LEVELS = "▁▂▃▄▅▆▇█";
 export function sparkline(values: number[], width: number, fullScale?: number): string {
   if (width <= 0) return "";
   const shown = values.slice(-width).map((value) => value || 0);
-  const top = fullScale ?? Math.max(...shown);
-  const level = (value: number) => Math.ceil(Math.min(1, value / top) * LEVELS.length) - 1;
+  const top = fullScale ?? Math.max(...shown.filter(Number.isFinite));
+  const level = (value: number) => Math.ceil(Math.min(1, value / top || 1) * LEVELS.length) - 1;
   return shown
     .map((value) => (value > 0 ? LEVELS[level(value)] : " "))
     .join("")
     .padStart(width);
 }
 
-export function bar(share: number, width: number): string {
+export function bar(share: number, width: number, rest = "░"): string {
   if (width <= 0) return "";
   const filled = Math.round(Math.min(1, share || 0) * width);
-  return "█".repeat(filled) + "░".repeat(width - filled);
+  return "█".repeat(filled) + rest.repeat(width - filled);
 }

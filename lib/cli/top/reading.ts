@@ -1,5 +1,8 @@
 import type { StatValues } from "./stats-client";
 
+/** More than the widest terminal shows. */
+export const HISTORY_SAMPLES = 600;
+
 export interface Sample {
   atMs: number;
   stats: StatValues;

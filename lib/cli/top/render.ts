@@ -1,6 +1,11 @@
 /** Figures in, text out. Nothing here touches a terminal or a socket. */
 
+import { percentileUs } from "../../base/percentile";
+import { missAdvice, missCurve } from "./curve-panels";
 import { bar, count, duration, latency, percent, size, sparkline } from "./format";
+import { joined } from "./groups";
+import { GAP, type Line, type Screen, Style, paint } from "./lines";
+import { type Insights, PAGES, stack, tabs } from "./pages";
 import { type Rates, figure, getShares, ramBytes } from "./reading";
 import type { StatValues } from "./stats-client";
 
@@ -11,54 +16,40 @@ export interface View {
   history: Rates[];
   /** Why the figures are not current. */
   problem: string | undefined;
+  /** Only on a terminal, and only a dashcached has them. */
+  insights: Insights | undefined;
 }
-
-export interface Screen {
-  columns: number;
-  rows: number;
-  hasColor: boolean;
-}
-
-/** The terminal's codes for them. */
-const enum Style {
-  PLAIN = 0,
-  BOLD = 1,
-  DIM = 2,
-  RED = 31,
-  GREEN = 32,
-  YELLOW = 33,
-  BLUE = 34,
-  CYAN = 36,
-}
-
-type Line = [text: string, style: Style][];
 
 const LABEL_COLUMNS = 13;
 const VALUE_COLUMNS = 12;
-const GAP = "  ";
+
+/** The overview shows a panel under it only if this much of that fits. */
+const PANEL_MIN_ROWS = 5;
 
 /** The screen's lines. None is wider than it, and there are no more than fit. */
 export function renderScreen(view: View, screen: Screen): string[] {
-  const width = screen.columns - LABEL_COLUMNS - VALUE_COLUMNS - GAP.length - 1;
-  const sections = [
-    header(view),
-    ...graphs(view, width),
-    usage(view.stats, width),
-    losses(view, width),
-  ].filter((section) => section.length > 0);
-  const spaced = sections.flatMap((section, at) => (at === 0 ? section : [[], ...section]));
-  const lines = spaced.length <= screen.rows ? spaced : sections.flat();
+  const { insights } = view;
+  const top = header(view);
+  const bottom = insights === undefined ? [] : [tabs(insights.page)];
+  const rows = Math.max(0, screen.rows - top.length - bottom.length);
+  const panels = insights ? PAGES[insights.page].panels(insights, view.stats, screen.columns) : [];
+  const body = insights?.page ? stack(panels, rows) : overview(view, panels, screen.columns, rows);
+  while (bottom.length > 0 && body.length < rows) body.push([]);
+  const lines = [...top, ...body.slice(0, rows), ...bottom];
   return lines.slice(0, screen.rows).map((line) => paint(line, screen));
 }
 
-function paint(line: Line, { columns, hasColor }: Screen): string {
-  let left = columns;
-  const parts = line.map(([text, style]) => {
-    const shown = text.slice(0, left);
-    left -= shown.length;
-    return hasColor && style !== Style.PLAIN ? `\x1b[${style}m${shown}\x1b[0m` : shown;
-  });
-  return parts.join("");
+/** As the rows run out it drops the panels, then the curve's bars, then the blank lines. */
+function overview(view: View, panels: Line[][], columns: number, rows: number): Line[] {
+  const width = columns - LABEL_COLUMNS - VALUE_COLUMNS - GAP.length - 1;
+  const sections = [...graphs(view, width), usage(view.stats, width), losses(view, width)];
+  const curve = view.insights?.groups.curve;
+  const advice = typeof curve === "object" ? [missAdvice(curve)] : [];
+  const drawn = typeof curve === "object" ? missCurve(curve, view.stats, columns) : [];
+  const full = stack([...sections, drawn], Infinity);
+  if (rows - full.length >= PANEL_MIN_ROWS) return [...full, ...stack(panels, rows - full.length)];
+  const choices = [full, stack([...sections, advice], Infinity)];
+  return choices.find(({ length }) => length <= rows) ?? [...sections, advice].flat();
 }
 
 const row = (label: string, value: string, ...rest: Line): Line => [
@@ -94,12 +85,12 @@ function header({ address, stats, history, problem }: View): Line[] {
 
 /** Makes rows that show one figure's latest value beside its history. */
 const grapher =
-  (history: Rates[], width: number) =>
+  <Second>(history: Second[], width: number) =>
   (
     label: string,
     style: Style,
     format: (value: number) => string,
-    pick: (rates: Rates) => number,
+    pick: (second: Second) => number,
   ) => {
     const values = history.map(pick);
     const latest = values.at(-1);
@@ -110,7 +101,12 @@ const grapher =
 const countRate = (value: number) => `${count(value)}/s`;
 const sizeRate = (bytes: number) => `${size(bytes)}/s`;
 
-function graphs({ stats, history }: View, width: number): Line[][] {
+const slowest = ({ latencies }: Insights, width: number): Line =>
+  grapher(latencies, width)("Latency, p99", Style.YELLOW, latency, (second) =>
+    percentileUs(joined([...second.values()]), 0.99),
+  );
+
+function graphs({ stats, history, insights }: View, width: number): Line[][] {
   const graph = grapher(history, width);
   const threads = figure(stats, "threads");
   const traffic = [
@@ -119,6 +115,7 @@ function graphs({ stats, history }: View, width: number): Line[][] {
     graph("  from flash", Style.BLUE, percent, (rates) => getShares(rates).flash),
     graph("  missed", Style.YELLOW, percent, (rates) => getShares(rates).miss),
     graph("Sets", Style.CYAN, countRate, (rates) => rates.sets),
+    ...(insights === undefined ? [] : [slowest(insights, width)]),
     graph("Network in", Style.CYAN, sizeRate, (rates) => rates.bytesIn),
     graph("Network out", Style.CYAN, sizeRate, (rates) => rates.bytesOut),
   ];

@@ -32,6 +32,14 @@ export class StatsClient {
 
   /** Rejects with an error whose message says what went wrong. One call at a time. */
   async read(): Promise<StatValues> {
+    const stats = await this.readAllowed("");
+    // Under --as-memcached our own figures are apart. Memcached itself has a libevent.
+    if (stats.get("libevent") !== "none" || stats.has("dashcached_version")) return stats;
+    return new Map([...stats, ...(await this.readAllowed("dashcached"))]);
+  }
+
+  /** Like `read`, for one group. If the server refuses, it gives the line that says so. */
+  async readGroup(group: string, withinMs = ANSWER_WITHIN_MS): Promise<StatValues | string> {
     if (this.socket === undefined || this.socket.destroyed) {
       // An error between two reads destroys the socket, which is all that matters then.
       this.socket = connect(this.target)
@@ -39,10 +47,8 @@ export class StatsClient {
         .on("error", () => {});
     }
     try {
-      const stats = parseStats(await exchange(this.socket, "stats"));
-      // Under --as-memcached our own figures are apart. Memcached itself has a libevent.
-      if (stats.get("libevent") !== "none" || stats.has("dashcached_version")) return stats;
-      return new Map([...stats, ...parseStats(await exchange(this.socket, "stats dashcached"))]);
+      const reply = await exchange(this.socket, `stats ${group}`.trim(), withinMs);
+      return isRefusal(reply) ? printable(reply.split(/\r?\n/)[0].slice(0, 60)) : parseStats(reply);
     } catch (cause) {
       this.close();
       throw cause;
@@ -52,9 +58,18 @@ export class StatsClient {
   close(): void {
     this.socket?.destroy();
   }
+
+  private async readAllowed(group: string): Promise<StatValues> {
+    const answer = await this.readGroup(group);
+    if (typeof answer !== "string") return answer;
+    this.close();
+    throw new Error(`it answered "${answer}"`);
+  }
 }
 
-function exchange(socket: Socket, command: string): Promise<string> {
+const isRefusal = (reply: string) => reply.includes("\n") && !/^(STAT |END\r)/.test(reply);
+
+function exchange(socket: Socket, command: string, withinMs: number): Promise<string> {
   return new Promise((resolve, reject) => {
     let reply = "";
     const settle = (error?: Error) => {
@@ -66,12 +81,10 @@ function exchange(socket: Socket, command: string): Promise<string> {
     const onClose = () => settle(new Error("it closed the connection"));
     const onData = (text: string) => {
       reply += text;
-      if (reply.includes("\n") && !reply.startsWith("STAT ")) {
-        settle(new Error(`it answered "${printable(reply.split(/\r?\n/)[0].slice(0, 60))}"`));
-      } else if (reply.length > REPLY_MAX_BYTES) settle(new Error("its reply has no end"));
-      else if (reply.endsWith("\nEND\r\n")) settle();
+      if (isRefusal(reply) || reply === "END\r\n" || reply.endsWith("\nEND\r\n")) settle();
+      else if (reply.length > REPLY_MAX_BYTES) settle(new Error("its reply has no end"));
     };
-    const timer = setTimeout(() => settle(new Error("it did not answer")), ANSWER_WITHIN_MS);
+    const timer = setTimeout(() => settle(new Error("it did not answer")), withinMs);
     socket.on("data", onData).on("error", settle).on("close", onClose).write(`${command}\r\n`);
   });
 }

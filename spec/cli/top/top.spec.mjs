@@ -58,12 +58,15 @@ t.test("piped, it prints plain lines, outlasts a restart and ends with its reade
   t.equal(await top.exited, 0);
 });
 
-t.test("on a terminal it draws, and q gives the terminal back", async (t) => {
+t.test("on a terminal it draws, turns pages, and q gives the terminal back", async (t) => {
   if (!needs(t, "script")) return;
   const server = await startServer(t);
   const command = [...TOP, server.address].map((word) => `'${word}'`).join(" ");
   const top = launch(t, ["script", "--quiet", "--return", "--command", command, "/dev/null"]);
   await top.shows(/Items lost/);
+  await (await server.connect()).set("the-largest", "value");
+  top.child.stdin.write("3");
+  await top.shows(/the-largest +5 B +ram/);
   top.child.stdin.write("q");
   t.equal(await top.exited, 0);
   t.ok(top.output.endsWith("\x1b[?25h\x1b[?1049l"));
