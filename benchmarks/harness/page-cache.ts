@@ -15,10 +15,14 @@ export function pageCacheMib(folder: string): number {
   return sizes.reduce((sum, bytes) => sum + Number(bytes), 0) / MIB;
 }
 
+export function writeBack(folder: string): void {
+  execFileSync("sync", ["--data", ...filesIn(folder)]);
+}
+
 /** Affects these files only, and needs no privilege. Dirty pages have to be written first. */
 export function emptyPageCache(folder: string): void {
+  writeBack(folder);
   for (const file of filesIn(folder)) {
-    execFileSync("sync", ["--data", file]);
     execFileSync("dd", [`if=${file}`, "iflag=nocache", "count=0", "status=none"]);
   }
 }

@@ -27,7 +27,7 @@ export class Server {
 
   private constructor(
     contender: Contender,
-    readonly setup: ServerSetup,
+    private readonly setup: ServerSetup,
     port: number,
   ) {
     const core = setup.threads === 1 ? SERVER_CORE : undefined;
@@ -57,6 +57,11 @@ export class Server {
     } finally {
       await server.kill();
     }
+  }
+
+  get flashFolder(): string {
+    if (!this.setup.flash) throw new Error(`${this.name} has no flash.`);
+    return this.setup.flash.folder;
   }
 
   /** Stops all its threads, so that its background work takes nothing from another's turn. */

@@ -79,22 +79,25 @@ function lossesAmong(all: Comparison[]): Comparison[] {
 function renderConditions(results: Results): string[] {
   const entries = Object.entries(results);
   const kinds = [...new Set(entries.map(([, { conditions }]) => conditions))];
-  const lines = kinds.map((kind) => {
+  return kinds.map((kind) => {
     const names = entries.filter(([, { conditions }]) => conditions === kind);
     const which = kinds.length > 1 ? `: ${names.map(([name]) => `\`${name}\``).join(", ")}` : "";
     return `Measured ${kind}${which}.`;
   });
-  const robbed = entries
+}
+
+function renderStolen(results: Results): string[] {
+  const robbed = Object.entries(results)
     .filter(([, { stolenPercent }]) => stolenPercent >= NOTABLE_STOLEN_PERCENT)
     .map(([name, { stolenPercent }]) => `${formatNumber(stolenPercent)}% in \`${name}\``);
-  if (robbed.length > 0) lines.push(`The hypervisor withheld CPU time: ${robbed.join(", ")}.`);
-  return lines;
+  return robbed.length > 0 ? [`The hypervisor withheld CPU time: ${robbed.join(", ")}.`] : [];
 }
 
 export function renderResults(results: Results, chartPath: string): string {
   const losses = lossesAmong(sheetsOf(results).flatMap(comparisonsOf));
   return [
     ...renderConditions(results),
+    ...renderStolen(results),
     `![Every timed ratio, with its spread](${chartPath})`,
     "### Where it loses",
     losses.length > 0 ? comparisonTable(losses) : "In none of these comparisons.",
@@ -111,6 +114,6 @@ export function renderHeadline(results: Results): string {
     .slice(0, README_LOSSES);
   const shown = new Set([...all.filter(({ row }) => row.isHeadline), ...worst]);
   const score = `It loses ${losses.length} of all ${all.length} comparisons`;
-  const ending = losses.length > 0 ? ", and the worst are in bold here." : ".";
+  const ending = losses.length > 0 ? ". The worst are in this table, where losses are bold." : ".";
   return [comparisonTable([...shown]), score + ending, ...renderConditions(results)].join("\n\n");
 }

@@ -1,9 +1,9 @@
 /** Reads of data that is several times RAM. */
 
-import { confined, type Contender, type ServerSetup } from "../harness/contenders";
+import { confined, type Contender } from "../harness/contenders";
 import type { Dataset, Load } from "../harness/generator";
 import { bulk, datasetOf, fill, measure, readBack, roomyFlashMib } from "../harness/measure";
-import { emptyPageCache, pageCacheMib } from "../harness/page-cache";
+import { emptyPageCache, pageCacheMib, writeBack } from "../harness/page-cache";
 import type { Server } from "../harness/server";
 import { MIB } from "../harness/units";
 import { Sheet, type Figure } from "../report/sheet";
@@ -18,19 +18,20 @@ const GENTLE_SETS_PER_SECOND = 20_000;
 const GENTLE_SMALL_SETS_PER_SECOND = 250_000;
 const PACED_GETS_PER_SECOND = 10_000;
 const KEPT = { label: "Kept, %", decimals: 1 };
-const MEMORY_WHEN_CACHED: Figure = { label: "RSS and page cache, cached, MiB", better: "lower" };
+const MEMORY_WHEN_CACHED: Figure = { label: "RSS and warm page cache, MiB", better: "lower" };
 
-const folderOf = ({ flash }: ServerSetup) => flash?.folder ?? "";
 const uniform = (data: Dataset): Load => ({ ...data, pattern: "uniform" });
 
 /** Stands in for data that is far beyond the machine's RAM. */
 function uncached(trial: Trial): Trial {
-  return { ...trial, beforeTurn: ({ setup }) => emptyPageCache(folderOf(setup)) };
+  return { ...trial, beforeTurn: ({ flashFolder }) => emptyPageCache(flashFolder) };
 }
 
 async function fillGently(servers: Server[], data: Dataset, setsPerSecond: number): Promise<void> {
   await Promise.all(servers.map((server) => fill(server, data, setsPerSecond)));
   await Promise.all(servers.map((server) => server.untilQuiet()));
+  // Or the kernel would write Extstore's pages in the middle of somebody's turn.
+  for (const { flashFolder } of servers) writeBack(flashFolder);
 }
 
 interface Plan {
@@ -45,7 +46,7 @@ function withFilled({ title, contenders, timesRam, use }: Plan, settings: Settin
   const data = datasetOf(timesRam * memoryMib * MIB, VALUE_BYTES);
   const setup =
     `${describeData(data)} behind \`-m ${memoryMib}\`. The page cache is emptied before each ` +
-    "turn, unless a figure says cached: Extstore's whole file is then in RAM.";
+    "turn, unless a figure says that it is warm: Extstore's whole file is then in RAM.";
   const sheet = new Sheet(title, setup, contenders);
   const lease = { memoryMib, threads: 1, flashMib: roomyFlashMib(data) };
   return withServers(contenders, lease, settings, async (servers) => {
@@ -61,13 +62,13 @@ function withFilled({ title, contenders, timesRam, use }: Plan, settings: Settin
 export const flash: Scenario = async (settings) => {
   async function use(sheet: Sheet, servers: Server[], data: Dataset): Promise<void> {
     // These come first, while all that was read back is cached.
-    const cached = { load: uniform(data), gauges: [rate("Hits/s, cached", true)] };
+    const cached = { load: uniform(data), gauges: [rate("Hits/s, warm page cache", true)] };
     await takeTurns(sheet, servers, [cached], settings);
     const zipf: Load = { ...data, pattern: "zipf" };
-    const skewed = { load: zipf, gauges: [rate("Zipf hits/s, cached")], warmUpTurns: 10 };
+    const skewed = { load: zipf, gauges: [rate("Zipf hits/s, warm page cache")], warmUpTurns: 10 };
     await takeTurns(sheet, servers, [skewed], settings);
-    for (const { name, usage, setup } of servers) {
-      sheet.record(name, MEMORY_WHEN_CACHED, usage.peakRssMib() + pageCacheMib(folderOf(setup)));
+    for (const { name, usage, flashFolder } of servers) {
+      sheet.record(name, MEMORY_WHEN_CACHED, usage.peakRssMib() + pageCacheMib(flashFolder));
     }
     const trials = [
       { load: uniform(data), gauges: [rate("Hits/s", true)] },

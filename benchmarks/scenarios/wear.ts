@@ -2,6 +2,7 @@
 
 import type { Load } from "../harness/generator";
 import { datasetOf, measure, readBack } from "../harness/measure";
+import { writeBack } from "../harness/page-cache";
 import type { Server } from "../harness/server";
 import { formatNumber, MIB } from "../harness/units";
 import { Sheet, type Figure } from "../report/sheet";
@@ -13,10 +14,15 @@ const PACE = { rate: 20_000, connections: 16, depth: 4 };
 const FLASH_TIMES_RAM = 8;
 /** Extstore wants several of its 64 MiB pages. */
 const FLASH_MIN_MIB = 384;
+const WRITE_BACK_MS = 2000;
 
 async function writtenBy(server: Server, load: Load) {
   const beforeBytes = server.usage.writtenBytes();
-  const run = await measure(server, "wear", load);
+  // The kernel counts a write to a dirty page as none. On a drive of real size, a page would have
+  // been written long before its turn came round again.
+  writeBack(server.flashFolder);
+  const syncing = setInterval(() => writeBack(server.flashFolder), WRITE_BACK_MS);
+  const run = await measure(server, "wear", load).finally(() => clearInterval(syncing));
   await server.untilQuiet();
   return { ...run, writtenBytes: server.usage.writtenBytes() - beforeBytes };
 }
@@ -27,9 +33,9 @@ export const wear: Scenario = async (settings) => {
   const timesRam = (times: number) => datasetOf(times * memoryMib * MIB, VALUE_BYTES);
   const setup =
     `Values of ${formatNumber(VALUE_BYTES)} B, \`-m ${memoryMib}\` and ${flashMib} MiB of flash, ` +
-    `at ${formatNumber(PACE.rate)} requests a second. "Fits" overwrites data of a quarter of ` +
-    '`-m`, and "spills" of three times `-m`, by zipf. "Full" is a client that sets what misses, ' +
-    "by zipf over four times the flash, counted once the flash has filled.";
+    `at ${formatNumber(PACE.rate)} requests a second. Overwrites are of data that takes a quarter ` +
+    "of `-m`, and by zipf of three times `-m`. Flash is filled by a client that sets what misses, " +
+    "by zipf over four times its size.";
   const contenders = settings.lineUps.sparingFlash;
   const sheet = new Sheet("Wear", setup, contenders);
   const onEach = (use: (server: Server) => Promise<void>) =>
@@ -39,18 +45,18 @@ export const wear: Scenario = async (settings) => {
   const lower = (label: string, decimals: number): Figure => ({ label, decimals, better: "lower" });
 
   const overwrites = [
-    { name: "Fits", data: timesRam(0.25), pattern: "uniform", sets: 100_000 },
-    { name: "Spills", data: timesRam(3), pattern: "zipf", sets: 200_000 },
+    { name: "data fits in RAM", data: timesRam(0.25), pattern: "uniform", sets: 100_000 },
+    { name: "data spills", data: timesRam(3), pattern: "zipf", sets: 200_000 },
   ] as const;
   for (const { name, data, pattern, sets } of overwrites) {
     const load = { ...data, ...PACE, pattern, setPercent: 100, requests: scaled(sets, settings) };
     await onEach(async (server) => {
       const { writtenBytes, storedBytes } = await writtenBy(server, load);
-      const figure = lower(`${name}: bytes written per byte stored`, 2);
+      const figure = lower(`Bytes written per byte, ${name}`, 2);
       sheet.record(server.name, figure, writtenBytes / storedBytes);
       sheet.record(
         server.name,
-        { label: `${name}: items held` },
+        { label: `Items held, ${name}` },
         (await readBack(server, data)).hits,
       );
     });
@@ -64,10 +70,10 @@ export const wear: Scenario = async (settings) => {
     const { writtenBytes, hits, misses } = await writtenBy(server, counted);
     sheet.record(
       server.name,
-      lower("Full: bytes written per get", 0),
+      lower("Bytes written per get, flash full", 0),
       writtenBytes / (hits + misses),
     );
-    sheet.record(server.name, lower("Full: missed, %", 1), (100 * misses) / (hits + misses));
+    sheet.record(server.name, lower("Missed, flash full, %", 1), (100 * misses) / (hits + misses));
   });
   return [sheet];
 };
