@@ -50,6 +50,8 @@ export function configure(
     maxConnectionsFast: settings.maxConnectionsFast ?? true,
     idleTimeoutSeconds: settings.idleTimeoutSeconds ?? 0,
     threads: planThreads({ asked: settings.threads, cores, memoryBytes, devices }, notices),
+    clientThreads: settings.clientThreads ?? cores,
+    cores,
     memoryBytes,
     processMemoryBytes: settings.processMemoryBytes ?? cgroupMemoryBytes,
     maxItemBytes: settings.maxItemBytes ?? MIB,

@@ -97,6 +97,11 @@ const MEMORY: Switch[] = [
     apply: sets("threads", (text) => readInteger(text, 0, MAX_THREADS) || undefined),
   },
   {
+    usage: "--client-threads <number>",
+    help: "the most threads that take connections (default: one per core, within the CPU quota)",
+    apply: sets("clientThreads", (text) => readInteger(text, 1, MAX_THREADS)),
+  },
+  {
     usage: "-M, --disable-evictions",
     help: "when full, fail writes rather than evict",
     apply: sets("evictions", off),

@@ -3,7 +3,6 @@
 import type { Config } from "../server/config";
 import { releaseIdleCode } from "../server/process/idle-code";
 import { compileOnShards, makeV8Lean } from "../server/process/lean-v8";
-import { thisMachine } from "./machine";
 import { removePidFile, writePidFile, writePortFile } from "./process-files";
 import { nameProcess } from "./process-name";
 import type { Signals } from "./signals";
@@ -31,7 +30,7 @@ export async function serve(
   });
   // Whoever sees the port open may look for the pid file at once.
   const beforeListening = () => void (config.pidFile && writePidFile(config.pidFile, log));
-  if (config.threads >= thisMachine().cores) compileOnShards();
+  if (config.threads >= config.cores) compileOnShards();
   const server = await startServer(config, { log, beforeListening });
   isRestoring = false;
   makeV8Lean();

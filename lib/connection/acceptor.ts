@@ -39,7 +39,7 @@ export interface AcceptorOwner {
   log(line: string): void;
 }
 
-/** One worker's part in accepting clients. Every worker watches every listener. */
+/** One worker's part in accepting clients. Each that takes connections watches every listener. */
 export class Acceptor {
   private readonly onWaiting: ((errno?: number) => void)[];
   /** The listeners that may have a client waiting. The rest are being watched. */

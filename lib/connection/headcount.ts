@@ -27,6 +27,7 @@ export class Headcount {
   private readonly counts: Int32Array;
   private readonly totals: BigInt64Array;
 
+  /** For the first so many workers, which are those that take connections. */
   static createShared(threads: number): SharedArrayBuffer {
     return new SharedArrayBuffer(8 * Total.WORDS + 4 * (Count.FIRST_WORKER + threads));
   }

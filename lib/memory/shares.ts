@@ -150,10 +150,9 @@ export class Shares {
   }
 
   refresh(): void {
-    const edition = Atomics.load(this.edition, 0);
-    const isSame = edition === this.seenEdition && this.totalBytes === this.seenTotalBytes;
+    const isSame = this.edition[0] === this.seenEdition && this.totalBytes === this.seenTotalBytes;
     if (isSame && this.heap.totalBytes === this.seenHeapBytes) return;
-    this.seenEdition = edition;
+    this.seenEdition = Atomics.load(this.edition, 0);
     this.seenTotalBytes = this.totalBytes;
     this.divide();
   }

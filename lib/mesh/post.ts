@@ -78,9 +78,8 @@ export class Post {
   /** Takes the mail that is there, but no more than a ring's worth, however fast it comes. */
   receive(): void {
     const { mail } = this;
-    for (let leftBytes: number = Rings.MAIL_BYTES; leftBytes > 0;) {
+    for (let leftBytes: number = Rings.MAIL_BYTES; leftBytes > 0 && !mail.seemsEmpty;) {
       const bodyBytes = mail.nextBytes;
-      if (bodyBytes === 0) return;
       // A get that was answered before one of these commands was sent should count before it.
       this.uses.read();
       this.inbox.open(mail.block, mail.nextAt, mail.nextAt + bodyBytes);
@@ -126,8 +125,8 @@ export class Post {
   }
 
   wakeUp(): void {
-    const at = this.ownFlagsAt + WorkerFlags.SLEEP;
-    if (this.flags[at] !== Sleep.AWAKE) Atomics.store(this.flags, at, Sleep.AWAKE);
+    // A plain store will do: whoever sees it late only rings a doorbell for nothing.
+    this.flags[this.ownFlagsAt + WorkerFlags.SLEEP] = Sleep.AWAKE;
   }
 
   private wake(worker: number): void {

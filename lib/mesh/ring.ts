@@ -76,6 +76,14 @@ export class Ring {
     return Atomics.load(this.words, this.offsetOf(this.position) >> 2);
   }
 
+  /**
+   * Cheaper than `nextBytes`, but it may miss a batch that has only just come. It sees any that
+   * came before something which this thread has since heard of, from the kernel or from a ring.
+   */
+  get seemsEmpty(): boolean {
+    return this.words[this.offsetOf(this.position) >> 2] === 0;
+  }
+
   /** Where in `block` the body of the next batch is. */
   get nextAt(): number {
     return this.offsetOf(this.position) + RingLayout.BODY;

@@ -96,11 +96,8 @@ export class UseReader {
 
   /** Takes the batches that are complete, but no more than a ring's worth, however fast they come. */
   read(): void {
-    for (let leftBytes: number = Rings.USES_BYTES; leftBytes > 0;) {
-      const takenBytes = this.readBatch();
-      if (takenBytes === 0) return;
-      leftBytes -= takenBytes;
-    }
+    let leftBytes: number = Rings.USES_BYTES;
+    while (leftBytes > 0 && !this.ring.seemsEmpty) leftBytes -= this.readBatch();
   }
 
   /**

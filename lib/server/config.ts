@@ -52,6 +52,13 @@ export interface Config {
   idleTimeoutSeconds: number;
 
   threads: number;
+  /**
+   * Only the first so many workers take connections. Any of them can answer a get, so more of them
+   * than there are cores would only take turns, each with smaller batches and colder caches.
+   */
+  clientThreads: number;
+  /** How many threads can run at once. */
+  cores: number;
   memoryBytes: number;
   /** The most that the whole process may take, or Infinity. `threads` and `memoryBytes` fit it. */
   processMemoryBytes: number;

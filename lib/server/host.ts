@@ -170,7 +170,7 @@ export class Host implements Cluster {
     beforeListening();
     for (const listener of this.listeners) listener.listen();
     this.isServing = true;
-    await Promise.all(this.workers.map((worker) => worker.startAccepting()));
+    await this.pool?.startAccepting();
     this.snapshots.repeat();
     for (const line of startUpLines(this, this.listeners, this.flash)) log(line);
     const { metrics } = this;

@@ -31,6 +31,7 @@ export class WorkerPool {
   hasRegisteredBuffers = true;
 
   private readonly threads: WorkerThread[] = [];
+  private readonly clientThreads: number;
   private readonly mesh: MeshSetup;
   private readonly blobs = new BlobHeap();
   private readonly clientSockets = new ClientSockets();
@@ -41,8 +42,9 @@ export class WorkerPool {
     private readonly owner: WorkerOwner,
   ) {
     const { config } = common;
+    this.clientThreads = Math.min(config.threads, config.clientThreads);
     this.mesh = createMesh(config.threads);
-    this.headcount = new Headcount(Headcount.createShared(config.threads), config);
+    this.headcount = new Headcount(Headcount.createShared(this.clientThreads), config);
   }
 
   /** Starts a worker for each shard, and resolves when all are ready. */
@@ -77,6 +79,11 @@ export class WorkerPool {
         this.findings.push(new Findings(shared.findings, index));
       }
     });
+  }
+
+  async startAccepting(): Promise<void> {
+    const workers = this.workers.slice(0, this.clientThreads);
+    await Promise.all(workers.map((worker) => worker.startAccepting()));
   }
 
   async stopAccepting(): Promise<void> {

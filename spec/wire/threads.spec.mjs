@@ -6,7 +6,7 @@ import { startServer } from "../support/server.mjs";
 const THREADS = 4;
 const KEYS = Array.from({ length: 200 }, (_, index) => `key:${index}`);
 
-const server = await startServer(t, { threads: THREADS });
+const server = await startServer(t, { threads: THREADS, args: ["--client-threads", THREADS] });
 /** One on each thread. */
 const clients = [];
 while (clients.length < THREADS) clients.push(await server.connect());

@@ -28,7 +28,8 @@ export class Mailbox {
   }
 
   takeCalls(): void {
-    if (Atomics.load(this.flags, WorkerFlags.CALLED) === 0) return;
+    // The doorbell is rung after the flag is set, so a plain load that misses it gets another turn.
+    if (this.flags[WorkerFlags.CALLED] === 0) return;
     Atomics.store(this.flags, WorkerFlags.CALLED, 0);
     for (let next; (next = receiveMessageOnPort(this.port));) this.run(next.message as CallMessage);
   }

@@ -17,6 +17,8 @@ export class Server {
     const { scenario, random, listener } = world;
     const { config } = configure(readSettings(scenario.flags.split(" ")), { cores: 1, env: {} });
     this.config = config;
+    // In some runs the last worker has a shard and no clients.
+    const clientThreads = Math.max(1, config.threads - Number(world.seed % 3 === 0));
     this.mesh = createMesh(config.threads);
     this.hashSeed = [random.int32(), random.int32()];
     this.fileBytes = (config.flash?.devices[0].maxBytes ?? 0) / config.threads;
@@ -25,7 +27,7 @@ export class Server {
       mesh: this.mesh,
       hashSeed: this.hashSeed,
       blobHeap: this.heap.handle,
-      headcount: Headcount.createShared(config.threads),
+      headcount: Headcount.createShared(clientThreads),
       shares: Shares.createShared(config.threads),
       findings: Findings.createShared(config.threads),
       listeners: [{ ...config.listeners[0], fd: listener.fd, address: "tcp:127.0.0.1:11211" }],
@@ -36,7 +38,7 @@ export class Server {
       const thread = new Thread(index, flashFiles, config.flash?.registeredBufferBytes ?? 0, world);
       const setup = { ...common, index, flashFiles, stats: new Stats().buffer };
       thread.worker = new Worker(setup, thread.surroundings);
-      thread.worker.acceptor.start();
+      if (index < clientThreads) thread.worker.acceptor.start();
       thread.wake();
       return thread;
     });
