@@ -26,6 +26,7 @@ const NATIVE_COPY_MIN_BYTES = 48;
 
 /** Memory off the JS heap, which both JS and the kernel can reach. */
 export class Block {
+  readonly sizeBytes: number;
   readonly bytes: Buffer;
   readonly view: DataView;
   /** The buffer pool's own mark, by which it knows a block that it has lent. Otherwise negative. */
@@ -33,8 +34,10 @@ export class Block {
 
   constructor(
     readonly address: number,
-    readonly sizeBytes: number,
+    sizeBytes: number,
   ) {
+    // One size that came as a double would make V8 box this field, and all that is summed from it.
+    this.sizeBytes = sizeBytes < 2 ** 31 ? sizeBytes | 0 : sizeBytes;
     const buffer = memory.view(address, sizeBytes);
     this.bytes = Buffer.from(buffer);
     this.view = new DataView(buffer);
