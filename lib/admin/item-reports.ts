@@ -8,7 +8,7 @@ export async function sizeStats(cluster: Cluster): Promise<Fields> {
   const counts: Record<string, number> = {};
   const byShard = await Promise.all(cluster.workers.map((worker) => worker.itemSizes()));
   for (const [bytes, items] of byShard.flat()) {
-    counts[bytes] = (counts[bytes] ?? 0) + Math.round(items);
+    counts[bytes] = (counts[bytes] ?? 0) + items;
   }
   return counts;
 }

@@ -1,7 +1,6 @@
 /** `stats hotkeys`, `bigkeys` and `prefixes`: the shards' answers, merged and ranked. */
 
-import { asVisibleWord, percentEncode } from "../base/escape";
-import { NO_PREFIX, OTHER_PREFIXES } from "../insight/prefix-table";
+import { asVisibleWord } from "../base/escape";
 import type { KeyTraffic } from "../insight/traffic/hot-keys";
 import type { Cluster } from "../server/cluster";
 import { type Fields, asRate, asRatio, merge, prefixed } from "./fields";
@@ -50,9 +49,9 @@ export async function prefixStats(cluster: Cluster, count: number): Promise<Fiel
   }
   const largest = [...byPrefix].sort(([, a], [, b]) => b.bytes - a.bytes || b.gets - a.gets);
   return ranked(largest, count, ([prefix, { items, bytes, gets, hits, writes }]) => ({
-    prefix: nameOf(prefix),
-    items: Math.round(items),
-    bytes: Math.round(bytes),
+    prefix,
+    items,
+    bytes,
     ...rates({ getsPerSecond: gets, writesPerSecond: writes }),
     ...(gets > 0 && { hit_ratio: asRatio(hits / gets) }),
   }));
@@ -83,13 +82,6 @@ function rates(traffic: Pick<KeyTraffic, "getsPerSecond" | "writesPerSecond"> | 
     gets_per_second: asRate(traffic?.getsPerSecond ?? 0),
     writes_per_second: asRate(traffic?.writesPerSecond ?? 0),
   };
-}
-
-/** A real prefix has its opening brackets encoded, so it cannot pass for one of the two groups. */
-function nameOf(prefix: string): string {
-  if (prefix === NO_PREFIX) return "(none)";
-  if (prefix === OTHER_PREFIXES) return "(other)";
-  return asVisibleWord(prefix).replaceAll("(", percentEncode);
 }
 
 /** The fields of the first rows, each after its row's rank: `1:key`, `1:bytes`, `2:key`. */

@@ -1,3 +1,4 @@
+import { asVisibleWord, percentEncode } from "../base/escape";
 import { Key } from "../table/key";
 import type { KeyHasher } from "../table/key-hasher";
 
@@ -7,9 +8,12 @@ export interface PrefixRule {
   hasher: KeyHasher;
 }
 
-/** Two names that no prefix has, since a prefix is not empty and has its delimiter only once. */
-export const NO_PREFIX = "";
-export const OTHER_PREFIXES = "\u0100";
+/** Names for keys that have no prefix of their own. A real one has its brackets encoded. */
+export const enum PrefixGroup {
+  NONE = "(none)",
+  OTHER = "(other)",
+  COLD = "(cold)",
+}
 
 const PREFIXES_MAX = 512;
 /** Keeps a hash a small integer, which a Map takes without allocating. */
@@ -17,7 +21,7 @@ const HASH_MASK = 2 ** 30 - 1;
 
 /**
  * A row for each of the first prefixes that it sees, and one for all later ones. A prefix is a key
- * up to and with its first delimiter. Only a new one makes a string.
+ * up to and with its first delimiter. Only a new one makes a string, which is fit to be shown.
  */
 export class PrefixTable<Row> {
   private readonly byHash = new Map<number, Row>();
@@ -29,8 +33,8 @@ export class PrefixTable<Row> {
     private readonly rule: PrefixRule,
     private readonly createRow: (prefix: string) => Row,
   ) {
-    this.without = createRow(NO_PREFIX);
-    this.others = createRow(OTHER_PREFIXES);
+    this.without = createRow(PrefixGroup.NONE);
+    this.others = createRow(PrefixGroup.OTHER);
   }
 
   get rows(): Row[] {
@@ -49,7 +53,8 @@ export class PrefixTable<Row> {
     let row = byHash.get(hash);
     if (row !== undefined) return row;
     if (byHash.size === PREFIXES_MAX) return this.others;
-    byHash.set(hash, (row = this.createRow(prefix.toString())));
+    row = this.createRow(asVisibleWord(prefix.toString()).replaceAll("(", percentEncode));
+    byHash.set(hash, row);
     return row;
   }
 }

@@ -72,7 +72,7 @@ export function createShard(
     index &&
     sweep &&
     entries &&
-    new ColdKeys({ ...common, options, index, sweep, log, entries, editor, budget });
+    new ColdKeys({ ...common, options, index, sweep, log, entries, editor, losses, budget });
   const tier: TieredStorage | undefined =
     tierOptions &&
     log &&

@@ -33,9 +33,7 @@ export class Losses implements ItemRemover {
       if (!item.has(Mark.FETCHED)) counters[Counter.evicted_unfetched]++;
       if (item.expiresAt !== Expiry.NEVER) counters[Counter.evicted_nonzero]++;
     }
-    if (cause !== Counter.lost_read_error && cause !== Counter.lost_corrupt) {
-      this.evictionLog?.noteEviction(nowSeconds, item.idleSeconds(nowSeconds));
-    }
+    this.noteIdleTime(cause, item.idleSeconds(nowSeconds));
     if (this.observer !== undefined) {
       item.readKey(key);
       this.observer.onEviction(
@@ -47,6 +45,12 @@ export class Losses implements ItemRemover {
       );
     }
     this.editor.remove(item);
+  }
+
+  /** Of a live item that is being lost. */
+  noteIdleTime(cause: Counter, idleSeconds: number): void {
+    if (cause === Counter.lost_read_error || cause === Counter.lost_corrupt) return;
+    this.evictionLog?.noteEviction(this.reaper.nowSeconds, idleSeconds);
   }
 
   removeIfDead(item: Item): boolean {

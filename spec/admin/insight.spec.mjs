@@ -6,7 +6,7 @@ const server = await startServer(t, {
   threads: 4,
   memoryMiB: 8,
   flash: "32m",
-  args: ["--metrics-port", "-1"],
+  args: ["--metrics-port", "-1", "--tiered-cold-keys"],
 });
 const client = await server.connect();
 const [, metricsPort] = await server.untilLogged(/Metrics: port (\d+)/);
@@ -126,4 +126,18 @@ t.test("the binary protocol has them too", async (t) => {
   binary.send(packet(Op.stat, { key: "bigkeys 1" }));
   const { key, value } = await binary.binaryReply();
   t.same([key, String(value)], ["1:key", "largest"]);
+});
+
+t.test("sizes and prefixes count the items whose keys have left RAM", async (t) => {
+  const keys = numbers(140_000).map((at) => `${"c".repeat(19)}:${100_000 + at}`);
+  await client.exchange("flush_all\r\n", sets(keys, 66));
+  const { curr_items, tiered_cold_keys } = await server.settled();
+  t.ok(tiered_cold_keys > 0);
+  t.same(await client.stats("sizes"), { 160: curr_items });
+  const prefixes = await client.stats("prefixes");
+  const rank = Object.keys(prefixes).find((name) => prefixes[name] === "(cold)")[0];
+  t.has(prefixes, {
+    [`${rank}:items`]: tiered_cold_keys,
+    [`${rank}:bytes`]: 92 * tiered_cold_keys,
+  });
 });

@@ -36,7 +36,7 @@ t.test("a whole walk is exact, and leaves out what has expired", async (t) => {
     {
       "a:": [5000, 5000 * 37],
       "b:": [15_000, 15_000 * 37],
-      "": [2, 14_008],
+      "(none)": [2, 14_008],
     },
   );
   t.equal(ask(new AgeSurvey()), 101);
@@ -47,8 +47,11 @@ t.test("a whole walk is exact, and leaves out what has expired", async (t) => {
 });
 
 t.test("a walk that stops early scales its sample up", async (t) => {
+  let shown = 0;
+  ask({ visit: () => shown++, answer: () => true }, 4000);
+  t.ok(shown > 2000 && shown <= 4000, `${shown} shown`);
   const { items } = prefixes(4000).find(({ prefix }) => prefix === "a:");
-  t.ok(items !== 5000 && Math.abs(items - 5000) < 500, `${items} items`);
+  t.ok(Math.abs(items - 5000) < 500, `${items} items`);
 });
 
 t.test("the last eviction is noted with its item's idle time", async (t) => {

@@ -1,6 +1,5 @@
 import t from "tap";
 import { Findings } from "../../dist/insight/findings.js";
-import { NO_PREFIX, OTHER_PREFIXES } from "../../dist/insight/prefix-table.js";
 import { Sampling } from "../../dist/insight/sampling.js";
 import { Dice } from "../../dist/insight/traffic/dice.js";
 import { Histogram, Verb, boundUsOf } from "../../dist/insight/traffic/latency.js";
@@ -73,8 +72,8 @@ t.test("requests by prefix, in bounded memory", async (t) => {
   cache.set("a:1:x", 1);
   runFor(cache, 10, 400, (at) => cache.get(["a:1:x", "a:2", "plain", `${at}:`][at % 4]));
   t.same(rowOf("a:"), { prefix: "a:", gets: 200, hits: 100, writes: 0.1 });
-  t.has(rowOf(NO_PREFIX), { gets: 100, hits: 0 });
-  t.has(rowOf(OTHER_PREFIXES), { gets: (1000 - 511) / 10 });
+  t.has(rowOf("(none)"), { gets: 100, hits: 0 });
+  t.has(rowOf("(other)"), { gets: (1000 - 511) / 10 });
   cache.pass(60_000);
   t.equal(rowOf("a:"), undefined);
 });

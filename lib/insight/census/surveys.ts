@@ -3,7 +3,7 @@
 import { nominalItemBytes } from "../../shard/commands/item-size";
 import type { Item } from "../../table/item";
 import { Key } from "../../table/key";
-import { type PrefixRule, PrefixTable } from "../prefix-table";
+import { PrefixGroup, type PrefixRule, PrefixTable } from "../prefix-table";
 import type { Survey } from "./item-walk";
 
 /** Memcached's step. Larger sizes are rounded to 8 bits, which keeps the list short. */
@@ -14,15 +14,22 @@ const SIZE_BITS = 8;
 export class SizeSurvey implements Survey<[bytes: number, items: number][]> {
   private readonly counts = new Map<number, number>();
 
-  visit(item: Item): void {
-    const bytes = nominalItemBytes(item.keyBytes, item.valueBytes, item.clientFlags);
-    const step = Math.max(SIZE_STEP_BYTES, 2 ** (32 - Math.clz32(bytes) - SIZE_BITS));
-    const size = Math.ceil(bytes / step) * step;
-    this.counts.set(size, (this.counts.get(size) ?? 0) + 1);
+  visit(item: Item, _idleSeconds: number, weight: number): void {
+    this.add(nominalItemBytes(item.keyBytes, item.valueBytes, item.clientFlags), weight);
   }
 
-  answer(scale: number): [number, number][] {
-    return [...this.counts].map(([size, count]) => [size, count * scale]);
+  visitCold(bytes: number, _idleSeconds: number, weight: number): void {
+    this.add(nominalItemBytes(0, bytes, 0), weight);
+  }
+
+  answer(): [number, number][] {
+    return [...this.counts];
+  }
+
+  private add(bytes: number, weight: number): void {
+    const step = Math.max(SIZE_STEP_BYTES, 2 ** (32 - Math.clz32(bytes) - SIZE_BITS));
+    const size = Math.ceil(bytes / step) * step;
+    this.counts.set(size, (this.counts.get(size) ?? 0) + weight);
   }
 }
 
@@ -30,8 +37,12 @@ export class SizeSurvey implements Survey<[bytes: number, items: number][]> {
 export class AgeSurvey implements Survey<number> {
   private idleSeconds = 0;
 
-  visit(item: Item, nowSeconds: number): void {
-    this.idleSeconds = Math.max(this.idleSeconds, item.idleSeconds(nowSeconds));
+  visit(_item: Item, idleSeconds: number): void {
+    this.idleSeconds = Math.max(this.idleSeconds, idleSeconds);
+  }
+
+  visitCold(_bytes: number, idleSeconds: number): void {
+    this.idleSeconds = Math.max(this.idleSeconds, idleSeconds);
   }
 
   answer(): number {
@@ -48,25 +59,27 @@ export interface PrefixItems {
 
 export class PrefixSurvey implements Survey<PrefixItems[]> {
   private readonly table: PrefixTable<PrefixItems>;
+  private readonly cold: PrefixItems = { prefix: PrefixGroup.COLD, items: 0, bytes: 0 };
   private readonly key = new Key();
 
   constructor(rule: PrefixRule) {
     this.table = new PrefixTable(rule, (prefix) => ({ prefix, items: 0, bytes: 0 }));
   }
 
-  visit(item: Item): void {
+  visit(item: Item, _idleSeconds: number, weight: number): void {
     item.readKey(this.key);
     const row = this.table.rowFor(this.key);
-    row.items++;
-    row.bytes += item.keyBytes + item.valueBytes;
+    row.items += weight;
+    row.bytes += weight * (item.keyBytes + item.valueBytes);
   }
 
-  answer(scale: number): PrefixItems[] {
-    return this.table.rows.map(({ prefix, items, bytes }) => ({
-      prefix,
-      items: items * scale,
-      bytes: bytes * scale,
-    }));
+  visitCold(bytes: number, _idleSeconds: number, weight: number): void {
+    this.cold.items += weight;
+    this.cold.bytes += weight * bytes;
+  }
+
+  answer(): PrefixItems[] {
+    return [...this.table.rows, this.cold];
   }
 }
 
@@ -78,7 +91,7 @@ export interface BigKey {
   idleSeconds: number;
 }
 
-/** The items with the largest values, the largest first. */
+/** The items with the largest values, the largest first. Cold ones have no name to give. */
 export class BigKeySurvey implements Survey<BigKey[]> {
   private readonly largest: BigKey[] = [];
   /** What a value must exceed to be among them. */
@@ -87,17 +100,17 @@ export class BigKeySurvey implements Survey<BigKey[]> {
 
   constructor(private readonly count: number) {}
 
-  visit(item: Item, nowSeconds: number): void {
-    const { valueBytes } = item;
-    if (valueBytes > this.floorBytes) this.add(item, valueBytes, item.idleSeconds(nowSeconds));
+  visit(item: Item, idleSeconds: number): void {
+    if (item.valueBytes > this.floorBytes) this.add(item, idleSeconds);
   }
 
   answer(): BigKey[] {
     return this.largest;
   }
 
-  private add(item: Item, valueBytes: number, idleSeconds: number): void {
+  private add(item: Item, idleSeconds: number): void {
     const { largest, count } = this;
+    const { valueBytes } = item;
     item.readKey(this.key);
     const key = this.key.toString();
     // When two segments merge during a walk, it sees the items of one of them again.

@@ -78,9 +78,10 @@ export class Curves implements KeyFollower {
       sampled.weight = !exists ? -1 : ramMisses === undefined ? ramBytes + INDEX_BYTES : 1;
       this.tell(misses, command, isDone, isDone);
     }
-    if (ramMisses?.follows(key) === true && store.tier?.takes(valueBytes) === true) {
-      sampled.weight = exists ? ramBytes - store.records.costInRam(key.sizeBytes, 0) : -1;
-      if (exists) this.tell(ramMisses, command, isDone, !isFromFlash);
+    if (ramMisses?.follows(key) === true) {
+      sampled.weight = ramBytes - store.records.costInRam(key.sizeBytes, 0);
+      if (exists && (!isFound || item.isTiered))
+        this.tell(ramMisses, command, isDone, !isFromFlash);
       else ramMisses.remove(key);
     }
     this.publishSample();
@@ -150,7 +151,8 @@ export class Curves implements KeyFollower {
 
     const values = this.ramMisses.capacity;
     values.scaled = ramBytes;
-    values.fixed = -keyBytes;
+    // Once some keys are cold, any key gives way to a value that is read.
+    values.fixed = -(gauges[Gauge.tiered_cold_index_bytes] || keyBytes);
     values.meanWeight = meanBytes > 0 ? meanBytes : NaN;
   }
 

@@ -23,6 +23,7 @@ import type { ColdListener, ColdOwners, WholeRecord } from "../../tiering/cold-o
 import type { Entries } from "../../tiering/entries";
 import { Trigger } from "../../tiering/entry-state";
 import type { ItemEditor } from "../item-editor";
+import type { Losses } from "../losses";
 import type { Reaper } from "../reaper";
 import type { ShardBudget } from "../shard-budget";
 import { ColdReader } from "./cold-reader";
@@ -47,6 +48,7 @@ export interface ColdParts {
   entries: Entries;
   editor: ItemEditor;
   reaper: Reaper;
+  losses: Losses;
   policy: TwoQueue;
   budget: ShardBudget;
   counters: Float64Array;
@@ -164,9 +166,10 @@ export class ColdKeys implements ColdOwners {
   /** Removes an entry that no client asked to remove, and counts why. Watchers get no line for it. */
   lose(entry: ColdEntry, cause: Counter): void {
     const { index } = this;
-    const { log, reaper, counters } = this.parts;
+    const { log, reaper, losses, counters } = this.parts;
     if (index.isDead(entry, reaper.nowSeconds)) return this.reap(entry);
     counters[cause]++;
+    losses.noteIdleTime(cause, reaper.nowSeconds - this.accessedAtOf(entry.extent));
     if (cause === Counter.evictions_index_full) {
       if (!entry.has(ColdMark.FETCHED)) counters[Counter.evicted_unfetched]++;
       if (entry.roughExpiry !== RoughExpiry.NEVER) counters[Counter.evicted_nonzero]++;
