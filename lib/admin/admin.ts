@@ -147,6 +147,6 @@ function textCommands(controls: Controls, crawler: Crawler, reports: Reports) {
     ["lru_crawler", { words: any, run: (args, pipelined) => crawler.run(args, pipelined) }],
     ["slabs", { words: [2, 4], takesNoreply, run: tuning.slabs }],
     ["lru", { words: [1, 6], takesNoreply, run: tuning.lru }],
-    ["extstore", { words: [1, 4], takesNoreply, run: tuning.extstore }],
+    ["extstore", { words: [1, 4], takesNoreply, run: (args) => controls.extstore(args) }],
   ]);
 }

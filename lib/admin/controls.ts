@@ -1,15 +1,27 @@
 import { Counter } from "../base/stats";
 import type { Cluster } from "../server/cluster";
 import { roomForCacheBytes } from "../server/process/footprint";
+import { MIN_FLASH_VALUE_BYTES, type TierTuning } from "../tiering/tier-parts";
 import { hasNoreply, signed, unsigned } from "./arguments";
 import type { Observers } from "./observers";
 import { BAD_FORMAT, ERROR, NOTHING, OK, asWireText, messageOf, serverError } from "./reply";
+import * as tuning from "./tuning";
 
 const MIB = 1024 * 1024;
 const MEMORY_MIN_MIB = 8;
 const MEMORY_MAX_MIB = 1e9;
 const VERBOSITY_MAX = 2;
 const RELATIVE_EXPIRY_MAX_SECONDS = 30 * 24 * 60 * 60;
+
+/** The settings of the `extstore` command that have an effect here. */
+const TIER_TUNINGS = new Map<string, (value: number) => Partial<TierTuning>>([
+  [
+    "item_size",
+    (bytes) => ({ minValueBytes: Math.max(MIN_FLASH_VALUE_BYTES, bytes), isMinValueFixed: true }),
+  ],
+  ["item_age", (itemAgeSeconds) => ({ itemAgeSeconds })],
+  ["low_ttl", (lowTtlSeconds) => ({ lowTtlSeconds })],
+]);
 
 /** The commands that change the running server. */
 export class Controls {
@@ -75,6 +87,19 @@ export class Controls {
     }
     config.memoryBytes = limitMib * MIB;
     await Promise.all(workers.map((worker) => worker.setMemoryLimit(config.memoryBytes)));
+    return OK;
+  }
+
+  async extstore(args: string[]): Promise<string> {
+    const { config, workers } = this.cluster;
+    const tuningFor = TIER_TUNINGS.get(args[0]);
+    if (tuningFor === undefined) return tuning.extstore(args);
+    const value = unsigned(args[1]);
+    if (value === undefined) return ERROR;
+    if (config.flash === undefined) return OK;
+    const change = tuningFor(value);
+    Object.assign(config.flash, change);
+    await Promise.all(workers.map((worker) => worker.tuneTier(change)));
     return OK;
   }
 

@@ -17,28 +17,59 @@ export type Totals = Record<
 /** The whole server's figures at one moment. */
 export interface Figures {
   totals: Totals;
-  gauges: Record<GaugeName, number>;
+  gauges: Record<GaugeName | "flash_oldest_data_age" | "flash_drive_writes_per_day", number>;
 }
 
+const DAY_MS = 24 * 60 * 60 * 1000;
+
 /** Totals are since the start: `stats reset` does not reach them. */
-export function readFigures({ stats, connections }: Cluster): Figures {
+export function readFigures(cluster: Cluster): Figures {
+  const { stats, connections } = cluster;
   const counters = sumByName<CounterName>(
     Counter,
     stats.map((worker) => worker.counters),
   );
-  const gauges = sumByName<GaugeName>(
+  const sums = sumByName<GaugeName>(
     Gauge,
     stats.map((worker) => worker.gauges),
   );
+  const gauges = {
+    ...sums,
+    tiered_doubted_percent: Math.round(sums.tiered_doubted_percent / stats.length),
+    ...oldestData(cluster),
+    flash_drive_writes_per_day: driveWritesPerDay(cluster, counters.tiered_bytes_written),
+  };
   const totals = {
     total_connections: connections.total,
     rejected_connections: connections.rejected,
     listen_disabled_num: connections.listenDisabledCount,
     time_in_listen_disabled_us: Math.round(connections.listenDisabledUs),
-    evictions: counters.evictions_ram_full + counters.evictions_index_full,
+    evictions:
+      counters.evictions_ram_full +
+      counters.evictions_index_full +
+      counters.evictions_write_budget +
+      counters.evictions_write_wait,
     ...counters,
   };
   return { totals, gauges };
+}
+
+function oldestData(cluster: Cluster) {
+  const times = cluster.stats.map(
+    ({ gauges }) => gauges[Gauge.tiered_oldest_data_time] || Infinity,
+  );
+  const seconds = Math.min(...times);
+  return {
+    tiered_oldest_data_time: seconds === Infinity ? 0 : seconds,
+    flash_oldest_data_age: Math.max(0, Math.floor(cluster.nowMs() / 1000) - seconds),
+  };
+}
+
+/** The average since the start, to three places. The flash files at their limit stand for the drive. */
+function driveWritesPerDay(cluster: Cluster, writtenBytes: number): number {
+  if (writtenBytes === 0) return 0;
+  const days = (cluster.nowMs() - cluster.startedAtMs) / DAY_MS;
+  return Math.round((1000 * writtenBytes) / cluster.flashLimitBytes / days) / 1000;
 }
 
 function sumByName<Name extends string>(
@@ -79,7 +110,7 @@ export function extstoreFigures({ totals, gauges }: Figures, limitBytes: number)
     extstore_page_reclaims: totals.tiered_regions_freed,
     extstore_pages_free: gauges.tiered_regions_free,
     extstore_pages_used: gauges.tiered_regions_used,
-    extstore_objects_evicted: totals.evictions_flash_full,
+    extstore_objects_evicted: totals.evictions_flash_full + totals.evictions_not_admitted,
     extstore_objects_read: totals.tiered_total_fetches,
     extstore_objects_written: totals.tiered_total_stashes,
     extstore_objects_used: gauges.tiered_entries,

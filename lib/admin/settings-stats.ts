@@ -31,8 +31,6 @@ const CONSTANTS: Fields = {
   read_buf_mem_limit: 0,
   track_sizes: true,
   inline_ascii_response: false,
-  ext_item_age: 0,
-  ext_low_ttl: 0,
   ext_recache_rate: 2000,
   ext_wbuf_size: 4194304,
   ext_compact_under: 0,
@@ -85,6 +83,8 @@ export function settingsStats(cluster: Cluster, admin: Fields): Fields {
     io_registered_buffers: io.registeredBuffers,
     io_direct: io.directIo,
     ext_item_size: config.flash?.minValueBytes ?? 0,
+    ext_item_age: config.flash ? itemAgeSeconds(config.flash) : 0,
+    ext_low_ttl: config.flash?.lowTtlSeconds ?? 0,
     ...(config.flash && flashSettings(config.flash, cluster.flashLimitBytes)),
     ignored_options: Object.keys(config.ignored).join(",") || "NULL",
     ...CONSTANTS,
@@ -117,12 +117,23 @@ function tlsSettings({ tls }: Config): Fields {
   };
 }
 
+const limitOrNone = (limit: number) => (limit === Infinity ? "none" : limit);
+
+/** With no age set, this is the one that is most like the write policy. Extstore's is the largest. */
+function itemAgeSeconds(flash: FlashConfig): number {
+  return flash.itemAgeSeconds ?? (flash.writePolicy === "lazy" ? 2 ** 32 - 1 : 0);
+}
+
 function flashSettings(flash: FlashConfig, limitBytes: number): Fields {
   return {
     tiered_prefix: flash.devices.map((device) => device.prefix).join(","),
     tiered_max_file_size: limitBytes,
     tiered_offload_threshold: flash.offloadThreshold,
     tiered_upload_threshold: flash.uploadThreshold,
+    tiered_write_policy: flash.writePolicy,
+    tiered_write_budget: limitOrNone(Math.round(flash.writeBudgetBytesPerSecond)),
+    tiered_max_write_wait: limitOrNone(flash.maxWriteWaitMs),
+    tiered_admission: flash.admission,
     tiered_defrag_threshold: flash.defragThreshold,
     tiered_storage_write_depth: flash.writeDepth,
     tiered_min_value_size: flash.minValueBytes,

@@ -45,9 +45,6 @@ export function lru([action, ...args]: string[]): string {
 }
 
 const EXTSTORE_INTEGERS = new Set([
-  "item_size",
-  "item_age",
-  "low_ttl",
   "recache_rate",
   "compact_under",
   "drop_under",

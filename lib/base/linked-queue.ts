@@ -4,7 +4,7 @@ export interface Linked<T> {
 
 /** First come, first served, and linked through its members so that it allocates nothing. */
 export class LinkedQueue<T extends Linked<T>> {
-  private first: T | undefined = undefined;
+  first: T | undefined = undefined;
   private last: T | undefined = undefined;
 
   get isEmpty(): boolean {

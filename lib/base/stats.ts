@@ -50,6 +50,12 @@ export enum Counter {
   evictions_index_full,
   /** Items lost because flash was full. */
   evictions_flash_full,
+  /** Items lost because a full flash refused a value that was unlikely to be read. */
+  evictions_not_admitted,
+  /** Items lost because the write budget was spent. */
+  evictions_write_budget,
+  /** Items lost so that writers need not wait any longer for the disk. */
+  evictions_write_wait,
   /** Items lost to a failed or short read, or to an unanswered one that was to change them. */
   lost_read_error,
   /** Items lost because flash gave back other bytes than were written. */
@@ -79,6 +85,11 @@ export enum Counter {
   tiered_disk_writes,
   tiered_bytes_read,
   tiered_bytes_written,
+  /** The bytes written, by cause. They are counted a moment earlier, when a write is decided on. */
+  tiered_written_stored_bytes,
+  tiered_written_defrag_bytes,
+  tiered_written_spared_bytes,
+  tiered_written_overhead_bytes,
   tiered_bytes_evicted,
   tiered_read_errors,
   tiered_write_errors,
@@ -123,6 +134,14 @@ export enum Gauge {
   /** Items whose keys have left RAM too, and the RAM that their index takes. */
   tiered_cold_keys,
   tiered_cold_index_bytes,
+  /** RAM held by values that stay unwritten until it is wanted. */
+  tiered_held_bytes,
+  /** The share of refills that admission doubts. The shards' figures are averaged. */
+  tiered_doubted_percent,
+  /** Shards that have held writers for most of the last few seconds. */
+  tiered_shards_behind,
+  /** When the oldest region in use was begun, in Unix seconds, or 0. The earliest is taken. */
+  tiered_oldest_data_time,
   tiered_regions_used,
   tiered_regions_free,
   /** Flash files that are failing or not answering. */

@@ -111,6 +111,12 @@ function planFlash(settings: Settings): FlashConfig | undefined {
     coldKeys: false,
     cooling: true,
     registeredBufferBytes: MIB,
+    writePolicy: settings.asMemcached ? "lazy" : "auto",
+    itemAgeSeconds: undefined,
+    lowTtlSeconds: 600,
+    admission: true,
+    writeBudgetBytesPerSecond: Infinity,
+    maxWriteWaitMs: Infinity,
     ...settings.tiering,
   };
 }
@@ -149,6 +155,9 @@ function checkCombinations(config: Config): void {
     throw conflict(
       `-I may be at most half of -m, which is ${formatBytes(config.memoryBytes)}. Lower -I or raise -m.`,
     );
+  }
+  if (!config.evictions && (config.flash?.maxWriteWaitMs ?? Infinity) !== Infinity) {
+    throw conflict("--tiered-max-write-wait drops items, which -M forbids. Choose one of them.");
   }
   if (config.snapshotIntervalSeconds > 0 && config.snapshotFile === undefined) {
     throw conflict("--snapshot-interval has nowhere to write. Add --snapshot-file FILE.");

@@ -2,13 +2,14 @@
 
 import { OperatorError } from "../base/operator-error";
 import type { FlashConfig, TlsConfig } from "../server/config";
-import { MIN_FLASH_VALUE_BYTES } from "./limits";
+import { MIN_FLASH_VALUE_BYTES } from "../tiering/tier-parts";
 import { NO_PROXY } from "./listeners";
 import { applySwitch, ignores, sets, setsIn, type Settings, type Switch } from "./settings";
 import { suggest } from "./suggest";
 import { BadValue, readChoice, readInteger, readPath, readSize } from "./values";
 
 const EXT_PATH = /^(.+):(\d+[mgtp])(?::(\w+))?$/is;
+const UINT32_MAX = 2 ** 32 - 1;
 const BUCKETS = ["default", "compact", "lowttl", "chunked", "coldcompact", "old"];
 const CLIENT_CERTIFICATE_BY_MODE = ["none", "optional", "required", "required"] as const;
 const TLS_VERSIONS = ["TLSv1", "TLSv1.1", "TLSv1.2", "TLSv1.3"] as const;
@@ -22,7 +23,7 @@ const IGNORED = `
   modern no_modern inline_ascii_resp no_inline_ascii_resp watcher_logbuf_size worker_logbuf_size
   read_buf_mem_limit resp_obj_mem_limit no_drop_privileges relaxed_privileges
   ssl_wbuf_size ssl_session_cache ssl_kernel_tls
-  ext_item_age ext_page_size ext_wbuf_size ext_threads ext_io_depth ext_low_ttl ext_recache_rate
+  ext_page_size ext_wbuf_size ext_threads ext_io_depth ext_recache_rate
   ext_compact_under ext_drop_under ext_max_frag ext_drop_unread ext_max_sleep`;
 
 const REFUSED = {
@@ -46,6 +47,16 @@ export const EXTENDED_OPTIONS: Switch[] = [
     apply: setsIn("tiering", "minValueBytes", (text) =>
       Math.max(MIN_FLASH_VALUE_BYTES, readInteger(text, 0)),
     ),
+  },
+  {
+    usage: "ext_item_age=SECONDS",
+    help: "write a value once it has been idle this long, or its RAM is wanted",
+    apply: setsIn("tiering", "itemAgeSeconds", (text) => readInteger(text, 0, UINT32_MAX)),
+  },
+  {
+    usage: "ext_low_ttl=SECONDS",
+    help: "values with less time to live share regions of flash (default: 600)",
+    apply: setsIn("tiering", "lowTtlSeconds", (text) => readInteger(text, 0, UINT32_MAX)),
   },
   {
     usage: "idle_timeout=SECONDS",

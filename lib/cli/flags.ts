@@ -2,8 +2,9 @@
 
 import { ExitCode } from "../base/operator-error";
 import { formatBytes } from "../base/format-bytes";
+import { MIN_FLASH_VALUE_BYTES, WRITE_POLICIES } from "../tiering/tier-parts";
 import { applyExtended } from "./extended";
-import { MAX_THREADS, MAX_TIMER_SECONDS, MIN_FLASH_VALUE_BYTES, MIN_MEMORY_BYTES } from "./limits";
+import { MAX_THREADS, MAX_TIMER_SECONDS, MIN_MEMORY_BYTES } from "./limits";
 import { readListenEntries } from "./listeners";
 import { ignores, sets, setsIn, type Settings, type Switch } from "./settings";
 import {
@@ -11,7 +12,10 @@ import {
   GIB,
   KIB,
   MIB,
+  orNone,
   readBoolean,
+  readMilliseconds,
+  readRate,
   readChoice,
   readInteger,
   readPath,
@@ -142,6 +146,26 @@ const FLASH: Switch[] = [
     usage: "--tiered_upload_threshold <share>",
     help: "with less RAM free, reads leave values on flash (default: 0.1)",
     apply: setsIn("tiering", "uploadThreshold", readShare),
+  },
+  {
+    usage: "--tiered-write-policy <name>",
+    help: "write values at once (eager), when RAM is wanted (lazy), or by their key's habit (default: auto)",
+    apply: setsIn("tiering", "writePolicy", (text) => readChoice(text, WRITE_POLICIES)),
+  },
+  {
+    usage: "--tiered-write-budget <rate>",
+    help: "hold writes to this average, such as 20m/s or 2t/day, and drop what does not fit",
+    apply: setsIn("tiering", "writeBudgetBytesPerSecond", orNone(readRate)),
+  },
+  {
+    usage: "--tiered-max-write-wait <ms>",
+    help: "past this wait for the disk, drop unwritten values and go on (default: none, wait)",
+    apply: setsIn("tiering", "maxWriteWaitMs", orNone(readMilliseconds)),
+  },
+  {
+    usage: "--tiered-admission [bool]",
+    help: "let a full flash refuse values that are unlikely to be read (default: true)",
+    apply: setsIn("tiering", "admission", (text) => text === "" || readBoolean(text)),
   },
   {
     usage: "--tiered-defrag-threshold <share>",

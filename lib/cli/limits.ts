@@ -2,7 +2,6 @@ import { GIB, MIB } from "./values";
 
 export const MIN_MEMORY_BYTES = 2 * MIB;
 export const MAX_THREADS = 256;
-export const MIN_FLASH_VALUE_BYTES = 64;
 
 /** What a shard's RAM addresses can reach. */
 export const MAX_SHARD_MEMORY_BYTES = 64 * GIB;

@@ -10,6 +10,14 @@ export const GIB = 1024 * MIB;
 
 const UNIT_LETTERS = "bkmgtp";
 const SIZE = /^(\d+(?:\.\d+)?|\.\d+) ?(?:(b)|([kmgtp])(?:i?b?))?$/i;
+const PERIOD_SECONDS: [RegExp, number][] = [
+  [/^(s|sec|second)$/, 1],
+  [/^(min|minute)$/, 60],
+  [/^(h|hr|hour)$/, 3600],
+  [/^(d|day)$/, 86_400],
+];
+/** A lower rate is surely a size without its unit. */
+const RATE_MIN_BYTES = KIB;
 
 /** Its message says what to give instead, or why nothing will do. */
 export class BadValue extends Error {
@@ -40,6 +48,29 @@ export function readSizeBetween(
   if (bytes >= minBytes && bytes <= maxBytes) return bytes;
   const range = `${formatBytes(minBytes)} to ${formatBytes(maxBytes)}`;
   throw new BadValue(`give a size from ${range}.`, exitCode);
+}
+
+/** `20m/s`, `2t/day`, `1.5 TB/d`. Gives bytes per second. */
+export function readRate(text: string): number {
+  const [size, period = "", ...rest] = text.toLowerCase().split("/");
+  const seconds = PERIOD_SECONDS.find(([names]) => names.test(period.trim()))?.[1];
+  if (seconds === undefined || rest.length > 0 || !SIZE.test(size.trim())) {
+    throw new BadValue("write a size for each s, min, hour or day, such as 20m/s or 2t/day.");
+  }
+  const bytesPerSecond = readSize(size) / seconds;
+  if (bytesPerSecond >= RATE_MIN_BYTES) return bytesPerSecond;
+  throw new BadValue("that is under 1k/s. Give a size with its unit, or none for no limit.");
+}
+
+/** `20` or `20ms`. */
+export function readMilliseconds(text: string): number {
+  if (/^\+?\d{1,9} ?(ms)?$/i.test(text.trim())) return parseInt(text);
+  throw new BadValue("give a whole number of milliseconds, or none for no limit.");
+}
+
+/** For a limit: `none` is Infinity, so that a command line can lift what a config file sets. */
+export function orNone(read: (text: string) => number): (text: string) => number {
+  return (text) => (text.trim().toLowerCase() === "none" ? Infinity : read(text));
 }
 
 export function readInteger(text: string, min: number, max = 2 ** 31 - 1): number {

@@ -1,6 +1,7 @@
 import { assert } from "../base/assert";
 import { Counter } from "../base/stats";
 import { RecordFormat } from "./flash-record";
+import type { Clock } from "../io/interfaces";
 import { type FlashGeometry, roundUp } from "./geometry";
 import { Region, RegionList, RegionState, Regions } from "./regions";
 
@@ -35,8 +36,8 @@ export class FileSpace {
   readonly sealed: RegionList;
 
   constructor(regions: Regions) {
-    this.free = new RegionList(regions);
-    this.sealed = new RegionList(regions);
+    this.free = new RegionList(regions.previous, regions.next);
+    this.sealed = new RegionList(regions.previous, regions.next);
   }
 }
 
@@ -56,6 +57,8 @@ export class ExternalAllocator {
   quarantinedCount = 0;
   /** That of the region that was opened last. */
   lastVersion = 0;
+  /** The regions in use, in the order in which they were taken. */
+  private readonly byAge: RegionList;
   private lastFile = 0;
 
   constructor(
@@ -64,8 +67,10 @@ export class ExternalAllocator {
     maxRegions: number,
     private readonly counters: Float64Array,
     private readonly randomInt32: () => number,
+    private readonly clock: Pick<Clock, "nowMs">,
   ) {
     this.regions = new Regions(maxRegions);
+    this.byAge = new RegionList(this.regions.older, this.regions.younger);
     this.files = Array.from({ length: fileCount }, () => new FileSpace(this.regions));
   }
 
@@ -89,6 +94,11 @@ export class ExternalAllocator {
       if (region !== Region.NONE) bytes -= regionBytes - cursorBytes;
     }
     return bytes;
+  }
+
+  /** No record was written before this, in Unix seconds. It is 0 if there is none. */
+  get oldestTakenAtSeconds(): number {
+    return this.byAge.count === 0 ? 0 : this.regions.takenAtSeconds[this.byAge.first];
   }
 
   /** The stream of this number, or the first if the log is too small to have that many. */
@@ -239,6 +249,8 @@ export class ExternalAllocator {
     regions.format[region] = RecordFormat.FULL;
     regions.continuation[region] = Region.NONE;
     regions.spanExtent[region] = Extent.NONE;
+    regions.takenAtSeconds[region] = this.clock.nowMs / 1000;
+    this.byAge.push(region);
     this.usedCount++;
   }
 
@@ -305,6 +317,7 @@ export class ExternalAllocator {
       }
       regions.state[region] = RegionState.FREE;
       this.fileOf(region).free.push(region);
+      this.byAge.remove(region);
       this.usedCount--;
       this.counters[Counter.tiered_regions_freed]++;
     } else if (state !== RegionState.SEALED || 2 * liveBytes >= this.geometry.regionBytes) {

@@ -62,13 +62,22 @@ export class FlashLog {
       maxRegions,
       stats.counters,
       randomInt32,
+      clock,
     );
     this.geometry = geometry;
     this.maxBytes = maxRegions * geometry.regionBytes;
     this.allocator = allocator;
     this.storage = new DiskStorage(files, allocator, disk, clock, stats, log);
     this.reads = new PendingReads(this.storage, allocator, disk.readArea, pool, heap);
-    this.writer = new LogWriter(this.storage, allocator, pool, heap, clock, writeDepth);
+    this.writer = new LogWriter(
+      this.storage,
+      allocator,
+      pool,
+      heap,
+      clock,
+      writeDepth,
+      stats.counters,
+    );
     this.pool = pool;
     this.gauges = stats.gauges;
   }
@@ -199,6 +208,7 @@ export class FlashLog {
     gauges[Gauge.tiered_pending_read_cnt] = this.reads.count;
     gauges[Gauge.tiered_regions_used] = allocator.usedCount;
     gauges[Gauge.tiered_regions_free] = allocator.regions.count - allocator.usedCount;
+    gauges[Gauge.tiered_oldest_data_time] = allocator.oldestTakenAtSeconds;
     gauges[Gauge.tiered_files_down] = storage.failingCount;
   }
 }

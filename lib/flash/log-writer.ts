@@ -1,3 +1,4 @@
+import { Counter } from "../base/stats";
 import type { BlobHeap } from "../memory/blobs";
 import type { BufferPool } from "../memory/buffer-pool";
 import type { Clock } from "../io/interfaces";
@@ -110,6 +111,7 @@ export class LogWriter {
     private readonly heap: BlobHeap,
     private readonly clock: Clock,
     private readonly writeDepth: number,
+    private readonly counters: Float64Array,
   ) {
     this.open = allocator.streams.map(() => undefined);
   }
@@ -222,6 +224,7 @@ export class LogWriter {
     if (!savesPage || paddingBytes > recordBytes >> 3) return at;
     if (at + paddingBytes + recordBytes > run.roomBytes) return at;
     run.block.view.setUint8(at + FlashRecord.KEY_BYTES, 0);
+    this.countPadding(paddingBytes);
     return at + paddingBytes;
   }
 
@@ -248,7 +251,13 @@ export class LogWriter {
     if (run === undefined) return;
     this.open[stream.index] = undefined;
     this.openCount--;
-    this.allocator.endRun(stream, this.submit(run));
+    const bytes = this.submit(run);
+    this.countPadding(bytes - run.usedBytes);
+    this.allocator.endRun(stream, bytes);
+  }
+
+  private countPadding(bytes: number): void {
+    this.counters[Counter.tiered_written_overhead_bytes] += bytes;
   }
 
   /** Returns how long the stream can wait. At the full depth, the end of a write brings a turn. */
@@ -298,6 +307,7 @@ export class LogWriter {
     const recordBytes = flashRecordBytes(key.sizeBytes, value.sizeBytes, traits.clientFlags !== 0);
     const extent = this.allocator.allocateSpan(stream, recordBytes, key.hashHigh);
     if (extent === Extent.NONE) return Extent.NONE;
+    this.countPadding(roundUp(recordBytes, this.allocator.geometry.pageBytes) - recordBytes);
     const head = this.pool.take(FlashRecord.HEAD_MAX_BYTES);
     // The caller may let go of the value before the last of it has been copied.
     this.heap.retain(value.blob);

@@ -42,8 +42,14 @@ export class Regions {
   /** The span that it begins in the middle of, whose key is in an earlier region. */
   readonly spanExtent: Float64Array;
   readonly spanHashHigh: Int32Array;
+  /** In Unix seconds. A region of an earlier run has the time at which this run took it. */
+  readonly takenAtSeconds: Uint32Array;
+  /** Its links in its file's list of free regions, or of sealed ones. */
   readonly previous: Int32Array;
   readonly next: Int32Array;
+  /** Its links among all regions in use. */
+  readonly older: Int32Array;
+  readonly younger: Int32Array;
   /** One more than its index in the list of sparse regions, or 0. */
   readonly sparseAt: Int32Array;
 
@@ -66,39 +72,45 @@ export class Regions {
     this.spanHashHigh = new Int32Array(maxCount);
     this.previous = new Int32Array(maxCount);
     this.next = new Int32Array(maxCount);
+    this.older = new Int32Array(maxCount);
+    this.younger = new Int32Array(maxCount);
+    this.takenAtSeconds = new Uint32Array(maxCount);
     this.sparseAt = new Int32Array(maxCount);
   }
 
   get sizeBytes(): number {
-    const bytesPerRegion = 69;
+    const bytesPerRegion = 81;
     return this.count * bytesPerRegion;
   }
 }
 
-/** Regions in order of arrival. A region is in one list at most. */
+/** Regions in order of arrival. Lists that share their links have no region in common. */
 export class RegionList {
   count = 0;
   first: number = Region.NONE;
   private last: number = Region.NONE;
 
-  constructor(private readonly regions: Regions) {}
+  constructor(
+    private readonly previous: Int32Array,
+    private readonly next: Int32Array,
+  ) {}
 
   push(region: number): void {
-    this.regions.previous[region] = this.last;
-    this.regions.next[region] = Region.NONE;
+    this.previous[region] = this.last;
+    this.next[region] = Region.NONE;
     if (this.last === Region.NONE) this.first = region;
-    else this.regions.next[this.last] = region;
+    else this.next[this.last] = region;
     this.last = region;
     this.count++;
   }
 
   remove(region: number): void {
-    const previous = this.regions.previous[region];
-    const next = this.regions.next[region];
+    const previous = this.previous[region];
+    const next = this.next[region];
     if (previous === Region.NONE) this.first = next;
-    else this.regions.next[previous] = next;
+    else this.next[previous] = next;
     if (next === Region.NONE) this.last = previous;
-    else this.regions.previous[next] = previous;
+    else this.previous[next] = previous;
     this.count--;
   }
 }

@@ -2,6 +2,7 @@ import type { DeviceConfig } from "../flash/files/flash-limits";
 import type { TlsMode } from "../io/interfaces";
 import type { TlsMaterial } from "../io/tls/context";
 import type { ProtocolChoice } from "../protocol/codec";
+import type { WriteSettings } from "../tiering/tier-parts";
 
 export type ListenerConfig = { protocol: ProtocolChoice; tls: TlsMode } & (
   | /** `host` is a name, an address or `*`. Port 0 takes any free port. */
@@ -9,16 +10,13 @@ export type ListenerConfig = { protocol: ProtocolChoice; tls: TlsMode } & (
   | { kind: "unix"; path: string; mode: number }
 );
 
-export interface FlashConfig {
+export interface FlashConfig extends WriteSettings {
   devices: DeviceConfig[];
   offloadThreshold: number;
   uploadThreshold: number;
   defragThreshold: number;
   /** Writes in flight per shard, each of up to 128 KiB. */
   writeDepth: number;
-  minValueBytes: number;
-  /** True if the user gave that minimum. Otherwise it gives way when keys fill RAM. */
-  isMinValueFixed: boolean;
   coldKeys: boolean;
   cooling: boolean;
   /** Per shard. */

@@ -11,6 +11,7 @@ import type { SaveTarget } from "../snapshot/frame-writer";
 import type { Outcome } from "../snapshot/job";
 import type { LoadResult, LoadSource } from "../snapshot/loader";
 import type { ShardSummary } from "../snapshot/summary";
+import type { TierTuning } from "../tiering/tier-parts";
 
 export interface Observing {
   fetchers: boolean;
@@ -82,6 +83,7 @@ export interface WorkerCalls extends PersistenceCalls, SurveyCalls {
   listConnections(): ConnectionSummary[];
   listRegions(first: number, count: number): RegionSummary[];
   setMemoryLimit(totalBytes: number): void;
+  tuneTier(tuning: Partial<TierTuning>): void;
   setCredentials(credentials: Credential[]): void;
   setTls(tls: TlsContexts): void;
   setObserving(observing: Observing): void;

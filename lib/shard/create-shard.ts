@@ -25,8 +25,6 @@ import { Store, type StoreOptions } from "./store";
 export interface ColdOptions {
   /** If false, keys always stay in RAM. */
   coldKeys: boolean;
-  /** If true, a value under `minValueBytes` stays in RAM even when that costs items. */
-  isMinValueFixed: boolean;
   /** For a test, in which short tags make collisions common. */
   coldTagBits?: number;
 }
@@ -61,7 +59,7 @@ export function createShard(
     reaper.expect(segment, expiresAt),
   );
   const reaper: Reaper = new Reaper(records.table, editor, sweep, counters, clock);
-  const losses = new Losses(editor, reaper, counters);
+  const losses = new Losses(editor, reaper, counters, mode);
   const evict = (item: Item): void => {
     if (shedder?.rescue(item) === true) return;
     losses.lose(item, tier?.canWrite ? Counter.evictions_index_full : Counter.evictions_ram_full);
@@ -88,6 +86,7 @@ export function createShard(
       pool,
       clock,
       counters,
+      shardCount: options.shardCount,
     });
   const shedder: KeyShedder | undefined =
     cold && tier && new KeyShedder({ ...common, options, tierOptions, cold, tier, ram });

@@ -15,7 +15,7 @@ export class LateUses {
     const { store, item } = this;
     const { mode, nowSeconds } = store;
     if (!mode.allowsBackgroundWork) return;
-    if (ref === Ref.NONE) return store.policy.noteMiss(key);
+    if (ref === Ref.NONE) return store.noteMiss(key);
     // An item that has been replaced since is not the one that was fetched.
     if (!store.records.table.findByHash(key, ref, item) || item.casLow !== casLow) return;
     if (mode.allowsChanges) store.policy.promote(key, item);

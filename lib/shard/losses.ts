@@ -5,6 +5,7 @@ import type { ItemRemover } from "../tiering/tier-parts";
 import type { ItemEditor } from "./item-editor";
 import type { Observer } from "./observer";
 import type { Reaper } from "./reaper";
+import type { ShardMode } from "./shard-mode";
 
 export interface EvictionLog {
   /** `idleSeconds` is for how long the item had not been used. */
@@ -21,7 +22,12 @@ export class Losses implements ItemRemover {
     private readonly editor: ItemEditor,
     private readonly reaper: Reaper,
     private readonly counters: Float64Array,
+    private readonly mode: ShardMode,
   ) {}
+
+  get mayRemove(): boolean {
+    return this.mode.allowsChanges;
+  }
 
   /** An item that was dead already is no loss, and is counted as reaped. */
   lose(item: Item, cause: Counter): void {

@@ -52,13 +52,15 @@ export class MemoryKeeper {
   /** True if RAM is full of values that the disk has yet to take, so that more must wait. */
   get isCongested(): boolean {
     const { tier, ram, shedder } = this.parts;
-    if (tier === undefined) return false;
-    return (tier.hasWritesComing || shedder?.demoter.isReading === true) && ram.roomBytes < 0;
+    if (tier === undefined || ram.roomBytes >= 0) return false;
+    // An overrun tier drops values to make room, but that is no help with keys.
+    if (tier.isOverrun && !this.areKeysOverLimit) return false;
+    return tier.hasWritesComing || shedder?.demoter.isReading === true;
   }
 
   /** True if keys alone are over the limit until the disk takes some, so that no more may come back. */
   get isCongestedByKeys(): boolean {
-    return this.isCongested && this.keyRoomBytes < -this.parts.ram.headroomBytes;
+    return this.isCongested && this.areKeysOverLimit;
   }
 
   /** Tells the budget what the items take, and follows the share that it then gives. */
@@ -141,6 +143,10 @@ export class MemoryKeeper {
     if (!budget.isSqueezed) return;
     budget.refresh();
     ram.limitBytes = Math.max(ram.limitBytes, this.shareBytes);
+  }
+
+  private get areKeysOverLimit(): boolean {
+    return this.keyRoomBytes < -this.parts.ram.headroomBytes;
   }
 
   private get shareBytes(): number {

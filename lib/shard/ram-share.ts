@@ -11,6 +11,7 @@ const HEADROOM_MAX_BYTES = 2 * 2 ** 20;
 export class RamShare implements RamFigures {
   /** The keeper sets this from the budget. */
   limitBytes = 0;
+  admissionBytes = 0;
 
   constructor(
     private readonly records: Records,
@@ -22,7 +23,7 @@ export class RamShare implements RamFigures {
   /** The eviction policy's ghosts are counted from the start, though they are used only later. */
   get usedBytes(): number {
     const { records, log, coldIndex } = this;
-    const tierBytes = (log?.ramBytes ?? 0) + (coldIndex?.sizeBytes ?? 0);
+    const tierBytes = (log?.ramBytes ?? 0) + (coldIndex?.sizeBytes ?? 0) + this.admissionBytes;
     return records.usedBytes + records.count * GHOST_BYTES_PER_ITEM + tierBytes;
   }
 

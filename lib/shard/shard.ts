@@ -18,6 +18,7 @@ import { Grant, type Replies } from "./replies";
 import { Report, Result } from "./result";
 import { type ShardReader, ShardReaderPool } from "./shard-reader";
 import type { Store } from "./store";
+import { WriterWaits } from "./writer-waits";
 
 const enum Admission {
   RAN,
@@ -47,7 +48,7 @@ export class Shard implements ColdListener {
   private readonly blocked: BlockedKeys;
   private readonly held: HeldClients;
   private readonly overdraft: Overdraft;
-  private throttledAtMs = 0;
+  private readonly waits: WriterWaits;
   /** While the commands run that waited for a cold record: that record, if it has come... */
   private arrived: WholeRecord | undefined = undefined;
   /** ...or its extent, if the disk has not answered. */
@@ -65,6 +66,7 @@ export class Shard implements ColdListener {
     this.blocked = new BlockedKeys(pool, heap, store.options.maxItemBytes);
     this.held = new HeldClients(pool, heap);
     this.overdraft = new Overdraft(store);
+    this.waits = new WriterWaits(clock, stats);
     this.readers = new ShardReaderPool((reader, value) => this.onValue(reader, value));
   }
 
@@ -91,7 +93,7 @@ export class Shard implements ColdListener {
     const admission = this.admit(command, held.hasThrottled, false);
     if (admission === Admission.RAN) return;
     const hold = held.begin(clientOf(command), command);
-    if (admission === Admission.THROTTLED) this.throttle(hold);
+    if (admission === Admission.THROTTLED) held.throttle(hold, this.clock.nowMs);
   };
 
   /** Answers `askForRoom`, for a value of the size that was asked for. It may have changed since. */
@@ -105,13 +107,17 @@ export class Shard implements ColdListener {
     const { store } = this;
     const { mode } = store;
     if (!mode.allowsBackgroundWork) return Infinity;
+    if (this.patienceMs === 0) {
+      store.tier?.stopWaiting();
+      store.settle();
+    }
     if (this.takesWrites) this.overdraft.clear();
     this.releaseThrottled();
     const reaperWaitMs = mode.allowsChanges ? store.reaper.work() : Infinity;
     const tierWaitMs = store.tier?.work(mode.allowsChanges) ?? Infinity;
     const keeperWaitMs = store.keeper.work();
     if (this.held.hasThrottled && this.takesWrites) return 0;
-    return Math.min(reaperWaitMs, tierWaitMs, keeperWaitMs);
+    return Math.min(reaperWaitMs, tierWaitMs, keeperWaitMs, this.waits.waitMs, this.patienceMs);
   }
 
   publishGauges(): void {
@@ -134,6 +140,14 @@ export class Shard implements ColdListener {
     this.arrived = undefined;
     this.unansweredExtent = Extent.NONE;
     this.store.settle();
+  }
+
+  /** How much longer the writers who wait for the disk may be kept waiting. */
+  private get patienceMs(): number {
+    const { tier, keeper, mode } = this.store;
+    if (!this.held.hasThrottled || tier === undefined) return Infinity;
+    if (tier.isOverrun || !keeper.isCongested || !mode.allowsChanges) return Infinity;
+    return this.held.timeLeftMs(tier.maxWriteWaitMs, this.clock.nowMs);
   }
 
   private get takesWrites(): boolean {
@@ -276,30 +290,20 @@ export class Shard implements ColdListener {
       }
       if (grant === Grant.GONE) resumed.options &= ~Option.RETURN_VALUE;
       const admission = this.admit(resumed, false, isFirst && grant === Grant.SHARED);
-      if (admission === Admission.THROTTLED) this.throttle(hold);
+      if (admission === Admission.THROTTLED) this.held.throttle(hold, this.clock.nowMs);
       if (admission !== Admission.RAN) return;
       this.held.shift(hold, resumed);
     }
   }
 
-  private throttle(hold: Hold): void {
-    if (!this.held.hasThrottled) this.throttledAtMs = this.clock.nowMs;
-    this.held.throttle(hold);
-  }
-
   private releaseThrottled(): void {
-    if (!this.held.hasThrottled) return;
-    const { nowMs } = this.clock;
-    this.stats.counters[Counter.tiered_throttled_us] += Math.round(
-      (nowMs - this.throttledAtMs) * 1000,
-    );
-    this.throttledAtMs = nowMs;
+    const { held } = this;
     // One that is throttled again goes to the back, and by then the loop has ended.
-    while (this.takesWrites) {
-      const hold = this.held.nextThrottled();
-      if (hold === undefined) return;
-      this.resume(hold, Grant.OWN, 0);
+    while (held.hasThrottled && this.takesWrites) {
+      const hold = held.nextThrottled();
+      if (hold !== undefined) this.resume(hold, Grant.OWN, 0);
     }
+    this.waits.note(held.hasThrottled);
   }
 }
 

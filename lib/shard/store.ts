@@ -8,6 +8,7 @@ import type { Key } from "../table/key";
 import type { Records } from "../table/records";
 import type { TwoQueue } from "../table/two-queue";
 import type { TieredStorage } from "../tiering/tiered-storage";
+import { Reason } from "../tiering/write-reason";
 import type { ColdKeys } from "./cold/cold-keys";
 import type { KeyShedder } from "./cold/key-shedder";
 import type { CommandStore } from "./commands/command-store";
@@ -64,6 +65,7 @@ export class Store implements CommandStore {
   private readonly draftBlock = mapBlock(ValueLimit.INLINE_MAX_BYTES);
   private readonly draft = new Value();
   private justStored: number = Ref.NONE;
+  private writeReason = Reason.NEW;
 
   constructor(parts: StoreParts) {
     this.options = parts.options;
@@ -112,7 +114,7 @@ export class Store implements CommandStore {
       this.observer?.onFoundDead(key, "flushed");
     }
     if (!this.records.table.find(key, item)) {
-      if (isGet) this.policy.noteMiss(key);
+      if (isGet) this.noteMiss(key);
       return undefined;
     }
     if (!item.isExpired(this.nowSeconds)) return item;
@@ -121,6 +123,12 @@ export class Store implements CommandStore {
     this.reaper.reap(item);
     return undefined;
   };
+
+  /** A get has found no item. The key needs only its hash. */
+  noteMiss(key: Key): void {
+    this.policy.noteMiss(key);
+    this.tier?.onMiss(key);
+  }
 
   /** True if looking the key up would change the table, by freeing the dead or reinstating the cold. */
   wouldChange(key: Key): boolean {
@@ -161,6 +169,7 @@ export class Store implements CommandStore {
     if (!this.options.evictions && !this.keeper.hasRoomFor(key, value, old)) return undefined;
     const item = this.created;
     const isTiered = tier !== undefined && tier.takes(value.sizeBytes);
+    if (isTiered) this.writeReason = tier.reasonFor(key, old);
     records.create(item, key, Shape.RESIDENT | (isTiered ? Shape.TIERED : 0), clientFlags, value);
     if (old === undefined) {
       this.policy.insert(key, item, this.keeper.pressureFrom(item));
@@ -184,7 +193,9 @@ export class Store implements CommandStore {
   /** Ends a command: brings memory back within the limit. Any item may move or go. */
   settle(): void {
     // Only now are a new item's token, marks and expiry final, and its record on flash has them.
-    if (this.justStored !== Ref.NONE && this.created.isTiered) this.tier?.stash(this.created);
+    if (this.justStored !== Ref.NONE && this.created.isTiered) {
+      this.tier?.stash(this.created, this.writeReason);
+    }
     if (this.draft.blob !== BlobAddress.NONE) {
       this.records.heap.release(this.draft.blob);
       this.draft.blob = BlobAddress.NONE;

@@ -69,6 +69,8 @@ export abstract class Loader implements Job<LoadResult> {
     this.entry.clockStepSeconds = source.clockStepSeconds ?? 0;
     this.flushAtSeconds = pendingFlushOf(source.summary) - this.entry.clockStepSeconds;
     store.editor.lastCas = Math.ceil(casFloor / shardCount) * shardCount + shardIndex + 1;
+    // A load comes all at once, and a budget would drop nearly all of it.
+    store.tier?.budget.waive(true);
   }
 
   work(): number {
@@ -190,6 +192,7 @@ export abstract class Loader implements Job<LoadResult> {
 
   private end(outcome: Outcome<LoadResult>): number {
     this.close();
+    this.store.tier?.budget.waive(false);
     this.outcome = outcome;
     return 0;
   }

@@ -8,6 +8,7 @@ import { type Item, Ref, Shape } from "../table/item";
 import type { Records } from "../table/records";
 import { Move, State, Trigger, moveFor, stateOf } from "./entry-state";
 import { ItemList } from "./item-list";
+import { Reason, setReason } from "./write-reason";
 
 /**
  * The tiered items, by state. `move` is the one transition: nothing else changes an item's state,
@@ -22,7 +23,7 @@ export class Entries {
   readonly warm: ItemList;
   /** Items that are being written are in no list, since their writes lead back to them. */
   stashingCount = 0;
-  private stashingBytes = 0;
+  stashingBytes = 0;
   /** RAM that will be free once the values that are to leave it have been written. */
   departingBytes = 0;
   /** The items that are on flash, whether or not they are in RAM too, and their values' sizes. */
@@ -73,6 +74,7 @@ export class Entries {
     // A reprieve sends a kept value to the back of its list. A warm one stays where it is.
     if (to !== from || (from === State.KEPT && trigger === Trigger.REPRIEVE)) {
       this.changeState(item, from, to, trigger, value);
+      if (hasReason(to) && !hasReason(from)) setReason(item, reasonAfter(from, trigger));
     }
     const clears = (move >> Move.CLEARS_SHIFT) & Move.FIELD_MASK;
     item.marks = (item.marks & ~clears) | ((move >> Move.SETS_SHIFT) & Move.FIELD_MASK);
@@ -198,6 +200,16 @@ export function newRecordBytesOf(item: Item, format = RecordFormat.FULL): number
 
 function takesRam(state: State): boolean {
   return state !== State.UNTRACKED && state !== State.OFFLOADED;
+}
+
+function hasReason(state: State): boolean {
+  return state > State.UNTRACKED && state < State.STASHING;
+}
+
+/** For a value that has just come to need a write. Whoever knows better sets the reason afterwards. */
+function reasonAfter(from: State, trigger: Trigger): Reason {
+  if (from < State.COOLED) return Reason.NEW;
+  return trigger === Trigger.REWRITE ? Reason.DEFRAGMENTED : Reason.SPARED;
 }
 
 export function isDeparting(state: State): boolean {

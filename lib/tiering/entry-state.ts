@@ -6,7 +6,7 @@ import { type Item, Mark, Shape } from "../table/item";
 export const enum State {
   /** A record that the tier has yet to be given, or has let go of. */
   UNTRACKED,
-  /** In RAM only, and staying there until RAM is wanted: flash is full, or a write failed. */
+  /** In RAM only, and staying there until RAM is wanted: held back, or without its copy on flash. */
   KEPT,
   /** In RAM only, waiting for the log to take it. */
   QUEUED,
@@ -92,10 +92,12 @@ const MOVES: readonly (readonly [State, Trigger, State, Effects?])[] = [
 
   [State.QUEUED, Trigger.STASH, State.STASHING],
   [State.QUEUED, Trigger.READ, State.QUEUED, READ],
+  [State.QUEUED, Trigger.KEEP, State.KEPT, { clears: Mark.READ_SINCE_STASH }],
   [State.QUEUED, Trigger.REMOVE, State.UNTRACKED],
 
   [State.QUEUED_TO_LEAVE, Trigger.STASH, State.STASHING_TO_LEAVE],
   [State.QUEUED_TO_LEAVE, Trigger.READ, State.QUEUED, READ],
+  [State.QUEUED_TO_LEAVE, Trigger.KEEP, State.KEPT, { clears: Mark.READ_SINCE_STASH }],
   [State.QUEUED_TO_LEAVE, Trigger.REMOVE, State.UNTRACKED],
 
   [State.STASHING, Trigger.WRITTEN, State.COOLED, WRITTEN],

@@ -4,11 +4,15 @@ import { copy } from "../io/block";
 import type { Value } from "../memory/value";
 import type { ColdEntry } from "../table/cold/cold-entry";
 import { Item, Mark } from "../table/item";
+import type { Admission } from "./admission";
 import type { ColdListener, ColdOwners } from "./cold-owners";
+import { Departure } from "./departed-keys";
 import { Trigger, isOnFlashAt } from "./entry-state";
 import type { Fetcher } from "./fetcher";
 import type { TierParts } from "./tier-parts";
 import { Purpose, ValueReader } from "./value-reader";
+import type { WriteBudget } from "./write-budget";
+import { Reason, setReason } from "./write-reason";
 
 /** Each byte evicted lets this much be spared, so sparing costs half again in writes at most. */
 const SPARED_PER_EVICTED = 1 / 3;
@@ -44,22 +48,26 @@ export class Evacuator {
   constructor(
     private readonly parts: TierParts,
     private readonly fetcher: Fetcher,
+    private readonly budget: WriteBudget,
+    private readonly admission: Admission,
   ) {}
 
   /** Gets an item out of its region, now or by a read. `value` is its checked value, if at hand. */
   moveOut(item: Item, from: Evacuation, value: Value | undefined): void {
-    const { entries, remover, counters } = this.parts;
+    const { entries, records, remover, counters } = this.parts;
     if (remover.removeIfDead(item)) return;
     if (from.evicts) {
       // Its RAM is paid for already. Evicting it would make a small flash worse than none.
       if (item.isResident) return entries.move(item, Trigger.KEEP);
       if (!this.spare(item)) {
         counters[Counter.tiered_bytes_evicted] += item.valueBytes;
+        this.admission.onDeparture(records.table.hashedKeyOf(item), Departure.EVICTED);
         return remover.lose(item, Counter.evictions_flash_full);
       }
     }
-    if (item.isResident || value !== undefined) entries.move(item, Trigger.REWRITE, value);
-    else this.rewriteByReading(item, from);
+    if (!item.isResident && value === undefined) return this.rewriteByReading(item, from);
+    entries.move(item, Trigger.REWRITE, value);
+    if (from.evicts) setReason(item, Reason.SPARED);
   }
 
   /** The same for a cold item whose record a scan could not give. A read of it alone may. */
@@ -83,6 +91,7 @@ export class Evacuator {
       pool.give(block);
       if (outcome === Outcome.UNANSWERED) from.onUnanswered();
     });
+    if (from.evicts) reader.reason = Reason.SPARED;
     const { key } = reader;
     item.readKey(key);
     copy(block, 0, key.block, key.at, key.sizeBytes);
@@ -92,10 +101,11 @@ export class Evacuator {
     this.fetcher.read(item, reader);
   }
 
-  /** Whether an item has earned a rewrite by being read, and the ration allows one. */
+  /** Whether an item has earned a rewrite by being read, and the ration and the budget allow one. */
   private spare(item: Item): boolean {
     const debtMaxBytes = this.parts.log.allocator.allocatedBytes * SPARED_SHARE_MAX;
-    if (item.has(Mark.READ_SINCE_STASH) && this.sparedDebtBytes < debtMaxBytes) {
+    const isAllowed = this.sparedDebtBytes < debtMaxBytes && this.budget.allows(true);
+    if (item.has(Mark.READ_SINCE_STASH) && isAllowed) {
       this.sparedDebtBytes += item.valueBytes;
       return true;
     }

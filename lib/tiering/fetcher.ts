@@ -12,6 +12,7 @@ import { Trigger, isOnFlash, isOnFlashAt } from "./entry-state";
 import { RecentFetches } from "./recent-fetches";
 import type { ItemRemover, RamFigures, TierParts, TierPolicy } from "./tier-parts";
 import { type FetchListener, Purpose, type ValueReader } from "./value-reader";
+import { setReason } from "./write-reason";
 
 /** With this many other reads in flight, uploads are rationed. */
 const FLOOD_MIN_READS = 4;
@@ -65,8 +66,12 @@ export class Fetcher implements FetchListener {
     const { purpose } = reader;
     if (purpose === Purpose.REPLY && !this.wantsUpload(reader.key, value.sizeBytes)) return;
     if (!this.findOwner(reader)) return;
-    if (purpose === Purpose.REWRITE) this.entries.move(item, Trigger.REWRITE, value);
-    else if (!item.isResident) this.entries.move(item, Trigger.UPLOAD, value);
+    if (purpose === Purpose.REWRITE) {
+      this.entries.move(item, Trigger.REWRITE, value);
+      setReason(item, reader.reason);
+    } else if (!item.isResident) {
+      this.entries.move(item, Trigger.UPLOAD, value);
+    }
   }
 
   /**
@@ -102,7 +107,9 @@ export class Fetcher implements FetchListener {
     const { ram } = this;
     const freeBytes = ram.roomBytes + this.entries.cooled.costBytes - valueBytes;
     return (
-      freeBytes > this.policy.uploadThreshold * ram.thresholdBaseBytes &&
+      freeBytes > 0 &&
+      freeBytes + this.cooler.deferredBytes >
+        this.policy.uploadThreshold * ram.thresholdBaseBytes &&
       !this.records.isOversized(valueBytes)
     );
   }

@@ -11,9 +11,9 @@ import { Cursor } from "../table/directory";
 import { Item } from "../table/item";
 import type { Key } from "../table/key";
 import { type Lookahead, LookaheadLimit } from "../table/lookahead";
-import type { Cooler } from "./cooler";
 import { isOnFlash, isOnFlashAt } from "./entry-state";
 import type { Evacuation, Evacuator } from "./evacuator";
+import type { FlashRoom } from "./flash-room";
 import type { TierParts } from "./tier-parts";
 import { Pick, VictimPicker } from "./victim-picker";
 
@@ -73,7 +73,7 @@ export class Reclaimer {
   constructor(
     private readonly parts: TierParts,
     private readonly evacuator: Evacuator,
-    private readonly cooler: Cooler,
+    private readonly flashRoom: FlashRoom,
   ) {
     this.log = parts.log;
     this.table = parts.records.table;
@@ -143,7 +143,7 @@ export class Reclaimer {
     this.log.allocator.beginDraining(region);
     this.victims.push(victim);
     this.startScan(victim);
-    if (evicts) this.cooler.noteFlashFull();
+    if (evicts) this.flashRoom.noteEviction();
     this.parts.counters[
       evicts ? Counter.tiered_regions_evicted : Counter.tiered_regions_defragmented
     ]++;

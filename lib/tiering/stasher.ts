@@ -1,18 +1,28 @@
 import { Extent } from "../flash/external-allocator";
 import type { FlashLog } from "../flash/flash-log";
 import type { WriteListener } from "../flash/log-writer";
+import type { Clock } from "../io/interfaces";
 import { Value } from "../memory/value";
 import { Item, Ref } from "../table/item";
 import { Key } from "../table/key";
 import type { Records } from "../table/records";
 import { type Entries, newRecordBytesOf } from "./entries";
 import { State, Trigger, isStashingAt, stateOf } from "./entry-state";
+import type { FlashRoom } from "./flash-room";
 import { type RamFigures, type TierParts, type TierPolicy, mayCool } from "./tier-parts";
+import type { WriteBudget } from "./write-budget";
+import { holdsBack, streamFor } from "./write-policy";
+import { type Reason, counterFor, isWanted, reasonOf, setReason } from "./write-reason";
 
 const STASHES_PER_TURN = 512;
-const RESERVE_REGIONS_MAX = 8;
 /** How much of a flash that is smaller than RAM is filled with values that RAM still has room for. */
 const SMALL_FLASH_EAGER_SHARE = 1 / 2;
+/**
+ * After a writer has waited its longest, nobody waits for this many times as long. So the waits do
+ * not add up along a pipeline, and yet a disk that has caught up soon costs no more values.
+ */
+const OVERRUN_PER_WAIT = 20;
+const OVERRUN_MAX_MS = 5000;
 
 /** Gets values onto flash: hands them to the log in order, and hears how their writes end. */
 export class Stasher implements WriteListener {
@@ -23,22 +33,46 @@ export class Stasher implements WriteListener {
   private readonly records: Records;
   private readonly entries: Entries;
   private readonly ram: RamFigures;
+  private readonly clock: Clock;
+  private readonly counters: Float64Array;
+  private overrunUntilMs: number;
   private readonly item = new Item();
   private readonly key = new Key();
   private readonly value = new Value();
 
-  constructor({ policy, log, records, entries, ram }: TierParts) {
+  constructor(
+    { policy, log, records, entries, ram, clock, counters }: TierParts,
+    private readonly budget: WriteBudget,
+    private readonly flashRoom: FlashRoom,
+  ) {
     this.policy = policy;
     this.log = log;
     this.records = records;
     this.entries = entries;
     this.ram = ram;
+    this.clock = clock;
+    this.counters = counters;
+    this.overrunUntilMs = policy.maxWriteWaitMs === 0 ? Infinity : 0;
   }
 
-  /** Free regions to aim for: a few, so that writers seldom wait, and what the next value needs. */
+  /** True while values are dropped, rather than writers held, when the disk is behind. */
+  get isOverrun(): boolean {
+    return this.clock.nowMs < this.overrunUntilMs;
+  }
+
+  /** How long the oldest queued value must wait for the budget, if that is what it waits for. */
+  get budgetWaitMs(): number {
+    const { item, budget } = this;
+    const { oldest } = this.entries.queued;
+    if (!budget.isLimited || oldest === Ref.NONE) return Infinity;
+    this.records.arena.load(oldest, item);
+    return budget.allows(isWanted(item)) ? Infinity : budget.waitMs(isWanted(item));
+  }
+
+  /** Free regions to aim for: the reserve, and what the next value needs. */
   get wantedRegions(): number {
     const { log, item } = this;
-    const reserve = Math.min(RESERVE_REGIONS_MAX, 1 + (log.allocator.regions.count >> 6));
+    const reserve = this.flashRoom.reserveRegions;
     const { oldest } = this.entries.queued;
     if (oldest === Ref.NONE) return reserve;
     this.records.arena.load(oldest, item);
@@ -52,12 +86,23 @@ export class Stasher implements WriteListener {
     return stashingCount > 0 && this.ram.roomBytes < -this.log.geometry.regionBytes;
   }
 
-  /** Starts to stash a new item's value, or queues it if others are waiting or the log is busy. */
-  readonly add = (item: Item): void => {
-    if (!this.writesAtOnce) return this.entries.move(item, Trigger.KEEP);
-    const isTaken = this.entries.queued.count === 0 && this.tryAppend(item);
-    this.entries.move(item, isTaken ? Trigger.STASH : Trigger.QUEUE);
+  /** Holds a new item's value back, starts to stash it, or queues it if it cannot go yet. */
+  readonly add = (item: Item, reason: Reason): void => {
+    const { entries } = this;
+    // An oversized value takes every shard's RAM, so it is never held there.
+    const isHeld = holdsBack(this.policy, reason) && !this.records.isOversized(item.valueBytes);
+    const isKept = isHeld || !this.writesAtOnce;
+    setReason(item, reason);
+    if (!isKept && entries.queued.count === 0 && this.stashIfAllowed(item)) return;
+    entries.move(item, isKept ? Trigger.KEEP : Trigger.QUEUE);
+    setReason(item, reason);
   };
+
+  /** A writer has waited for the disk for as long as it may. */
+  stopWaiting(): void {
+    const overrunMs = Math.min(OVERRUN_MAX_MS, OVERRUN_PER_WAIT * this.policy.maxWriteWaitMs);
+    this.overrunUntilMs = this.clock.nowMs + overrunMs;
+  }
 
   /** Returns true if it did any, since that changes what the rest of the turn's work would do. */
   stashQueued(): boolean {
@@ -65,10 +110,27 @@ export class Stasher implements WriteListener {
     let count = 0;
     for (; count < STASHES_PER_TURN && entries.queued.count > 0; count++) {
       this.records.arena.load(entries.queued.oldest, item);
-      if (!this.tryAppend(item)) break;
-      entries.move(item, Trigger.STASH);
+      if (!this.stashIfAllowed(item)) break;
     }
     return count > 0;
+  }
+
+  /** Buffers a value's write, whatever the budget. Returns false if the log cannot take it now. */
+  stashNow(item: Item): boolean {
+    const { key, value } = this;
+    // A value that is being written cannot be dropped, and nobody would wait for its RAM.
+    if (this.isOverrun && this.ram.roomBytes < 0 && this.log.isWriting) return false;
+    item.readKey(key);
+    item.readValue(value);
+    if (item.isLarge) this.records.table.hasher.hash(key);
+    const reason = reasonOf(item);
+    const stream = streamFor(this.policy, item, reason, this.clock.nowMs / 1000);
+    const extent = this.log.append(key, value, item, item.ref, this, stream);
+    if (extent === Extent.NONE) return false;
+    this.counters[counterFor(reason)] += newRecordBytesOf(item);
+    item.extent = extent;
+    this.entries.move(item, Trigger.STASH);
+    return true;
   }
 
   /** `isOutOfRegions` says that no region will come free by waiting. */
@@ -115,16 +177,9 @@ export class Stasher implements WriteListener {
     return takenBytes < SMALL_FLASH_EAGER_SHARE * log.maxBytes;
   }
 
-  /** Gives the item an extent and buffers its write. The caller makes the STASH move. */
-  private tryAppend(item: Item): boolean {
-    const { key, value } = this;
-    item.readKey(key);
-    item.readValue(value);
-    if (item.isLarge) this.records.table.hasher.hash(key);
-    const extent = this.log.append(key, value, item, item.ref, this);
-    if (extent === Extent.NONE) return false;
-    item.extent = extent;
-    return true;
+  private stashIfAllowed(item: Item): boolean {
+    const { budget } = this;
+    return (!budget.isLimited || budget.allows(isWanted(item))) && this.stashNow(item);
   }
 
   private finishStash(item: Item): void {

@@ -7,14 +7,39 @@ import type { Records } from "../table/records";
 import type { ColdOwners } from "./cold-owners";
 import type { Entries } from "./entries";
 
-export interface TierPolicy {
+/** A smaller value takes about as much RAM as what would stand for it. */
+export const MIN_FLASH_VALUE_BYTES = 64;
+
+export const WRITE_POLICIES = ["auto", "eager", "lazy"] as const;
+
+/** The settings that the `extstore` command changes while the server runs. */
+export interface TierTuning {
+  minValueBytes: number;
+  /** True if the user gave that minimum. Otherwise it gives way when keys fill RAM. */
+  isMinValueFixed: boolean;
+  /** If set, it replaces the write policy: a value is written once it has been idle for this long. */
+  itemAgeSeconds: number | undefined;
+  /** Values with less time than this to live share regions. */
+  lowTtlSeconds: number;
+}
+
+export interface WriteSettings extends TierTuning {
+  writePolicy: (typeof WRITE_POLICIES)[number];
+  /** Whether a full flash may refuse values that are unlikely to be read. */
+  admission: boolean;
+  /** For all shards together, or Infinity. */
+  writeBudgetBytesPerSecond: number;
+  /** How long a writer waits for the disk before values are dropped instead, or Infinity. */
+  maxWriteWaitMs: number;
+}
+
+export interface TierPolicy extends WriteSettings {
   /** Warm values are cooled while less than this share of RAM is free or cooled. */
   offloadThreshold: number;
   /** Below this share, reads no longer bring values back into RAM. */
   uploadThreshold: number;
   /** A loose log is defragmented while less than this share of the flash is free. */
   defragThreshold: number;
-  minValueBytes: number;
   /** If false, a value leaves RAM as soon as it is written. */
   cooling: boolean;
   evictions: boolean;
@@ -29,10 +54,14 @@ export interface RamFigures {
   readonly headroomBytes: number;
   /** What the offload and upload thresholds are shares of: the limit, or what keys leave of it. */
   readonly thresholdBaseBytes: number;
+  /** What the tier's memory of keys takes. The tier sets it, and it counts as in use. */
+  admissionBytes: number;
 }
 
 /** How the tier gets rid of an item. Each call ends in a REMOVE move, and needs the item's slot. */
 export interface ItemRemover {
+  /** False while the table must not change. */
+  readonly mayRemove: boolean;
   /** Removes an item that nobody asked to remove, and counts why. */
   lose(item: Item, cause: Counter): void;
   /** Removes an item if it has expired or was flushed. */
@@ -52,6 +81,7 @@ export interface TierParts {
   pool: BufferPool;
   clock: Clock;
   counters: Float64Array;
+  shardCount: number;
 }
 
 /** An oversized value takes every shard's RAM, so it is never cached there beside its record. */

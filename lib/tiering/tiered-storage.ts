@@ -3,15 +3,23 @@ import type { FlashLog } from "../flash/flash-log";
 import type { Value } from "../memory/value";
 import type { Item } from "../table/item";
 import type { Key } from "../table/key";
+import { Admission } from "./admission";
 import { Cooler } from "./cooler";
+import { Dropper } from "./dropper";
 import type { Entries } from "./entries";
 import { Trigger } from "./entry-state";
 import { Evacuator } from "./evacuator";
 import { Fetcher } from "./fetcher";
+import { FlashRoom } from "./flash-room";
 import { Reclaimer } from "./reclaimer";
 import { Stasher } from "./stasher";
-import type { RamFigures, TierParts } from "./tier-parts";
+import type { RamFigures, TierParts, TierPolicy, TierTuning } from "./tier-parts";
 import type { Purpose, ValueReader } from "./value-reader";
+import { WriteBudget } from "./write-budget";
+import { Reason } from "./write-reason";
+
+/** The most of a shard's RAM that admission takes to remember keys, at a byte for each. */
+const ADMISSION_SHARE_MAX = 1 / 32;
 
 /**
  * The policy that moves a shard's values between RAM and its flash log. This is its face to the
@@ -20,26 +28,44 @@ import type { Purpose, ValueReader } from "./value-reader";
 export class TieredStorage {
   readonly log: FlashLog;
   readonly entries: Entries;
+  readonly budget: WriteBudget;
+  private readonly policy: TierPolicy;
+  private readonly flashRoom: FlashRoom;
+  private readonly admission: Admission;
   private readonly stasher: Stasher;
   private readonly cooler: Cooler;
   private readonly fetcher: Fetcher;
   private readonly reclaimer: Reclaimer;
   private readonly ram: RamFigures;
   private readonly counters: Float64Array;
-  private readonly minValueBytes: number;
   private readonly maxValueBytes: number;
 
   constructor(parts: TierParts) {
-    this.log = parts.log;
-    this.entries = parts.entries;
-    this.stasher = new Stasher(parts);
-    this.cooler = new Cooler(parts, this.stasher);
+    const { policy, log, entries, records, ram, clock, counters } = parts;
+    const budget = new WriteBudget(
+      policy.writeBudgetBytesPerSecond / parts.shardCount,
+      clock,
+      counters,
+    );
+    const flashRoom = new FlashRoom(log, ram);
+    const admission = new Admission(policy.admission || budget.isLimited, ram, () =>
+      Math.min(ADMISSION_SHARE_MAX * ram.limitBytes, Math.max(entries.onFlashCount, records.count)),
+    );
+    this.policy = policy;
+    this.log = log;
+    this.entries = entries;
+    this.budget = budget;
+    this.flashRoom = flashRoom;
+    this.admission = admission;
+    this.stasher = new Stasher(parts, budget, flashRoom);
+    const dropper = new Dropper(parts, this.stasher, budget, admission, flashRoom);
+    this.cooler = new Cooler(parts, this.stasher, dropper, budget, flashRoom);
     this.fetcher = new Fetcher(parts, this.cooler);
-    this.reclaimer = new Reclaimer(parts, new Evacuator(parts, this.fetcher), this.cooler);
-    this.ram = parts.ram;
-    this.counters = parts.counters;
-    this.minValueBytes = parts.policy.minValueBytes;
-    this.maxValueBytes = parts.log.maxBytes / 2;
+    const evacuator = new Evacuator(parts, this.fetcher, budget, admission);
+    this.reclaimer = new Reclaimer(parts, evacuator, flashRoom);
+    this.ram = ram;
+    this.counters = counters;
+    this.maxValueBytes = log.maxBytes / 2;
   }
 
   /** False while waiting would not get a value onto flash: no file takes writes, or all are full. */
@@ -52,6 +78,15 @@ export class TieredStorage {
     return this.stasher.canWrite && this.entries.unwrittenCount > 0;
   }
 
+  get maxWriteWaitMs(): number {
+    return this.policy.maxWriteWaitMs;
+  }
+
+  /** True for a while after `stopWaiting`: values are dropped where writers would have waited. */
+  get isOverrun(): boolean {
+    return this.stasher.isOverrun;
+  }
+
   /** RAM that values could give up, at once or after a write, without any key being evicted. */
   get sheddableBytes(): number {
     return this.cooler.sheddableBytes;
@@ -59,12 +94,34 @@ export class TieredStorage {
 
   /** Whether a value of this size is tiered. Any other stays in RAM. */
   takes(valueBytes: number): boolean {
-    return valueBytes >= this.minValueBytes && valueBytes <= this.maxValueBytes;
+    return valueBytes >= this.policy.minValueBytes && valueBytes <= this.maxValueBytes;
   }
 
-  /** Takes charge of a new, tiered item, and starts to stash its value if the log has room. */
-  stash(item: Item): void {
-    this.stasher.add(item);
+  /** What is known of a tiered value that is about to be stored in place of `old`. */
+  reasonFor(key: Key, old: Item | undefined): Reason {
+    if (old === undefined) return this.admission.reasonFor(key, this.mayRefuse);
+    if (!old.isTiered) return Reason.NEW;
+    return old.isResident ? Reason.EARLY_OVERWRITE : Reason.OVERWRITE;
+  }
+
+  /** Takes charge of a new, tiered item, and starts to stash its value unless it is held back. */
+  stash(item: Item, reason: Reason): void {
+    this.stasher.add(item, reason);
+  }
+
+  /** A writer has waited for `maxWriteWaitMs`. */
+  stopWaiting(): void {
+    this.stasher.stopWaiting();
+  }
+
+  /** It applies to what is stored or written from now on. */
+  tune(tuning: Partial<TierTuning>): void {
+    Object.assign(this.policy, tuning);
+  }
+
+  /** A get has found no item. The key needs only its hash. */
+  onMiss(key: Key): void {
+    this.admission.onMiss(key);
   }
 
   /** A client is being given the item's value. */
@@ -103,6 +160,7 @@ export class TieredStorage {
 
     // The work above was sized by these two, so a change in either calls for another turn.
     if (stasher.canWrite !== couldWrite || stasher.wantedRegions > wantedRegions) return 0;
+    waitMs = Math.min(waitMs, stasher.budgetWaitMs, this.cooler.ageWaitMs);
     return Math.min(waitMs, log.waitMs(this.entries.queued.count > 0 || !stasher.canWrite));
   }
 
@@ -113,6 +171,12 @@ export class TieredStorage {
     gauges[Gauge.tiered_pending_stash_cnt] = entries.unwrittenCount;
     gauges[Gauge.tiered_cold_storage_bytes] = entries.cooled.costBytes;
     gauges[Gauge.tiered_warm_bytes] = entries.warm.costBytes;
+    gauges[Gauge.tiered_held_bytes] = entries.kept.costBytes;
+    gauges[Gauge.tiered_doubted_percent] = this.mayRefuse ? 100 * this.admission.share : 0;
     this.log.publishGauges();
+  }
+
+  private get mayRefuse(): boolean {
+    return this.policy.admission && this.policy.evictions && this.flashRoom.isFull;
   }
 }

@@ -1,6 +1,7 @@
 import { RecordReader } from "../flash/record-reader";
 import type { Outcome } from "../flash/transfer";
 import type { Value } from "../memory/value";
+import { Reason } from "./write-reason";
 
 /** What a value is read for, which decides whether it comes back into RAM. */
 export const enum Purpose {
@@ -19,6 +20,8 @@ export interface FetchListener {
 /** Someone who waits for an item's value. Its key has its hash. */
 export abstract class ValueReader extends RecordReader {
   purpose = Purpose.REPLY;
+  /** For a REWRITE. */
+  reason = Reason.DEFRAGMENTED;
   /** Set by the tier, which brings the item up to date before the reader hears. */
   listener: FetchListener | undefined = undefined;
 

@@ -67,7 +67,10 @@ scripted("defragmentation waits while RAM is short, and resumes", SMALL_RAM, (t,
   t.ok(script.stats.tiered_regions_defragmented > 20);
 });
 
-scripted("of a key's records in one region, only the newest moves", FLASH_ONLY, (t, script) => {
+/** A larger log would give overwrites regions of their own. */
+const FEW_STREAMS = { ...FLASH_ONLY, files: [fileOf(GEOMETRY, 31)] };
+
+scripted("of a key's records in one region, only the newest moves", FEW_STREAMS, (t, script) => {
   script.store(...["first", "second", "third"].map((text) => set("twin", text)));
   const { extent } = script.placeOf("twin");
   const [, doomed] = fillRegions(script, 20);

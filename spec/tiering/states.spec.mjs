@@ -32,7 +32,7 @@ function fill(script, prefix, totalBytes) {
 
 scripted("expiry, flags and CAS survive every move", SMALL_RAM, (t, script) => {
   const clientFlags = 0xdeadbeef | 0;
-  const expiresAt = script.rig.clock.nowSeconds + 9000;
+  const expiresAt = script.rig.clock.nowSeconds + 90_000;
   const isIn = (state) => {
     t.equal(script.placeOf("key").state, state);
     // The rig has checked that the reply is what was expected.

@@ -51,7 +51,12 @@ for (const [threads, sizes, run] of [
   [3, [300, 9000, 70_000], scenario],
 ]) {
   run(`overwrites lose nothing under half a file, -t ${threads}`, async (t, start) => {
-    const server = await start({ ...SMALL, threads, memoryMiB: 16 });
+    const server = await start({
+      ...SMALL,
+      threads,
+      memoryMiB: 16,
+      args: ["--tiered-write-policy=eager"],
+    });
     const client = await server.connect();
     const items = Dataset.ofBytes("item", 0.4 * FILE_BYTES, sizes);
     await items.store(client);

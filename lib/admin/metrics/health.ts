@@ -29,7 +29,11 @@ export class Health {
   }
 
   private describe(): string {
-    const filesDown = readFigures(this.cluster).gauges.tiered_files_down;
-    return filesDown === 0 ? "ok" : `degraded: flash files down: ${filesDown}`;
+    const { gauges } = readFigures(this.cluster);
+    const troubles = Object.entries({
+      "flash files down": gauges.tiered_files_down,
+      "shards holding writers for the disk": gauges.tiered_shards_behind,
+    }).flatMap(([trouble, count]) => (count > 0 ? [`${trouble}: ${count}`] : []));
+    return troubles.length === 0 ? "ok" : `degraded: ${troubles.join("; ")}`;
   }
 }

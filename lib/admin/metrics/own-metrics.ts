@@ -27,6 +27,9 @@ function serverMetrics({ version, io, workers }: Cluster, { totals, gauges }: Fi
     ram_full: totals.evictions_ram_full,
     index_full: totals.evictions_index_full,
     flash_full: totals.evictions_flash_full,
+    not_admitted: totals.evictions_not_admitted,
+    write_budget: totals.evictions_write_budget,
+    write_wait: totals.evictions_write_wait,
     read_error: totals.lost_read_error,
     corrupt: totals.lost_corrupt,
   };
@@ -93,7 +96,24 @@ function tieredMetrics(cluster: Cluster, { totals, gauges }: Figures): Metric[] 
       totals.tiered_throttled_us / 1e6,
     ),
     histogram("read_duration_seconds", "Latency of flash reads.", latencies),
+    ...wearMetrics({ totals, gauges }),
   ].map((metric) => ({ ...metric, name: `tiered_${metric.name}` }));
+}
+
+function wearMetrics({ totals, gauges }: Figures): Metric[] {
+  const causes = {
+    stored: totals.tiered_written_stored_bytes,
+    defrag: totals.tiered_written_defrag_bytes,
+    spared: totals.tiered_written_spared_bytes,
+    overhead: totals.tiered_written_overhead_bytes,
+  };
+  return [
+    counter("wear_bytes_total", "Bytes written to the disk, by cause.", byLabel("cause", causes)),
+    gauge("held_bytes", "RAM of values that are unwritten for now.", gauges.tiered_held_bytes),
+    gauge("doubted_ratio", "Refills that admission doubts.", gauges.tiered_doubted_percent / 100),
+    gauge("shards_behind", "Shards that hold writers for long.", gauges.tiered_shards_behind),
+    gauge("oldest_data_age_seconds", "Age of the oldest region.", gauges.flash_oldest_data_age),
+  ];
 }
 
 function readLatencySamples({ stats }: Cluster, sumUs: number): Sample[] {

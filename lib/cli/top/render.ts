@@ -22,6 +22,7 @@ export interface View {
 
 const LABEL_COLUMNS = 13;
 const VALUE_COLUMNS = 12;
+const DAY_SECONDS = 24 * 60 * 60;
 
 /** The overview shows a panel under it only if this much of that fits. */
 const PANEL_MIN_ROWS = 5;
@@ -124,8 +125,29 @@ function graphs({ stats, history, insights }: View, width: number): Line[][] {
     graph("  latency", Style.BLUE, latency, (rates) => rates.diskReadUs / rates.diskReads),
     graph("Flash writes", Style.BLUE, sizeRate, (rates) => rates.diskBytesWritten),
     graph("  throttled", Style.YELLOW, percent, (rates) => rates.throttledUs / 1e6 / threads),
+    ...wear(stats, history.at(-1)),
   ];
   return [traffic, hasFlash(stats) ? disk : []];
+}
+
+/** What the latest rate of writes does to the drive, and what causes them. */
+function wear(stats: StatValues, rates: Rates | undefined): Line[] {
+  if (rates === undefined || !stats.has("flash_oldest_data_age")) return [];
+  const perDay = (rates.diskBytesWritten * DAY_SECONDS) / figure(stats, "extstore_limit_maxbytes");
+  const causes = Object.entries({
+    stored: rates.storedBytes,
+    defrag: rates.defragBytes,
+    spared: rates.sparedBytes,
+    overhead: rates.overheadBytes,
+  });
+  const totalBytes = causes.reduce((sum, [, bytes]) => sum + bytes, 0);
+  const shares = causes.map(
+    ([cause, bytes]) => `${cause} ${Math.round((100 * bytes) / totalBytes)}%`,
+  );
+  const drives = perDay < 100 ? perDay.toFixed(2) : count(perDay);
+  return [
+    row("Drive writes", `${drives}/day`, [totalBytes > 0 ? shares.join(GAP) : "", Style.PLAIN]),
+  ];
 }
 
 function usage(stats: StatValues, width: number): Line[] {
@@ -138,7 +160,9 @@ function usage(stats: StatValues, width: number): Line[] {
   const ram = gauge("RAM", Style.GREEN, ramBytes(stats), "limit_maxbytes");
   if (!hasFlash(stats)) return [ram];
   const flashBytes = figure(stats, "extstore_bytes_used");
-  return [ram, gauge("Flash", Style.BLUE, flashBytes, "extstore_limit_maxbytes")];
+  const flash = gauge("Flash", Style.BLUE, flashBytes, "extstore_limit_maxbytes");
+  if (!stats.has("flash_oldest_data_age")) return [ram, flash];
+  return [ram, flash, row("  oldest", duration(figure(stats, "flash_oldest_data_age")))];
 }
 
 const LOSS_CAUSES = {
@@ -149,13 +173,23 @@ const LOSS_CAUSES = {
   lost_corrupt: "corrupt",
 };
 
+/** These have a line of their own, once any has happened. */
+const UNWRITTEN_LOSS_CAUSES = {
+  evictions_not_admitted: "not admitted",
+  evictions_write_budget: "write budget",
+  evictions_write_wait: "write wait",
+};
+
 function losses({ stats, history }: View, width: number): Line[] {
-  const causes = Object.entries(LOSS_CAUSES)
-    .filter(([name]) => stats.has(name))
-    .map(([name, cause]): Line[number] => {
-      const total = figure(stats, name);
-      return [`${GAP}${cause} ${count(total)}`, total > 0 ? Style.RED : Style.DIM];
-    });
+  const lineOf = (causes: Record<string, string>) =>
+    Object.entries(causes)
+      .filter(([name]) => stats.has(name))
+      .map(([name, cause]): Line[number] => {
+        const total = figure(stats, name);
+        return [`${GAP}${cause} ${count(total)}`, total > 0 ? Style.RED : Style.DIM];
+      });
   const rate = grapher(history, width)("Items lost", Style.RED, countRate, (rates) => rates.losses);
-  return causes.length > 0 ? [rate, causes] : [rate];
+  const hasUnwritten = Object.keys(UNWRITTEN_LOSS_CAUSES).some((name) => figure(stats, name) > 0);
+  const causes = [lineOf(LOSS_CAUSES), hasUnwritten ? lineOf(UNWRITTEN_LOSS_CAUSES) : []];
+  return [rate, ...causes.filter((line) => line.length > 0)];
 }

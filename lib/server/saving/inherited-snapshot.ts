@@ -8,6 +8,8 @@ const SETTLED_BY = [
   Counter.evictions_ram_full,
   Counter.evictions_index_full,
   Counter.evictions_flash_full,
+  Counter.evictions_write_budget,
+  Counter.evictions_write_wait,
   Counter.store_no_memory,
   Counter.cmd_flush,
 ];

@@ -33,6 +33,7 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
       worker.shares.totalBytes = totalBytes;
       store.keeper.refreshLimit();
     },
+    tuneTier: (tuning) => store.tier?.tune(tuning),
     setCredentials: (credentials) => {
       worker.settings.credentials = credentials;
     },

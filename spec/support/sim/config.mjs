@@ -27,6 +27,12 @@ export const DEFAULTS = {
   offloadThreshold: 0.5,
   uploadThreshold: 0.1,
   defragThreshold: 1,
+  writePolicy: "eager",
+  itemAgeSeconds: undefined,
+  lowTtlSeconds: 600,
+  admission: true,
+  writeBudgetBytesPerSecond: Infinity,
+  maxWriteWaitMs: Infinity,
   writeDepth: 4,
   minValueBytes: 64,
   readAreaBytes: 64 * KIB,
@@ -70,8 +76,14 @@ export function randomConfig(random) {
 }
 
 /** Drawn from a generator of their own, so that a new one leaves the rest of each seed as it was. */
-export function randomWriteSettings(random) {
+export function randomWriteSettings(random, { evictions }) {
   return {
     defragThreshold: random.pick([0, 0.05, 0.05, 0.5, 1]),
+    writePolicy: random.pick(["auto", "auto", "eager", "eager", "lazy"]),
+    itemAgeSeconds: random.chance(0.15) ? random.pick([0, 1, 5]) : undefined,
+    lowTtlSeconds: random.pick([0, 5, 600]),
+    admission: random.chance(0.85),
+    writeBudgetBytesPerSecond: random.chance(0.2) ? random.scaled(MIB / 2, 50 * MIB) : Infinity,
+    maxWriteWaitMs: evictions && random.chance(0.2) ? random.pick([0, 1, 20, 500]) : Infinity,
   };
 }

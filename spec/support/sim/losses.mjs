@@ -2,19 +2,26 @@ import assert from "node:assert/strict";
 import { Counter } from "../../../dist/base/stats.js";
 import { TRANSIT_ALLOWANCE_BYTES } from "../../../dist/memory/shares.js";
 import { Op } from "../../../dist/shard/command.js";
-import { Item } from "../../../dist/table/item.js";
+import { Item, Mark } from "../../../dist/table/item.js";
 import { Key } from "../../../dist/table/key.js";
+import { State, stateOf } from "../../../dist/tiering/entry-state.js";
 import { fact, figure } from "./figures.mjs";
 
+const UNWRITTEN_CAUSES = [
+  Counter.evictions_not_admitted,
+  Counter.evictions_write_budget,
+  Counter.evictions_write_wait,
+];
 const CAUSES = [
   Counter.evictions_ram_full,
   Counter.evictions_index_full,
   Counter.evictions_flash_full,
+  ...UNWRITTEN_CAUSES,
   Counter.lost_read_error,
   Counter.lost_corrupt,
 ];
 
-/** Regions that a log needs for itself: open, free, and being emptied. */
+/** Regions that a log of one stream needs for itself: open, free, and being emptied. */
 const LOG_SLACK_REGIONS = 5;
 
 /** Watches a shard as its Observer. Each lost item must be counted once, for a cause that holds. */
@@ -82,7 +89,8 @@ export class Losses {
   get #isFlashFull() {
     this.noteFlashUse();
     const { allocator } = this.rig.store.tier.log;
-    const regions = allocator.regions.maxCount - LOG_SLACK_REGIONS;
+    const streams = new Set(allocator.streams.map(({ index }) => allocator.streamAt(index)));
+    const regions = allocator.regions.maxCount - LOG_SLACK_REGIONS - (streams.size - 1);
     return this.#peakFlashBytes >= (regions * allocator.geometry.regionBytes) / 2;
   }
 
@@ -90,12 +98,33 @@ export class Losses {
     return [...this.rig.unanswered.values()].some(({ key, op }) => key === name && op >= Op.APPEND);
   }
 
-  #isInRam({ block, at, sizeBytes }) {
+  #itemOf({ block, at, sizeBytes }) {
     const [key, item] = [new Key(), new Item()];
     key.set(block, at, sizeBytes);
     this.rig.hasher.hash(key);
     assert(this.rig.store.records.table.find(key, item), "a lost item had left the table already");
-    return fact(item.isResident, "isResident");
+    return item;
+  }
+
+  /** A value that was never written is dropped only for its RAM, and only as the settings allow. */
+  #holdsForUnwritten(cause, item) {
+    const { config, store, disk } = this.rig;
+    const { ram, tier } = store;
+    if (!/^(KEPT|QUEUED)/.test(State[stateOf(item)])) return false;
+    if (figure(ram.roomBytes, "the room in RAM") >= ram.headroomBytes) return false;
+    if (cause === Counter.evictions_not_admitted) {
+      const hasEvicted = figure(this.rig.counters[Counter.tiered_regions_evicted], "evictions") > 0;
+      const isFull = tier.log.allocator.freeCount <= 2 + tier.log.allocator.regions.count / 32;
+      return config.admission && hasEvicted && isFull && !item.has(Mark.FETCHED);
+    }
+    if (cause === Counter.evictions_write_budget) return !tier.budget.allows(false);
+    const hasWaited =
+      this.rig.counters[Counter.tiered_throttled_us] > 0 || config.maxWriteWaitMs < 2;
+    const isBehind =
+      disk.pending.length > 0 ||
+      !tier.log.writer.isIdle ||
+      tier.log.allocator.freeCount < tier.stasher.wantedRegions;
+    return config.maxWriteWaitMs !== Infinity && hasWaited && isBehind && ram.roomBytes < 0;
   }
 
   #holds(cause, key) {
@@ -107,8 +136,10 @@ export class Losses {
     }
     if (!config.evictions) return false;
     if (cause === Counter.evictions_flash_full) {
-      return !this.#isInRam(key) && (this.#mayBeUnwritable || this.#isFlashFull);
+      const isInRam = fact(this.#itemOf(key).isResident, "isResident");
+      return !isInRam && (this.#mayBeUnwritable || this.#isFlashFull);
     }
+    if (UNWRITTEN_CAUSES.includes(cause)) return this.#holdsForUnwritten(cause, this.#itemOf(key));
     return this.#fillsRam(0);
   }
 }

@@ -39,7 +39,8 @@ export class Simulation {
   constructor(seed) {
     const random = (this.random = new Random(seed));
     this.seed = seed;
-    this.config = { ...randomConfig(random), ...randomWriteSettings(new Random(~seed)) };
+    const config = randomConfig(random);
+    this.config = { ...config, ...randomWriteSettings(new Random(~seed), config) };
     this.rig = new Rig(this.config, random);
     this.weather = new Weather(this.rig.disk, this.rig.clock, random, random.chance(0.5));
     this.workload = new Workload(this.config, this.rig.model, random);
