@@ -89,7 +89,7 @@ export class OldLogReader {
 
   /**
    * Copies the value of the span that the scan is at to an address, and says whether it is intact.
-   * The regions that it goes on in are the next ones of its log, so they are still there.
+   * The regions that it goes on in were opened later, so they are still there.
    */
   readSpan({ head, extent }: RegionScan, valueBytes: number, toAddress: number): boolean {
     const { spanBlock, regionBytes } = this;
@@ -97,17 +97,19 @@ export class OldLogReader {
     let region = this.regionAhead(0);
     let checksum = head.checksumOfHead(this.seedFor(region, extent));
     let at = head.at + head.headBytes;
-    for (let doneBytes = 0, ahead = 1; ; ahead++, at = 0) {
+    for (let doneBytes = 0, ahead = 0; ; at = 0) {
       const pieceBytes = Math.min(valueBytes - doneBytes, regionBytes - at);
       if (!readWhole(region, at, spanBlock, pieceBytes)) return false;
       checksum = crc32c(checksum, spanBlock.address, pieceBytes);
       copyBytes(toAddress + doneBytes, spanBlock.address, pieceBytes);
       doneBytes += pieceBytes;
       if (doneBytes === valueBytes) break;
-      if (this.regionsDone[this.logIndex] + ahead === rowCount) return false;
+      // Regions of the log's other streams may lie between.
       const { continuation } = region;
-      region = this.regionAhead(ahead);
-      if (region.number !== continuation) return false;
+      do {
+        if (this.regionsDone[this.logIndex] + ++ahead === rowCount) return false;
+        region = this.regionAhead(ahead);
+      } while (region.number !== continuation);
     }
     return checksum === head.checksum;
   }
