@@ -84,7 +84,12 @@ t.test("a busy port is one line", async (t) => {
 t.test("health fails while a shard is stuck, and asks it only once", async (t) => {
   const pings = [];
   const stuck = { listRegions: () => new Promise((resolve) => pings.push(resolve)) };
-  const health = new Health({ workers: [stuck], stats: [new Stats()], connections: {} });
+  const health = new Health({
+    workers: [stuck],
+    stats: [new Stats()],
+    connections: {},
+    nowMs: Date.now,
+  });
   t.has(await health.check(), { isServing: false });
   t.has(await health.check(), { isServing: false });
   t.equal(pings.length, 1);
