@@ -10,6 +10,7 @@ import { Result } from "../shard/result";
 import type { Store } from "../shard/store";
 import type { ForeignTables } from "../table/foreign-tables";
 import { Item, Mark, Ref } from "../table/item";
+import type { Key } from "../table/key";
 import { Slab } from "../table/size-classes";
 import { Finding } from "../table/table-reader";
 import type { ReplyWindow } from "./reply-window";
@@ -47,12 +48,10 @@ export class DirectGets {
 
     const isHit = finding === Finding.FOUND;
     if (isHit && !this.canServe(command, window)) return false;
-    const isNews =
-      !isHit ||
-      (!command.has(Option.NO_BUMP) &&
-        (isNewsToOwner(copy, nowSeconds) || !reader.isProtected(copy.slot)));
-    const ref = isHit ? copy.ref : Ref.NONE;
-    if (isNews && !this.post.to(shard).uses.add(key, ref, copy.casLow, nowSeconds)) return false;
+    const isNoted = isHit
+      ? command.has(Option.NO_BUMP) || this.noteHit(key, shard, reader.isSecure(copy))
+      : this.post.to(shard).uses.add(key, Ref.NONE, 0, nowSeconds);
+    if (!isNoted) return false;
 
     runGetOfCopy(store, command, isHit ? copy : undefined, result);
     if (isHit && command.returnsValue && store.tier !== undefined)
@@ -62,6 +61,14 @@ export class DirectGets {
     this.sampling.onReply(command, result, window);
     return true;
   };
+
+  /** Returns false if the owner is too far behind to be told. */
+  private noteHit(key: Key, shard: number, isSecure: boolean): boolean {
+    const { copy } = this;
+    const { nowSeconds } = this.store;
+    if (isSecure && !isNewsToOwner(copy, nowSeconds)) return true;
+    return this.post.to(shard).uses.add(key, isSecure ? -copy.ref : copy.ref, copy.casLow, nowSeconds);
+  }
 
   private canServe(command: Command, window: ReplyWindow): boolean {
     const { copy } = this;

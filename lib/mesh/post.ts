@@ -57,6 +57,11 @@ export class Post {
     this.wakeWorker = parts.wakeWorker;
   }
 
+  /** False if `deliver` would do nothing. */
+  get hasAnyToDeliver(): boolean {
+    return this.listedCount > 0 || this.hasMadeRoom;
+  }
+
   /** True if some mail has yet to reach its ring. */
   get hasUndelivered(): boolean {
     return this.peers.some((peer) => !peer.outbox.isEmpty);

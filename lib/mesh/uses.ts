@@ -6,7 +6,6 @@
 
 import { bug } from "../base/bug";
 import type { Block } from "../io/block";
-import { Ref } from "../table/item";
 import { Key } from "../table/key";
 import { type Lookahead, LookaheadLimit } from "../table/lookahead";
 import { Rings } from "./mesh";
@@ -21,7 +20,7 @@ const enum Batch {
   WAKING_BYTES = Rings.USES_BYTES >> 3,
 }
 
-/** All i32. For a miss, the ref is NONE. */
+/** All i32. The ref is NONE for a miss, and negated if the item's standing needs no change. */
 const enum Use {
   HASH_HIGH = 0,
   HASH_LOW = 4,
@@ -126,7 +125,9 @@ export class UseReader {
     const { key, lookahead } = this;
     const { view } = this.ring.block;
     for (let at = start; at < end; at += Use.SIZE_BYTES) {
-      if (view.getInt32(at + Use.REF, true) === Ref.NONE) continue;
+      const ref = view.getInt32(at + Use.REF, true);
+      if (ref < 0) lookahead.addRecord(-ref);
+      if (ref <= 0) continue;
       lookahead.add(
         view.getInt32(at + Use.HASH_HIGH, true),
         view.getInt32(at + Use.HASH_LOW, true),

@@ -1,6 +1,5 @@
 import { Item, Mark, Ref } from "../table/item";
 import type { Key } from "../table/key";
-import { Rank } from "../table/two-queue";
 import { Move, Trigger, moveFor, stateOf } from "../tiering/entry-state";
 import type { Store } from "./store";
 
@@ -10,31 +9,40 @@ export class LateUses {
 
   constructor(private readonly store: Store) {}
 
-  /** `ref` and `casLow` are the item's as it was read. The key has only its hash. */
+  /** Takes the fields of a Use, which are the item's as it was read. The key has only its hash. */
   readonly onUse = (key: Key, ref: number, casLow: number, atSeconds: number): void => {
     const { store, item } = this;
     const { mode, nowSeconds } = store;
+    const { table, exposed } = store.records;
     if (!mode.allowsBackgroundWork) return;
     if (ref === Ref.NONE) return store.noteMiss(key);
-    // An item that has been replaced since is not the one that was fetched.
-    if (!store.records.table.findByHash(key, ref, item) || item.casLow !== casLow) return;
-    if (mode.allowsChanges) store.policy.promote(key, item);
+    if (!(ref < 0 && this.findInPlace(-ref, casLow))) {
+      // An item that has been replaced since is not the one that was fetched.
+      if (!table.findByHash(key, Math.abs(ref), item) || item.casLow !== casLow) return;
+      if (mode.allowsChanges) store.policy.promote(key, item);
+      exposed.endChanges();
+    }
     // The reader's clock may be a tick ahead, and the item may have been used again meanwhile.
     const idleSeconds = Math.min(Math.max(0, nowSeconds - atSeconds), item.idleSeconds(nowSeconds));
     store.editor.noteUse(item, nowSeconds - idleSeconds, Mark.FETCHED);
     if (item.isTiered) store.tier?.entries.move(item, Trigger.READ);
-    store.records.exposed.endChanges();
   };
+
+  /** Spares the lookup, if the token shows that the record is still where it was. */
+  private findInPlace(ref: number, casLow: number): boolean {
+    const { item } = this;
+    return casLow !== 0 && this.store.records.arena.loadIfLive(ref, item) && item.casLow === casLow;
+  }
 }
 
 /**
- * Whether a hit would tell the owner anything, given that the item is protected. One on an item
- * that has all its lives, and was fetched in this same second, would not. So a hot key, which every
+ * Whether a hit would tell the owner anything, given that the item `isSecure`. One on an item that
+ * was fetched in this same second would not. So a hot key, which every
  * thread reads, costs its owner a few uses a second.
  */
 export function isNewsToOwner(item: Item, nowSeconds: number): boolean {
   const { marks } = item;
-  if (item.rank < Rank.MAX || item.idleSeconds(nowSeconds) !== 0) return true;
+  if (item.idleSeconds(nowSeconds) !== 0) return true;
   if ((marks & Mark.FETCHED) === 0) return true;
   if (!item.isTiered) return false;
   const state = stateOf(item);

@@ -41,11 +41,16 @@ export class Lookahead {
     if (this.count === LookaheadLimit.KEYS) this.fetch();
   }
 
+  /** For a record that is wanted without its slot. Its ref may be out of date. */
+  addRecord(ref: number): void {
+    this.arena.prefetchHead(ref);
+  }
+
   /** Ends the batch. */
   readonly fetch = (): void => {
     const { count } = this;
     this.count = 0;
-    if (count < 2) return;
+    if (count < 2) return startPrefetch();
     this.fetchFingerprints(count);
     this.fetchSlots(count);
     this.fetchRecords(count);

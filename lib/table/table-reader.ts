@@ -10,6 +10,7 @@ import { type Item, Layout, Ref } from "./item";
 import type { Key } from "./key";
 import { HashBits } from "./key-hasher";
 import { Slab } from "./size-classes";
+import { isSecure } from "./two-queue";
 
 export const enum Finding {
   ABSENT,
@@ -85,10 +86,10 @@ export class TableReader {
     return isProved ? Finding.ABSENT : Finding.UNSURE;
   }
 
-  /** Only a hint: the bucket may have changed since the slot was found. */
-  isProtected(slot: number): boolean {
+  /** For the item last found. It is only a hint, as the bucket may have changed since. */
+  isSecure({ rank, slot }: Item): boolean {
     const at = (slot & ~Geometry.SLOT_MASK) + Geometry.PROTECTED_AT;
-    return (slot & Geometry.SLOT_MASK) < this.fingerprintBlock.view.getUint8(at);
+    return isSecure(rank, slot, this.fingerprintBlock.view.getUint8(at));
   }
 
   /** The first of a lookup's three prefetches, each of which needs the last one's lines. */

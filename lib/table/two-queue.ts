@@ -40,6 +40,18 @@ export const enum Tuning {
   AGEING_ONE_IN = 8,
   /** Bounds the work of one eviction when every protected item has lives left. */
   REPRIEVES_MAX = 8,
+  /** A hit in one of a bucket's last so many protected slots always moves its item up. */
+  EXPOSED_SLOTS = 3,
+}
+
+/**
+ * Whether a hit leaves an item's standing as it is: it has all its lives, and others stand between
+ * it and eviction. Most hits on a warm cache are such, and they write nothing to the buckets.
+ */
+export function isSecure(rank: number, slot: number, protectedCount: number): boolean {
+  const position = slot & Geometry.SLOT_MASK;
+  const securedCount = Math.max(Math.min(1, protectedCount), protectedCount - Tuning.EXPOSED_SLOTS);
+  return rank === Rank.MAX && position < securedCount;
 }
 
 /**
@@ -108,6 +120,7 @@ export class TwoQueue {
   /** Moves an item up, and keeps `item.slot` true. It evicts nothing. */
   readonly promote = (key: Key, item: Item): void => {
     const { slot, rank } = item;
+    if (isSecure(rank, slot, this.buckets.protectedCount(slot >> Geometry.SLOT_SHIFT))) return;
     if (rank < Rank.MAX) this.idleWatch.noteRead();
     if (!this.buckets.isProtected(slot)) return this.protect(key, item);
     if (rank < Rank.MAX) item.rank = rank + 1;

@@ -148,7 +148,7 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
     const { post, shard, connections } = this;
     // The other workers get their commands and replies before this one's own work is finished.
     post?.receive();
-    this.publish();
+    if (post?.hasAnyToDeliver === true) this.publish();
     const acceptorWaitMs = this.acceptor.work();
     this.ledger.work();
     connections.advance();
