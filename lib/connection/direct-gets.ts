@@ -67,7 +67,9 @@ export class DirectGets {
     const { copy } = this;
     const { nowSeconds } = this.store;
     if (isSecure && !isNewsToOwner(copy, nowSeconds)) return true;
-    return this.post.to(shard).uses.add(key, isSecure ? -copy.ref : copy.ref, copy.casLow, nowSeconds);
+    return this.post
+      .to(shard)
+      .uses.add(key, isSecure ? -copy.ref : copy.ref, copy.casLow, nowSeconds);
   }
 
   private canServe(command: Command, window: ReplyWindow): boolean {

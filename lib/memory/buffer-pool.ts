@@ -158,6 +158,7 @@ function classOf(sizeBytes: number): number {
     : 32 - Math.clz32(sizeBytes - 1) - SMALLEST_SHIFT;
 }
 
+/** With a shift, since `**` calls a library and gives a double. */
 function bytesOf(sizeClass: number): number {
-  return PoolLimit.SMALLEST_BYTES * 2 ** sizeClass;
+  return PoolLimit.SMALLEST_BYTES * (1 << sizeClass);
 }
