@@ -25,7 +25,11 @@ volume:
 # Keep the cache across a restart. A write that a client drops while the pod is away leaves the old
 # value in place: turn this off unless clients retry, or keys name a version of their value.
 warmRestart: true
-# A stop that is cut short leaves the next start cold.
+# With warmRestart, what an OOM kill or another crash leaves of flash. "exact" never serves an old
+# value, and starts cold after a reboot. "stale" recovers then too: use it only for values that never
+# change. Quote "off".
+crashRecovery: exact
+# A stop that is cut short counts as a crash.
 terminationGracePeriodSeconds: 300
 # How long a start may take to load the cache.
 startupSeconds: 600

@@ -43,6 +43,7 @@ export function generalStats(cluster: Cluster, figures: Figures, admin: Fields):
     ...(config.flash && EXTSTORE_CONSTANTS),
     ...(config.tls && tlsStats(cluster)),
     ...snapshotStats(cluster.snapshots),
+    ...startStats(cluster, figures),
     ...admin,
     ...CONSTANTS,
     slab_reassign_last_busy_status: "none",
@@ -58,6 +59,15 @@ function tlsStats(cluster: Cluster): Fields {
   return {
     time_since_server_cert_refresh: Math.floor((cluster.nowMs() - cluster.tlsLoadedAtMs) / 1000),
     ssl_proto_errors: 0,
+  };
+}
+
+function startStats({ lastStart, isGuarded }: Cluster, { gauges }: Figures): Fields {
+  return {
+    last_start: lastStart.kind,
+    last_start_items: lastStart.items,
+    last_start_may_be_stale: Number(lastStart.mayBeStale),
+    crash_protected_shards: isGuarded ? gauges.crash_protected_shards : 0,
   };
 }
 

@@ -74,6 +74,7 @@ export function settingsStats(cluster: Cluster, admin: Fields): Fields {
     process_memory: Number.isFinite(config.processMemoryBytes) ? config.processMemoryBytes : 0,
     lock_memory: config.lockMemory,
     memory_file: config.stateFile ?? "NULL",
+    crash_recovery: config.crashRecovery,
     snapshot_file: config.snapshotFile ?? "NULL",
     snapshot_interval: config.snapshotIntervalSeconds,
     ...admin,

@@ -106,6 +106,10 @@ export enum Counter {
   tiered_throttled_us,
   /** The sum of the latencies in the read histogram. */
   tiered_read_us,
+  /** The part of the overhead that is crash notes and the catalog. */
+  crash_bytes_written,
+  crash_write_errors,
+  crash_checkpoints,
   COUNT,
 }
 
@@ -146,6 +150,8 @@ export enum Gauge {
   tiered_regions_free,
   /** Flash files that are failing or not answering. */
   tiered_files_down,
+  /** Shards whose crash notes are whole. */
+  crash_protected_shards,
   COUNT,
 }
 

@@ -76,6 +76,7 @@ export function configure(
     watchEnabled: settings.watchEnabled ?? true,
     prefixDelimiter: settings.prefixDelimiter,
     stateFile: settings.stateFile,
+    crashRecovery: settings.crashRecovery ?? "off",
     snapshotFile: settings.snapshotFile,
     snapshotIntervalSeconds: settings.snapshotIntervalSeconds ?? 0,
     restoreFile: settings.restoreFile,
@@ -161,6 +162,14 @@ function checkCombinations(config: Config): void {
   }
   if (config.snapshotIntervalSeconds > 0 && config.snapshotFile === undefined) {
     throw conflict("--snapshot-interval has nowhere to write. Add --snapshot-file FILE.");
+  }
+  if (config.crashRecovery !== "off" && config.stateFile === undefined) {
+    throw conflict("--crash-recovery keeps its notes beside the saved state. Add -e FILE.");
+  }
+  if (config.crashRecovery !== "off" && config.flash === undefined) {
+    throw conflict(
+      "--crash-recovery brings back only what is on flash. Add -o ext_path=FILE:SIZE, or drop it.",
+    );
   }
 }
 

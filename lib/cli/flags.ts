@@ -202,6 +202,11 @@ const PERSISTENCE: Switch[] = [
     apply: sets("stateFile", readPath),
   },
   {
+    usage: "--crash-recovery <mode>",
+    help: "keep flash through a crash: off, exact, or stale to risk old values (default: off)",
+    apply: sets("crashRecovery", (text) => readChoice(text, ["off", "exact", "stale"])),
+  },
+  {
     usage: "--snapshot-file <file>",
     help: "where the snapshot command writes",
     apply: sets("snapshotFile", readPath),

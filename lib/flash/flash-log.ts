@@ -6,7 +6,7 @@ import type { BufferPool } from "../memory/buffer-pool";
 import type { Value } from "../memory/value";
 import type { Key } from "../table/key";
 import { DiskStorage } from "./disk-storage";
-import { ExternalAllocator } from "./external-allocator";
+import { Extent, ExternalAllocator } from "./external-allocator";
 import type { FlashFile } from "./flash-file";
 import type { RecordFormat, RecordTraits } from "./flash-record";
 import { type FlashGeometry, regionsIn } from "./geometry";
@@ -21,6 +21,15 @@ export interface FlashLogOptions {
   geometry: FlashGeometry;
   /** How many writes may be in flight. */
   writeDepth: number;
+}
+
+export interface FreeListener {
+  onFreed(extent: number): void;
+}
+
+/** Hears of the start and the end of each record's life, for a recovery after a crash. */
+export interface LogWitness extends FreeListener {
+  onAppended(extent: number, key: Key, valueBytes: number, traits: RecordTraits): void;
 }
 
 /** What the log takes from outside, so that a test can stand in for all of it. */
@@ -46,7 +55,8 @@ export class FlashLog {
   /** The account of each region, for choosing which to empty and for saving them. */
   readonly allocator: ExternalAllocator;
   /** Hears of each `markAsFree`. A snapshot may still want a record that nobody owns any more. */
-  freeListener: { onFreed(extent: number): void } | undefined = undefined;
+  freeListener: FreeListener | undefined = undefined;
+  witness: LogWitness | undefined = undefined;
   private readonly storage: DiskStorage;
   private readonly reads: PendingReads;
   private readonly writer: LogWriter;
@@ -114,14 +124,10 @@ export class FlashLog {
     listener: WriteListener,
     stream = 0,
   ): number {
-    return this.writer.append(
-      key,
-      value,
-      traits,
-      ticket,
-      listener,
-      this.allocator.streamAt(stream),
-    );
+    const end = this.allocator.streamAt(stream);
+    const extent = this.writer.append(key, value, traits, ticket, listener, end);
+    if (extent !== Extent.NONE) this.witness?.onAppended(extent, key, value.sizeBytes, traits);
+    return extent;
   }
 
   /** Starts to write what has been appended, however little that is. */
@@ -146,6 +152,7 @@ export class FlashLog {
 
   /** Ends a record's life. Its space is not reused while a read or a pin covers it. */
   markAsFree(extent: number, recordBytes: number): void {
+    this.witness?.onFreed(extent);
     this.freeListener?.onFreed(extent);
     this.reads.markAsFree(extent, recordBytes);
   }

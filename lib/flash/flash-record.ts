@@ -221,7 +221,7 @@ export function writeHead(
 }
 
 /** Writes all of a head but its checksum, and returns its size. */
-function writeFields(
+export function writeFields(
   to: Block,
   at: number,
   key: Key,

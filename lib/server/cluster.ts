@@ -15,6 +15,14 @@ export interface SnapshotStatus {
     | undefined;
 }
 
+/** Where a server got the items that it started with. */
+export interface StartOutcome {
+  kind: "cold" | "warm" | "recovered" | "restored";
+  items: number;
+  /** True if some may have been changed or deleted before the start. */
+  mayBeStale: boolean;
+}
+
 /** The running server, as admin commands and metrics see it from the main thread. */
 export interface Cluster {
   readonly config: Config;
@@ -34,6 +42,9 @@ export interface Cluster {
   /** The most that the flash files may grow to; 0 without flash. */
   readonly flashLimitBytes: number;
   readonly startedAtMs: number;
+  readonly lastStart: StartOutcome;
+  /** True if a start after a crash would find this run. Its shards say whether their notes are whole. */
+  readonly isGuarded: boolean;
   readonly tlsLoadedAtMs: number;
   readonly snapshots: Readonly<SnapshotStatus>;
   /** The workers' clock. */

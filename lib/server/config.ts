@@ -91,6 +91,8 @@ export interface Config {
 
   /** Where the index is kept between a stop and the next start. */
   stateFile: string | undefined;
+  /** What a start does after a crash. Any but `off` needs `stateFile` and `flash`. */
+  crashRecovery: "off" | "exact" | "stale";
   snapshotFile: string | undefined;
   /** 0 is never. */
   snapshotIntervalSeconds: number;

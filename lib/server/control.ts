@@ -7,6 +7,7 @@ import type { PrefixRequests } from "../insight/traffic/prefix-traffic";
 import type { TlsContexts } from "../io/interfaces";
 import type { Credential } from "../protocol/codec";
 import type { ItemBatch, ListCursor } from "../shard/item-summary";
+import type { RecoveryResult, RecoverySource } from "../snapshot/crash/recoverer";
 import type { SaveTarget } from "../snapshot/frame-writer";
 import type { Outcome } from "../snapshot/job";
 import type { LoadResult, LoadSource } from "../snapshot/loader";
@@ -55,6 +56,9 @@ export interface PersistenceCalls {
   /** `fileIndices` has the place of each saved flash file among the shard's own. */
   loadState(source: LoadSource, fileIndices: number[]): Outcome<LoadResult>;
   loadSnapshot(source: LoadSource): Outcome<LoadResult>;
+  recover(source: RecoverySource): Outcome<RecoveryResult>;
+  /** Answers once the crash notes have every item, with a number that no CAS token is above. */
+  beginCrashNotes(): number;
 }
 
 /** What a worker knows of its traffic, and finds by walking its items. */

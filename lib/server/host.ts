@@ -4,7 +4,7 @@ import { clockOffsetMs, SystemClock } from "../io/clock";
 import { memory } from "../io/block";
 import { OperatorError } from "../base/operator-error";
 import type { Stats } from "../base/stats";
-import type { AdminDesk, Attendants, Cluster, MetricsServer } from "./cluster";
+import type { AdminDesk, Attendants, Cluster, MetricsServer, StartOutcome } from "./cluster";
 import type { Config } from "./config";
 import { Headcount } from "../connection/headcount";
 import { Forecast } from "../insight/curve/forecast";
@@ -19,7 +19,11 @@ import { FlashFiles } from "../flash/files/flash-files";
 import { type Listener, openListeners } from "./listening/listeners";
 import { Privileges } from "./process/privileges";
 import { lockMemory, raiseLimits } from "./process/process-limits";
+import { CrashFolder, crashFolderRefusal, isCatalog } from "./saving/crash-folder";
+import { CrashGuard } from "./saving/crash-guard";
+import { Recovery } from "./saving/recovery";
 import { Restore } from "./saving/restore";
+import type { Resumption } from "./saving/resumption";
 import { Snapshots } from "./saving/snapshots";
 import { startUpLines } from "./start-up-lines";
 import { StateFile } from "./saving/state-file";
@@ -49,6 +53,7 @@ export class Host implements Cluster {
   flashLimitBytes = 0;
   tlsLoadedAtMs = 0;
   isServing = false;
+  lastStart: StartOutcome = { kind: "cold", items: 0, mayBeStale: false };
   connections: Headcount;
 
   private readonly clockOffsetMs = clockOffsetMs();
@@ -64,6 +69,8 @@ export class Host implements Cluster {
   // Each is undefined until start-up has come that far.
   private restore: Restore | undefined;
   private stateFile: StateFile | undefined;
+  private crashFolder: CrashFolder | undefined;
+  private guard: CrashGuard | undefined;
   private tls: TlsContexts | undefined;
   private pool: WorkerPool | undefined;
   private admin: AdminDesk | undefined;
@@ -84,6 +91,10 @@ export class Host implements Cluster {
     return this.config.listeners.flatMap(
       (wanted) => this.listeners.find(({ config }) => config === wanted)?.port ?? [],
     );
+  }
+
+  get isGuarded(): boolean {
+    return this.guard?.isArmed === true;
   }
 
   nowMs(): number {
@@ -149,17 +160,19 @@ export class Host implements Cluster {
     raiseLimits(config, log);
 
     const privileges = new Privileges(config.user);
-    const warm = await privileges.asUser(async () => {
+    const resumption = await privileges.asUser(async () => {
       if (config.lockMemory) lockMemory();
       this.listeners = await openListeners(config);
       if (config.metrics) this.metrics = await this.attendants.loadMetrics()(this);
       return this.openSavedFiles();
     });
     const secrets = { credentials, tls };
-    if (!(warm && (await this.startWarm(warm, secrets, privileges)))) {
+    if (!(resumption && (await this.resume(resumption, secrets, privileges)))) {
       await this.startEmpty(secrets, privileges);
     }
     this.stateFile?.release();
+    const lastCases = (await this.guard?.beginNotes(this)) ?? [];
+    await privileges.asUser(async () => this.guard?.arm(this, this.hashSeed, lastCases));
     privileges.dropForGood();
 
     this.admin = this.attendants.loadAdmin()(this);
@@ -177,43 +190,56 @@ export class Host implements Cluster {
     if (metrics) log(`Metrics: port ${metrics.port} of ${config.metrics?.host}, at /metrics.`);
   }
 
-  /** It changes none of them. Returns the warm start that there is to try, if any. */
-  private async openSavedFiles(): Promise<WarmStart | undefined> {
+  /** It changes none of them. Returns the warm start or recovery that there is to try, if any. */
+  private async openSavedFiles(): Promise<Resumption | undefined> {
     const { config, log } = this;
     await this.snapshots.checkPlace();
     if (config.restoreFile !== undefined) this.restore = new Restore(config.restoreFile, log);
     if (config.stateFile === undefined) return undefined;
     const { path, saved, problem } = (this.stateFile = await StateFile.open(config.stateFile, log));
+    const folder = (this.crashFolder = new CrashFolder(path));
+    if (config.crashRecovery !== "off") folder.checkPlace();
+    const recovery =
+      saved || config.crashRecovery === "off" ? undefined : Recovery.find(folder, config, log);
     if (this.restore === undefined) {
       if (saved) return new WarmStart(saved, path, log);
-      log(`Starting empty: ${problem}.`);
-    } else if (saved) {
-      // A damaged snapshot must not cost the saved state too.
+      if (recovery instanceof Recovery) return recovery;
+      log(`Starting empty: ${recovery ?? problem}.`);
+    } else if (saved || recovery instanceof Recovery) {
+      // A damaged snapshot must not cost the last run's items too.
       this.restore.verify();
-      log(`Discarding the saved state ${path}, since --restore is given.`);
+      const what = saved ? `the saved state ${path}` : "what the crashed run left on flash";
+      log(`Discarding ${what}, since --restore is given.`);
     }
     return undefined;
   }
 
-  /** Returns false, having said why and left no worker running, if the state is of no use. */
-  private async startWarm(warm: WarmStart, secrets: Secrets, as: Privileges): Promise<boolean> {
+  /** Returns false, having said why and left no worker running, if what was left is of no use. */
+  private async resume(from: Resumption, secrets: Secrets, as: Privileges): Promise<boolean> {
     const { config, log } = this;
     const asked = { threads: config.threads, memoryBytes: config.memoryBytes };
     const shards = await as.asUser(async () => {
-      const flash = warm.openFlash(config);
+      const flash = from.openFlash(config);
       if (flash === undefined) return undefined;
       this.flash = flash;
       if (config.threads > asked.threads) raiseLimits(config, log);
       this.io.backend = chooseBackend(config, log);
       await this.stateFile?.useUp();
-      return warm.adopt(this.flash);
+      // The catalogs go on describing flash that keeps its contents.
+      const keepsCatalogs = config.crashRecovery !== "off";
+      if (from instanceof WarmStart) await this.clearCrashFolder(keepsCatalogs);
+      return this.equip(from.adopt(this.flash));
     });
     if (shards !== undefined) {
-      this.hashSeed = warm.hashSeed ?? this.hashSeed;
+      this.hashSeed = from.hashSeed ?? this.hashSeed;
       await this.startWorkers(secrets, shards);
-      this.hasState = await warm.load(this.workers, this.flash);
-      if (this.hasState) return true;
+      const outcome = await from.load(this.workers, this.flash);
+      if (outcome !== undefined) {
+        this.lastStart = outcome;
+        return (this.hasState = true);
+      }
       await this.pool?.stop();
+      this.guard?.close();
       this.pool = undefined;
       this.hashSeed = newHashSeed();
     }
@@ -225,15 +251,30 @@ export class Host implements Cluster {
 
   private async startEmpty(secrets: Secrets, as: Privileges): Promise<void> {
     const { config, log } = this;
-    const files = await as.asUser(async () => {
+    const shards = await as.asUser(async () => {
       this.io.backend = chooseBackend(config, log);
       this.flash = new FlashFiles(config.flash?.devices ?? [], config.threads, log);
       await this.stateFile?.useUp();
-      return this.flash.reset();
+      await this.clearCrashFolder(false);
+      const files = this.flash.reset();
+      return this.equip(files.map((flashFiles) => ({ flashFiles, flashGeometry: undefined })));
     });
-    const shards = files.map((flashFiles) => ({ flashFiles, flashGeometry: undefined }));
     await this.startWorkers(secrets, shards);
-    await this.restore?.load(this.workers);
+    this.lastStart = (await this.restore?.load(this.workers)) ?? this.lastStart;
+  }
+
+  /** Whatever the flags: a later start must not recover a run that this one has outdated. */
+  private async clearCrashFolder(keepsCatalogs: boolean): Promise<void> {
+    const folder = this.crashFolder;
+    await folder
+      ?.clear((name) => keepsCatalogs && isCatalog(name))
+      .catch((error: unknown) => Promise.reject(crashFolderRefusal(folder, error)));
+  }
+
+  private equip(shards: ShardSetup[]): ShardSetup[] {
+    if (this.crashFolder === undefined || this.config.crashRecovery === "off") return shards;
+    this.guard = new CrashGuard(this.crashFolder, this.flash, this.log);
+    return this.guard.equip(shards);
   }
 
   private async startWorkers(secrets: Secrets, shards: ShardSetup[]): Promise<void> {
@@ -286,10 +327,13 @@ export class Host implements Cluster {
     ]);
     if (this.hasState && !this.failure) {
       await this.stateFile
-        ?.save(this, this.flash, this.hashSeed)
+        ?.save(this, this.flash, this.hashSeed, this.isGuarded)
+        .then(() => this.clearCrashFolder(true))
         .catch((error: Error) => (this.failure ??= error));
     }
     await this.pool?.stop();
+    // A worker that did not end in order may still be running, and storing to its ring.
+    if (this.pool?.hasFailed !== true) this.guard?.close();
     if (this.tls) releaseTlsContexts(this.tls);
     this.tls = undefined;
     this.restore?.close();

@@ -19,7 +19,7 @@ export type CommonSetup = Pick<
   "config" | "backend" | "clockOffsetMs" | "listeners" | "credentials" | "tls" | "hashSeed"
 >;
 
-export type ShardSetup = Pick<WorkerSetup, "flashFiles" | "flashGeometry">;
+export type ShardSetup = Pick<WorkerSetup, "flashFiles" | "flashGeometry" | "crash">;
 
 /** A server's workers and the memory that they share. If one of them dies, all are ended. */
 export class WorkerPool {
@@ -45,6 +45,10 @@ export class WorkerPool {
     this.clientThreads = Math.min(config.threads, config.clientThreads);
     this.mesh = createMesh(config.threads);
     this.headcount = new Headcount(Headcount.createShared(this.clientThreads), config);
+  }
+
+  get hasFailed(): boolean {
+    return this.failure !== undefined;
   }
 
   /** Starts a worker for each shard, and resolves when all are ready. */

@@ -4,6 +4,7 @@ import type { EngineKind, TlsContexts } from "../io/interfaces";
 import type { Credential } from "../protocol/codec";
 import type { FlashFile } from "../flash/flash-file";
 import type { FlashGeometry } from "../flash/geometry";
+import type { CrashSetup } from "../snapshot/crash/crash-recorder";
 import type { Config } from "./config";
 import type { MeshSetup } from "../mesh/mesh";
 
@@ -33,6 +34,8 @@ export interface WorkerSetup {
   flashFiles: FlashFile[];
   /** Set if the files hold an earlier run's regions. */
   flashGeometry: FlashGeometry | undefined;
+  /** Set under --crash-recovery. */
+  crash?: CrashSetup;
   credentials: Credential[];
   tls: TlsContexts | undefined;
 }

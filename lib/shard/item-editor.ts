@@ -5,7 +5,8 @@ import { segmentOfSlot } from "../table/dash-table";
 import { Expiry, type Item, Mark } from "../table/item";
 import type { Records } from "../table/records";
 import type { Entries } from "../tiering/entries";
-import { Trigger } from "../tiering/entry-state";
+import { Trigger, isOnFlash } from "../tiering/entry-state";
+import type { Witness } from "../tiering/witness";
 
 export interface CasOptions {
   shardIndex: number;
@@ -23,6 +24,7 @@ export interface CasOptions {
 export class ItemEditor {
   /** Every CAS token that this shard has made is at most this. */
   lastCas: number;
+  witness: Witness | undefined = undefined;
 
   constructor(
     private readonly options: CasOptions,
@@ -32,6 +34,12 @@ export class ItemEditor {
     private readonly expectExpiry: (segment: number, expiresAt: number) => void,
   ) {
     this.lastCas = options.shardIndex + 1 - options.shardCount;
+  }
+
+  /** Makes every later token higher than this one. */
+  passCas(cas: number): void {
+    const { shardIndex, shardCount } = this.options;
+    this.lastCas = Math.ceil(cas / shardCount) * shardCount + shardIndex + 1;
   }
 
   /**
@@ -47,28 +55,31 @@ export class ItemEditor {
   /** `expiresAt` is in Unix seconds, or an Expiry. */
   setExpiry(item: Item, expiresAt: number): void {
     this.beforeChange(item);
-    if (expiresAt !== item.expiresAt) item.marks |= Mark.DIRTY;
+    const isNew = expiresAt !== item.expiresAt;
     this.writeExpiry(item, expiresAt);
+    if (isNew) this.afterAmendment(item);
   }
 
   /** Gives the item a token that no other has had. */
   renewCas(item: Item): void {
     this.beforeChange(item);
-    item.marks |= Mark.DIRTY;
     this.writeNextCas(item);
+    this.afterAmendment(item);
   }
 
   setCas(item: Item, high: number, low: number): void {
     this.beforeChange(item);
-    item.marks |= Mark.DIRTY;
     item.setCas(high, low);
+    this.afterAmendment(item);
   }
 
   changeMarks(item: Item, added: number, removed: number = Mark.NONE): void {
     assert(((added | removed) & Mark.TIER_MASK) === 0, "the tier's marks changed without a move");
     this.beforeChange(item);
     const marks = (item.marks | added) & ~removed;
-    item.marks = marks === item.marks ? marks : marks | Mark.DIRTY;
+    if (marks === item.marks) return;
+    item.marks = marks;
+    this.afterAmendment(item);
   }
 
   /** Gives a stub that has just got its slot back what its record on flash says of it. */
@@ -125,6 +136,12 @@ export class ItemEditor {
     records.beforeChange(item);
   }
 
+  /** Any record that the item has on flash now says something else. */
+  private afterAmendment(item: Item): void {
+    item.marks |= Mark.DIRTY;
+    if (isOnFlash(item)) this.witness?.onAmended(item);
+  }
+
   private writeExpiry(item: Item, expiresAt: number): void {
     item.expiresAt = expiresAt;
     if (expiresAt !== Expiry.NEVER) this.expectExpiry(segmentOfSlot(item.slot), expiresAt);
@@ -134,6 +151,7 @@ export class ItemEditor {
     if (!this.options.cas) return item.setCas(0, 0);
     // The shards take turns through the integers, so they need no shared counter.
     const cas = (this.lastCas += this.options.shardCount);
+    this.witness?.onCasMade(cas);
     item.setCas(Math.floor(cas / 2 ** 32), cas | 0);
   }
 

@@ -12,6 +12,8 @@ export class RamShare implements RamFigures {
   /** The keeper sets this from the budget. */
   limitBytes = 0;
   admissionBytes = 0;
+  /** What a recovery has borrowed, to sort its notes in. */
+  lentBytes = 0;
 
   constructor(
     private readonly records: Records,
@@ -24,7 +26,7 @@ export class RamShare implements RamFigures {
   get usedBytes(): number {
     const { records, log, coldIndex } = this;
     const tierBytes = (log?.ramBytes ?? 0) + (coldIndex?.sizeBytes ?? 0) + this.admissionBytes;
-    return records.usedBytes + records.count * GHOST_BYTES_PER_ITEM + tierBytes;
+    return records.usedBytes + records.count * GHOST_BYTES_PER_ITEM + tierBytes + this.lentBytes;
   }
 
   get roomBytes(): number {

@@ -4,6 +4,7 @@ import { type DashTable, segmentOfSlot } from "../table/dash-table";
 import { Cursor, EarliestExpiry } from "../table/directory";
 import { Expiry, Item, Mark } from "../table/item";
 import type { Key } from "../table/key";
+import type { Witness } from "../tiering/witness";
 import type { ColdSweep } from "./cold/cold-sweep";
 import type { ItemEditor } from "./item-editor";
 import { Sweep } from "./sweep-pace";
@@ -28,6 +29,7 @@ export class Reaper {
   flushAtSeconds = Infinity;
   /** Unix time, as of this turn. */
   nowSeconds = 0;
+  witness: Witness | undefined = undefined;
   /** Of the segments that the running sweep has passed; or of all, between sweeps. */
   private earliestExpiry: number = EarliestExpiry.NONE;
   private cursor: number = Cursor.END;
@@ -54,6 +56,8 @@ export class Reaper {
   /** Drops every item, at that time or now. It replaces a delayed flush. */
   flush(atSeconds: number): void {
     this.flushAtSeconds = atSeconds > this.nowSeconds ? atSeconds : Infinity;
+    if (atSeconds > this.nowSeconds) this.witness?.onFlushDelayed(atSeconds);
+    else this.witness?.onFlushed();
     this.isFlushing ||= atSeconds <= this.nowSeconds;
     this.exposeFlushTime();
     if (atSeconds > this.nowSeconds) return;

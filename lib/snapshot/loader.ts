@@ -62,13 +62,12 @@ export abstract class Loader implements Job<LoadResult> {
     source: LoadSource,
     casFloor: number,
   ) {
-    const { shardIndex, shardCount } = store.options;
     this.reader = new FrameReader(source.fd, source.header);
     this.entry = this.reader.entry;
     this.progress = new Progress(source.progress);
     this.entry.clockStepSeconds = source.clockStepSeconds ?? 0;
     this.flushAtSeconds = pendingFlushOf(source.summary) - this.entry.clockStepSeconds;
-    store.editor.lastCas = Math.ceil(casFloor / shardCount) * shardCount + shardIndex + 1;
+    store.editor.passCas(casFloor);
     // A load comes all at once, and a budget would drop nearly all of it.
     store.tier?.budget.waive(true);
   }

@@ -101,7 +101,8 @@ export class SavedRegions {
     return region === Region.NONE ? Extent.NONE : savedExtent + (region - saved) * regionBytes;
   }
 
-  private regionFor(saved: number): number {
+  /** The present number of a saved region, or NONE. */
+  regionFor(saved: number): number {
     return saved >= 0 && saved < this.numbers.length ? this.numbers[saved] - 1 : Region.NONE;
   }
 }

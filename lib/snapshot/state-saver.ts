@@ -6,14 +6,13 @@ import { Cursor } from "../table/directory";
 import { Item, Mark } from "../table/item";
 import { isOnFlash } from "../tiering/entry-state";
 import type { ExternalAllocator } from "../flash/external-allocator";
-import { RegionState } from "../flash/regions";
 import { writeColdBucket } from "./cold-frames";
 import { EntryWriter } from "./entry-writer";
 import { FrameKind } from "./frame";
 import { FramePacker } from "./frame-packer";
 import { FrameWriter, type SaveEnvironment, type SaveTarget } from "./frame-writer";
 import type { Job, Outcome } from "./job";
-import { RegionField } from "./region-entry";
+import { RegionField, regionsInUse, writeRegionEntry } from "./region-entry";
 import type { ShardSummary } from "./summary";
 
 const MIB = 2 ** 20;
@@ -101,20 +100,9 @@ export class StateSaver implements Job<ShardSummary> {
 
   private writeRegions({ regions }: ExternalAllocator): void {
     const packer = new FramePacker(this.writer, FrameKind.REGIONS);
-    const used = Array.from({ length: regions.count }, (_, region) => region)
-      .filter((region) => regions.state[region] !== RegionState.FREE)
-      .sort((a, b) => regions.version[a] - regions.version[b]);
-    for (const region of used) {
+    for (const region of regionsInUse(regions)) {
       const at = packer.reserve(RegionField.SIZE_BYTES);
-      const { view } = packer.block;
-      view.setUint32(at + RegionField.NUMBER, region, true);
-      view.setUint16(at + RegionField.FILE, regions.file[region], true);
-      view.setUint16(at + RegionField.FORMAT, regions.format[region], true);
-      view.setUint32(at + RegionField.INDEX_IN_FILE, regions.indexInFile[region], true);
-      view.setInt32(at + RegionField.SALT, regions.salt[region], true);
-      view.setInt32(at + RegionField.CONTINUATION, regions.continuation[region], true);
-      view.setInt32(at + RegionField.SPAN_HASH_HIGH, regions.spanHashHigh[region], true);
-      view.setFloat64(at + RegionField.SPAN_EXTENT, regions.spanExtent[region], true);
+      writeRegionEntry(packer.block.view, at, regions, region);
     }
     packer.close();
   }

@@ -68,7 +68,23 @@ export function pendingFlushOf({ shards }: Summary): number {
   return Math.min(...shards.map(({ flushAtSeconds }) => flushAtSeconds ?? Infinity));
 }
 
+/** More tokens than a server makes in a millisecond. */
+const TOKENS_PER_MS = 2 ** 13;
+/** A year of those. Tokens must stay below 2^53, however old a file is. */
+const TOKEN_LEAP_MAX = 2 ** 48;
+
+interface Tokens {
+  savedAtMs: number;
+  shards: readonly Pick<ShardSummary, "lastCas">[];
+}
+
+/** For a server that went on making tokens after that moment, which clients may still have. */
+export function casFloorAfter(tokens: Tokens, nowSeconds: number): number {
+  const elapsedMs = Math.max(0, nowSeconds * 1000 - tokens.savedAtMs) + 1000;
+  return lastCasOf(tokens) + Math.min(TOKEN_LEAP_MAX, Math.ceil(elapsedMs) * TOKENS_PER_MS);
+}
+
 /** No token that the server had made is higher. */
-export function lastCasOf({ shards }: Summary): number {
+export function lastCasOf({ shards }: Tokens): number {
   return Math.max(0, ...shards.map((shard) => shard.lastCas));
 }

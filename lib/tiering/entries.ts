@@ -9,6 +9,7 @@ import type { Records } from "../table/records";
 import { Move, State, Trigger, moveFor, stateOf } from "./entry-state";
 import { ItemList } from "./item-list";
 import { Reason, setReason } from "./write-reason";
+import type { Witness } from "./witness";
 
 /**
  * The tiered items, by state. `move` is the one transition: nothing else changes an item's state,
@@ -29,6 +30,7 @@ export class Entries {
   /** The items that are on flash, whether or not they are in RAM too, and their values' sizes. */
   onFlashCount = 0;
   onFlashValueBytes = 0;
+  witness: Witness | undefined = undefined;
   private readonly copied = new Value();
 
   constructor(
@@ -113,8 +115,8 @@ export class Entries {
       // already of an item that comes or goes.
       if (from !== State.UNTRACKED && to !== State.UNTRACKED) this.records.beforeChange(item);
       // A cold key still owns its record, so the log hears nothing of its going or its coming back.
-      if (trigger === Trigger.DEMOTE) this.countOnFlash(item, -1);
-      else if (trigger === Trigger.REINSTATE) this.countOnFlash(item, 1);
+      if (trigger === Trigger.DEMOTE) this.moveKey(item, -1);
+      else if (trigger === Trigger.REINSTATE) this.moveKey(item, 1);
       else if (wasOnFlash) this.leaveFlash(item);
       else this.enterFlash(item, from);
     }
@@ -133,7 +135,13 @@ export class Entries {
   private enterFlash(item: Item, from: State): void {
     // The log counts a record from its append on. It has yet to hear of an earlier run's.
     if (from === State.UNTRACKED) this.log.allocator.claim(item.extent, this.recordBytesOf(item));
+    else this.witness?.onWritten(item);
     this.countOnFlash(item, 1);
+  }
+
+  private moveKey(item: Item, sign: 1 | -1): void {
+    this.witness?.onKeyMoved(item.extent);
+    this.countOnFlash(item, sign);
   }
 
   private leaveFlash(item: Item): void {

@@ -133,12 +133,13 @@ t.test("the chart's arguments fit its memory limit and its volume", async (t) =>
     const { config, notices } = configure(readSettings(args.slice(1)), { ...machine, env: {} });
     t.strictSame(notices, []);
     t.match(config, { memoryBytes: memoryMiB * MiB, threads, stateFile: "/data/state" });
+    t.equal(config.crashRecovery, "exact");
     t.ok(config.flash.devices[0].maxBytes + config.memoryBytes < sizeGiB * 1024 * MiB);
   }
 });
 
 t.test("the chart leaves out what is turned off, and refuses what cannot work", async (t) => {
-  t.notMatch(render("warmRestart=false").container.args.join(), "/data/state");
+  t.notMatch(render("warmRestart=false").container.args.join(), /\/data\/state|crash/);
   const inRam = render("volume.enabled=false", "extraArgs={-c,4096}");
   t.notMatch(JSON.stringify(inRam), /\/data|volumeClaim/);
   t.strictSame(inRam.container.args.slice(-2), ["-c", "4096"]);

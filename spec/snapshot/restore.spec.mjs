@@ -95,7 +95,7 @@ tap.test("inspect verifies a file and summarises it", async (t) => {
   const path = join(seeded(t), "snapshot");
   const { status, stdout } = inspect(path);
   t.equal(status, 0);
-  t.match(stdout, /Kind: +snapshot[^]*Format: +version 1[^]*Shards: +2\n/);
+  t.match(stdout, /Kind: +snapshot[^]*Format: +version 2[^]*Shards: +2\n/);
   t.match(stdout, new RegExp(`Items: +${COUNT}\n[^]*Checksums: +all OK\n$`));
 
   const fails = (file, cause) => {

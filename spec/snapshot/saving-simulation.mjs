@@ -31,19 +31,19 @@ export class SavingSimulation extends Simulation {
   #saveTurnAtMs = 0;
   #dawdleMs = 0;
   #startRate = 0;
-  #retired = [];
+  #first;
 
   constructor(seed, tally) {
     super(seed);
     this.tally = tally;
-    this.#attach(this.rig);
+    this.attach(this.rig);
   }
 
   run() {
     try {
       super.run();
     } finally {
-      for (const rig of this.#retired.reverse()) rig.close();
+      this.#first?.close();
     }
   }
 
@@ -59,15 +59,15 @@ export class SavingSimulation extends Simulation {
     super.rest();
   }
 
-  #count(name, amount = 1) {
+  count(name, amount = 1) {
     this.tally[name] = (this.tally[name] ?? 0) + amount;
   }
 
-  #attach(rig) {
+  attach(rig) {
     const { policy } = rig.store;
     const promote = policy.promote.bind(policy);
     policy.promote = (key, item) => {
-      if (this.#save !== undefined) this.#count("promotions");
+      if (this.#save !== undefined) this.count("promotions");
       promote(key, item);
     };
     const endTurn = rig.endTurn.bind(rig);
@@ -84,7 +84,7 @@ export class SavingSimulation extends Simulation {
     if (this.#save === undefined && random.chance(this.#startRate)) this.#beginSnapshot();
     const save = this.#save;
     if (save === undefined || rig.clock.nowMs < this.#saveTurnAtMs) return 0;
-    if (!rig.store.mode.allowsChanges) this.#count("frozenTurns");
+    if (!rig.store.mode.allowsChanges) this.count("frozenTurns");
     this.#saveTurnAtMs = rig.clock.nowMs + random.fraction() * this.#dawdleMs;
     const dueMs = save.work();
     if (save.outcome !== undefined) this.#endSnapshot(save);
@@ -116,14 +116,14 @@ export class SavingSimulation extends Simulation {
         ? roomBytes < Infinity
         : disk.faultCount > 0;
       assert(isExplained, `a snapshot failed without need: ${outcome.failure}`);
-      return this.#count("failures");
+      return this.count("failures");
     }
     const { items, stubs } = checkSnapshot(this.#moment, disk.faultCount > 0);
-    this.#count("snapshots");
-    this.#count("items", items.size);
-    this.#count("stubs", stubs);
+    this.count("snapshots");
+    this.count("items", items.size);
+    this.count("stubs", stubs);
     for (const [name, count] of Object.entries(this.#events())) {
-      this.#count(name, Math.max(0, count - this.#before[name]));
+      this.count(name, Math.max(0, count - this.#before[name]));
     }
   }
 
@@ -139,6 +139,15 @@ export class SavingSimulation extends Simulation {
       splits: store.records.table.directory.segmentCount,
       flushes: store.reaper.flushEpoch,
     };
+  }
+
+  /** For a shard that has died. Returns false if no snapshot was running. */
+  abandonSnapshot() {
+    const save = this.#save;
+    save?.abandon();
+    this.#startRate = 0;
+    this.#save = undefined;
+    return save !== undefined;
   }
 
   #finishSnapshot() {
@@ -168,7 +177,7 @@ export class SavingSimulation extends Simulation {
     const writes = old.disk.pending.filter(({ kind }) => kind === "write");
     for (const request of writes) old.disk.complete(request);
 
-    const rig = this.#successorOf(old);
+    const rig = this.successorOf(old);
     rig.beginTurn();
     const loaded = withSource((source) => {
       // Whether the table fits is for the load's own specs. Here nothing may be left out.
@@ -182,24 +191,29 @@ export class SavingSimulation extends Simulation {
     // The model knows each token in advance.
     rig.store.editor.lastCas = old.store.editor.lastCas;
     auditItems(rig);
-    this.#count("restarts");
-    this.#count("restartedItems", loaded.items);
+    this.count("restarts");
+    this.count("restartedItems", loaded.items);
+    this.onRestarted();
   }
 
-  #successorOf(old) {
+  onRestarted() {}
+
+  successorOf(old) {
     const { config, random } = this;
     const sizes = old.disk.media.map((medium) => medium.allocatedBytes);
     const files = config.files.map((file, fd) => ({ ...file, sizeBytes: sizes[fd] }));
+    // The first rig's mappings include the flash. The others' can be used again.
+    if (this.#first === undefined) this.#first = old;
+    else old.close();
     const rig = new Rig({ ...config, files }, new Random(random.int32()));
     Object.assign(rig.hasher, old.hasher);
     rig.clock.nowMs = old.clock.nowMs;
     rig.model = Object.assign(old.model, { clock: rig.clock });
     rig.onReply = old.onReply;
     Object.assign(rig.disk, { media: old.disk.media, faultCount: old.disk.faultCount });
-    this.#retired.push(old);
     this.rig = rig;
     this.weather = new Weather(rig.disk, rig.clock, random, this.weather.isFaulty);
-    this.#attach(rig);
+    this.attach(rig);
     return rig;
   }
 }

@@ -59,6 +59,10 @@ export class Save {
     return Math.min(...this.#writes.map(({ dueMs }) => dueMs));
   }
 
+  abandon() {
+    closeSync(this.#fd);
+  }
+
   #end() {
     assert.equal(this.#writes.length, 0, "writes are in flight after the end");
     const { result } = this.outcome;

@@ -39,6 +39,7 @@ spec:
             - --extended=ext_path=/data/flash:{{ include "dashcached.flashMiB" . }}m
             {{- if .Values.warmRestart }}
             - --memory-file=/data/state
+            - --crash-recovery={{ .Values.crashRecovery }}
             {{- end }}
             {{- end }}
             {{- range .Values.extraArgs }}

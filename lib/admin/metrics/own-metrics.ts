@@ -2,7 +2,7 @@
 
 import { READ_LATENCY_BUCKETS } from "../../base/stats";
 import type { Figures } from "../figures";
-import type { Cluster, SnapshotStatus } from "../../server/cluster";
+import type { Cluster, SnapshotStatus, StartOutcome } from "../../server/cluster";
 import { type Metric, type Sample, byLabel, counter, gauge, histogram } from "./exposition";
 import { insightMetrics } from "./insight-metrics";
 
@@ -11,6 +11,8 @@ export function ownMetrics(cluster: Cluster, figures: Figures): Metric[] {
     ...serverMetrics(cluster, figures),
     ...insightMetrics(cluster),
     ...(cluster.config.flash ? tieredMetrics(cluster, figures) : []),
+    ...startMetrics(cluster.lastStart),
+    ...(cluster.config.crashRecovery === "off" ? [] : crashMetrics(cluster, figures)),
     ...(cluster.config.snapshotFile ? snapshotMetrics(cluster.snapshots) : []),
   ];
   return metrics.map((metric) => ({ ...metric, name: `dashcached_${metric.name}` }));
@@ -125,6 +127,29 @@ function readLatencySamples({ stats }: Cluster, sumUs: number): Sample[] {
     samples.push({ suffix: "_bucket", labels: { le }, value: count });
   }
   return [...samples, { suffix: "_sum", value: sumUs / 1e6 }, { suffix: "_count", value: count }];
+}
+
+function startMetrics({ kind, items, mayBeStale }: StartOutcome): Metric[] {
+  const kinds = { cold: 0, warm: 0, recovered: 0, restored: 0, [kind]: 1 };
+  return [
+    gauge("last_start", "1 for the way that the server started.", byLabel("kind", kinds)),
+    gauge("last_start_items", "The items that it started with.", items),
+    gauge("last_start_may_be_stale", "1 if some of them may be old values.", Number(mayBeStale)),
+  ];
+}
+
+function crashMetrics({ isGuarded }: Cluster, { totals, gauges }: Figures): Metric[] {
+  const shards = isGuarded ? gauges.crash_protected_shards : 0;
+  return [
+    gauge("protected_shards", "Shards that a crash now would leave recoverable.", shards),
+    counter(
+      "written_bytes_total",
+      "Bytes of notes and catalog written.",
+      totals.crash_bytes_written,
+    ),
+    counter("write_errors_total", "Failed writes of them.", totals.crash_write_errors),
+    counter("checkpoints_total", "Times that the notes were restated.", totals.crash_checkpoints),
+  ].map((metric) => ({ ...metric, name: `crash_${metric.name}` }));
 }
 
 function snapshotMetrics({ running, completed, failed, last }: SnapshotStatus): Metric[] {

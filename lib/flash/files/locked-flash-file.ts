@@ -71,6 +71,11 @@ export class LockedFlashFile {
     this.heldBytes = heldBytesOf(stat);
   }
 
+  /** Makes `adopt` keep the last run's id, for a run that is that one going on. */
+  continueRun(): void {
+    this.header.runId = this.previous?.runId ?? this.header.runId;
+  }
+
   /** Begins a run that has no use for the contents. */
   reset(maxBytes: number): FlashFile {
     return this.beginRun(Math.min(INITIAL_BYTES, maxBytes), maxBytes);

@@ -5,6 +5,7 @@ import { FileError } from "../../snapshot/file-error";
 import { FileKind } from "../../snapshot/header";
 import { type SavedFile, openSavedFile } from "../../snapshot/saved-file";
 import { verify } from "../../snapshot/verify";
+import type { StartOutcome } from "../cluster";
 import type { RemoteWorker } from "../control";
 import { JobFailure, load, percentLogger } from "./shard-jobs";
 
@@ -35,16 +36,17 @@ export class Restore {
     }
   }
 
-  async load(workers: readonly RemoteWorker[]): Promise<void> {
+  async load(workers: readonly RemoteWorker[]): Promise<StartOutcome | undefined> {
     const { path, log, file } = this;
-    if (file === undefined) return;
+    if (file === undefined) return undefined;
     try {
       const how = { doing: `Restoring ${path}`, passes: 2, log };
-      const result = await load(file, workers, how, (worker, source) =>
+      const { items, clause } = await load(file, workers, how, (worker, source) =>
         worker.loadSnapshot(source),
       );
       const moment = new Date(file.summary.savedAtMs).toISOString();
-      log(`Restored ${path}, as of ${moment}: ${result}.`);
+      log(`Restored ${path}, as of ${moment}: ${clause}.`);
+      return { kind: "restored", items, mayBeStale: true };
     } catch (error) {
       throw error instanceof JobFailure ? this.refusal(error.message) : error;
     } finally {

@@ -4,7 +4,7 @@ import { Frame } from "../../snapshot/frame";
 import { type Outcome, Progress } from "../../snapshot/job";
 import type { LoadResult, LoadSource } from "../../snapshot/loader";
 import type { SavedFile } from "../../snapshot/saved-file";
-import { totalOf } from "../../snapshot/summary";
+import { type Summary, totalOf } from "../../snapshot/summary";
 import type { RemoteWorker } from "../control";
 import { releaseIdleCode } from "../process/idle-code";
 import { clockStepSeconds } from "./clock-step";
@@ -13,6 +13,13 @@ import { formatBytes } from "../../base/format-bytes";
 const PROGRESS_EVERY_MS = 2000;
 
 type Log = (line: string) => void;
+
+/** What came of a load. */
+export interface Loaded {
+  items: number;
+  /** The same and more, in words. */
+  clause: string;
+}
 
 /** A shard gave up. The message is the cause, as a clause. */
 export class JobFailure extends Error {}
@@ -28,38 +35,53 @@ export function awaitSave<Result>(
   return awaitAll(jobs, () => log(`${doing}: ${formatBytes(writtenBytes())} so far.`));
 }
 
-/** Has every worker go through the file `passes` times. Says what came of it, as a clause. */
+/** Has every worker go through the file `passes` times. */
 export async function load(
   file: SavedFile,
   workers: readonly RemoteWorker[],
   { doing, passes, log }: { doing: string; passes: number; log: Log },
   start: (worker: RemoteWorker, source: LoadSource, shard: number) => Promise<Outcome<LoadResult>>,
-): Promise<string> {
+): Promise<Loaded> {
   // Loading may fill -m before the start has ended.
   releaseIdleCode();
   const startMs = performance.now();
   const progress = new Progress();
-  const stepSeconds = clockStepSeconds(file.summary);
-  if (stepSeconds > 0) {
-    log(
-      `The clock has been set back ${stepSeconds} s since the save, so expiry times move with it.`,
-    );
-  }
+  const stepSeconds = noticeClockStep(file.summary, log);
   const source = { ...file, progress: progress.buffer, clockStepSeconds: stepSeconds };
   const pages = (passes * workers.length * file.header.fileBytes) / Frame.PAGE_BYTES;
   const results = await awaitAll(
     workers.map((worker, shard) => start(worker, source, shard)),
     () => log(percentLine(doing, progress.pages / pages)),
   );
+  return describeLoad(results, (known) => totalOf(file.summary.shards, "items") - known, startMs);
+}
+
+/** How far the calendar has been set back since that moment, which it logs. */
+export function noticeClockStep(moment: Pick<Summary, "savedAtMs" | "boot">, log: Log): number {
+  const stepSeconds = clockStepSeconds(moment);
+  if (stepSeconds > 0) {
+    log(
+      `The clock has been set back ${stepSeconds} s since the save, so expiry times move with it.`,
+    );
+  }
+  return stepSeconds;
+}
+
+/** `countLost` is given the number of items that were loaded or had expired. */
+export function describeLoad(
+  results: readonly LoadResult[],
+  countLost: (known: number) => number,
+  startMs: number,
+): Loaded {
   const items = results.reduce((sum, result) => sum + result.items, 0);
   const expired = results.reduce((sum, result) => sum + result.expired, 0);
-  const lost = totalOf(file.summary.shards, "items") - items - expired;
+  const lost = countLost(items + expired);
   const rest = [
     ...(expired > 0 ? [`${expired} had expired or were flushed`] : []),
     ...(lost > 0 ? [`${lost} did not fit or had no value`] : []),
   ];
   const took = `${countOf(items)} in ${secondsSince(startMs)}`;
-  return rest.length === 0 ? took : `${took}; ${rest.join(", and ")}`;
+  return { items, clause: rest.length === 0 ? took : `${took}; ${rest.join(", and ")}` };
 }
 
 /** For work that blocks the thread, and so must say itself how far it is. */
@@ -72,7 +94,7 @@ export function percentLogger(doing: string, log: Log): (share: number) => void 
   };
 }
 
-function percentLine(doing: string, share: number): string {
+export function percentLine(doing: string, share: number): string {
   return `${doing}: ${Math.floor(100 * share)}%.`;
 }
 
@@ -85,7 +107,7 @@ export function secondsSince(startMs: number): string {
 }
 
 /** It waits for all even if one fails, since the others still use the descriptor. */
-async function awaitAll<Result>(
+export async function awaitAll<Result>(
   jobs: Promise<Outcome<Result>>[],
   showProgress: () => void,
 ): Promise<Result[]> {

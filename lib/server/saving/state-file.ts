@@ -71,6 +71,7 @@ export class StateFile {
     cluster: Pick<Cluster, "workers" | "version" | "nowMs">,
     flash: FlashFiles,
     hashSeed: [number, number],
+    canRecover: boolean,
   ): Promise<void> {
     const { path, partial, log } = this;
     const startMs = performance.now();
@@ -91,9 +92,8 @@ export class StateFile {
       log(`Saved the state ${path}: ${size}, in ${secondsSince(startMs)}.`);
     } catch (error) {
       const cause = causeOf(error).replace(/\.$/, "");
-      throw new OperatorError(
-        `Cannot save the state ${path}: ${cause}. The next start will be empty.`,
-      );
+      const next = canRecover ? "will recover what is on flash" : "will be empty";
+      throw new OperatorError(`Cannot save the state ${path}: ${cause}. The next start ${next}.`);
     }
   }
 
@@ -136,7 +136,7 @@ export class StateFile {
   }
 }
 
-function identityOf({ path, header, sizeBytes }: LockedFlashFile): FlashIdentity {
+export function identityOf({ path, header, sizeBytes }: LockedFlashFile): FlashIdentity {
   return { path, fileId: header.fileId, runId: header.runId, sizeBytes };
 }
 

@@ -1,4 +1,7 @@
+import { assert } from "../../base/assert";
 import { bug } from "../../base/bug";
+import { CrashRecorder } from "../../snapshot/crash/crash-recorder";
+import { Recoverer } from "../../snapshot/crash/recoverer";
 import type { SaveEnvironment } from "../../snapshot/frame-writer";
 import type { Job, Outcome } from "../../snapshot/job";
 import { MovingLoader } from "../../snapshot/moving-loader";
@@ -23,6 +26,7 @@ export function persistenceHandlers(worker: Worker): Pick<CallHandlers, keyof Pe
   const { router, shard, connections, clock, pool, heap } = worker;
   const { store } = shard;
   const environment: SaveEnvironment = { disk: worker.backend.disk, clock, pool, heap };
+  const recorder = startRecorder(worker);
   let snapshot: SnapshotSaver | undefined;
 
   return {
@@ -66,7 +70,33 @@ export function persistenceHandlers(worker: Worker): Pick<CallHandlers, keyof Pe
       });
     },
     loadSnapshot: (source) => (answer) => run(worker, new SnapshotLoader(store, source), answer),
+    recover: (source) => (answer) => {
+      const tier = store.tier ?? bug("a shard with no flash was to be recovered");
+      run(worker, new Recoverer(store, tier, source, { disk: worker.backend.disk, pool }), answer);
+    },
+    beginCrashNotes: () => (answer) => {
+      assert(recorder !== undefined, "a shard has no files for its crash notes");
+      recorder.begin();
+      when(
+        worker,
+        () => !recorder.isBeginning,
+        () => answer(store.editor.lastCas),
+      );
+    },
   };
+}
+
+function startRecorder(worker: Worker): CrashRecorder | undefined {
+  const { setup, shard, clock, pool, stats } = worker;
+  const { store } = shard;
+  if (setup.crash === undefined || store.tier === undefined) return undefined;
+  const log = (line: string) => worker.log(line);
+  const environment = { disk: worker.backend.disk, clock, pool, stats, log };
+  const recorder = new CrashRecorder(store, store.tier, setup.crash, environment);
+  worker.tasks.add(() => recorder.work());
+  // This thread's own `process`. What has broken one invariant may have falsified a note too.
+  process.once("uncaughtExceptionMonitor", () => recorder.distrust());
+  return recorder;
 }
 
 function run<Result>(

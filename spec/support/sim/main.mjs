@@ -4,6 +4,7 @@ import { Command } from "commander";
 import { wholeNumber } from "./whole-number.mjs";
 import { Counter } from "../../../dist/base/stats.js";
 import { addReaders } from "./readers.mjs";
+import { CrashSimulation } from "../crash-sim/simulation.mjs";
 import { Simulation } from "./simulation.mjs";
 
 const PROGRESS_EVERY_MS = 10_000;
@@ -14,12 +15,16 @@ const options = new Command("npm run simulate --")
   .option("--from <n>", "the first seed (default: a random one)", wholeNumber)
   .option("--seconds <n>", "stop after this long (default: 60, without --operations)", wholeNumber)
   .option("--operations <n>", "stop after this many operations", wholeNumber)
+  .option("--crashes", "also save, restart, crash and recover, which is slow")
   .option("--readers", "have other threads read the table meanwhile, which is slow")
   .parse()
   .opts();
 
+/** What has happened in the runs with crashes. */
+const tally = {};
+
 function prepare(seed) {
-  const simulation = new Simulation(seed);
+  const simulation = options.crashes ? new CrashSimulation(seed, tally) : new Simulation(seed);
   if (options.readers) addReaders(simulation);
   return simulation;
 }
@@ -51,7 +56,7 @@ function explore({ from = randomInt(2 ** 30), operations = Infinity, seconds }) 
       console.log(`seeds ${from} to ${seed} passed: ${total} operations in ${time}`);
       reportAtMs = elapsedMs + PROGRESS_EVERY_MS;
     }
-    if (isDone) return;
+    if (isDone) return options.crashes ? console.log(tally) : undefined;
   }
 }
 

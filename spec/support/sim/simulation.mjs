@@ -25,6 +25,7 @@ const AUDIT_EVERY_OPERATIONS = 20_000;
  * the disk or the wait that the shard asked for brings one, so a lost wake-up stalls the run.
  */
 export class Simulation {
+  command = "npm run simulate --";
   operations = 0;
   pauses = 0;
   #clients = [];
@@ -54,7 +55,7 @@ export class Simulation {
       this.finish();
     } catch (error) {
       const where = `seed ${this.seed}, operation ${this.operations}`;
-      const replay = `npm run simulate -- --seed ${this.seed}`;
+      const replay = `${this.command} --seed ${this.seed}`;
       throw new Error(`${where}: ${error.message}\nReplay it with: ${replay}`, { cause: error });
     } finally {
       this.rig.close();
@@ -100,6 +101,7 @@ export class Simulation {
       outstanding: 0,
       readyAtMs: rig.clock.nowMs,
     }));
+    this.#clientBytes = 0;
     this.#source = source;
     this.#requestsLeft = count;
     this.#progressAtMs = rig.clock.nowMs;

@@ -1,0 +1,41 @@
+/** Preloaded into a server, it causes the fault that FAULT names. */
+const fs = require("node:fs");
+const { isMainThread } = require("node:worker_threads");
+
+const FAULTS = {
+  /** The machine has restarted since any other server ran. */
+  reboot() {
+    const { readFileSync } = fs;
+    fs.readFileSync = (path, ...rest) =>
+      String(path).endsWith("/boot_id") ? `${process.pid}\n` : readFileSync(path, ...rest);
+  },
+  /** The disk has no room for a file of notes. */
+  full() {
+    const { posix } = require("../../../dist/io/posix.js");
+    const { allocateFile } = posix;
+    posix.allocateFile = (fd, sizeBytes) => {
+      if (!fs.readlinkSync(`/proc/self/fd/${fd}`).includes("/notes-"))
+        return allocateFile(fd, sizeBytes);
+      throw Object.assign(new Error("no space left on device"), { code: "ENOSPC" });
+    };
+  },
+  /** A touch breaks an invariant. */
+  assertion() {
+    if (isMainThread) return;
+    const { bug } = require("../../../dist/base/bug.js");
+    const { ItemEditor } = require("../../../dist/shard/item-editor.js");
+    ItemEditor.prototype.setExpiry = () => bug("a test has broken this");
+  },
+  /** The process is killed when a recovery has found some of the items. */
+  killInRecovery() {
+    if (isMainThread) return;
+    const { StubMaker } = require("../../../dist/snapshot/crash/stub-maker.js");
+    const { addOnly } = StubMaker.prototype;
+    StubMaker.prototype.addOnly = function (...args) {
+      if (this.keyCount === 100) process.kill(process.pid, "SIGKILL");
+      addOnly.apply(this, args);
+    };
+  },
+};
+
+FAULTS[process.env.FAULT]();
