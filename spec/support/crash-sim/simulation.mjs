@@ -37,8 +37,8 @@ export class CrashSimulation extends SavingSimulation {
   #mustKeepAll = true;
   #isCatalogWhole = true;
 
-  constructor(seed, tally, sabotage = () => undefined) {
-    super(seed, tally);
+  constructor(seed, tally, { sabotage = () => undefined, ...options } = {}) {
+    super(seed, tally, options);
     const { random } = this;
     this.#sabotage = sabotage;
     this.#sizes = {
