@@ -109,7 +109,7 @@ function planFlash(settings: Settings): FlashConfig | undefined {
     writeDepth: 16,
     minValueBytes: 64,
     isMinValueFixed: settings.tiering?.minValueBytes !== undefined,
-    coldKeys: false,
+    coldKeys: true,
     cooling: true,
     registeredBufferBytes: MIB,
     writePolicy: settings.asMemcached ? "lazy" : "auto",

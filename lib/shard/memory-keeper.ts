@@ -126,8 +126,8 @@ export class MemoryKeeper {
     const { budget, mode, ram, tier, shedder } = this.parts;
     const { compactor } = this;
     const queuedCount = tier?.entries.queued.count;
-    this.makeRoom(Ref.NONE);
     shedder?.endTurn();
+    this.makeRoom(Ref.NONE);
     // The kernel must get the memory back as fast as the limit falls.
     if (budget.isSqueezed) compactor.tightenArena(SQUEEZE_STEP_BYTES / Slab.BYTES);
     budget.publishUse(ram.usedBytes, ram.limitBytes - this.keyRoomBytes);

@@ -176,7 +176,7 @@ export class Shard implements ColdListener {
       valueBytes = item.valueBytes;
     } else if (store.cold !== undefined) {
       // A cold value is smaller than its record, and that is all that is known of its size.
-      valueBytes = store.cold.match(command.key, command.returnsValue)?.recordBytes ?? 0;
+      valueBytes = store.cold.match(command.key, false)?.recordBytes ?? 0;
       if (valueBytes > 0 && store.keeper.isCongestedByKeys) return Admission.THROTTLED;
     }
     const blocked = this.blocked.find(command.key.hashLow);

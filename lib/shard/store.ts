@@ -114,7 +114,7 @@ export class Store implements CommandStore {
       this.observer?.onFoundDead(key, "flushed");
     }
     if (!this.records.table.find(key, item)) {
-      if (isGet) this.noteMiss(key);
+      if (isGet && this.cold?.match(key, true) === undefined) this.noteMiss(key);
       return undefined;
     }
     if (!item.isExpired(this.nowSeconds)) return item;

@@ -71,7 +71,8 @@ export class Dropper {
     const { records, remover } = this.parts;
     records.table.locate(item);
     if (remover.removeIfDead(item)) return;
-    this.admission.onDeparture(records.table.hashedKeyOf(item), Departure.REFUSED);
+    const key = records.table.hashedKeyOf(item);
     remover.lose(item, cause);
+    this.admission.onDeparture(key, Departure.REFUSED);
   }
 }

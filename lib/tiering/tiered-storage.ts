@@ -49,7 +49,10 @@ export class TieredStorage {
     );
     const flashRoom = new FlashRoom(log, ram);
     const admission = new Admission(policy.admission || budget.isLimited, ram, () =>
-      Math.min(ADMISSION_SHARE_MAX * ram.limitBytes, Math.max(entries.onFlashCount, records.count)),
+      Math.min(
+        ADMISSION_SHARE_MAX * ram.limitBytes,
+        Math.max(entries.onFlashCount, records.count) + (parts.cold?.index.count ?? 0),
+      ),
     );
     this.policy = policy;
     this.log = log;

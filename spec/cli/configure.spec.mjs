@@ -134,7 +134,7 @@ t.test("flash", async (t) => {
     writeDepth: 16,
     minValueBytes: 64,
     isMinValueFixed: false,
-    coldKeys: false,
+    coldKeys: true,
     cooling: true,
     registeredBufferBytes: MiB,
     writePolicy: "auto",

@@ -18,6 +18,8 @@ const EVENTS = {
   evictions: ["evictions_ram_full", "evictions_index_full", "evictions_flash_full"],
   defragmentations: ["tiered_total_defrags"],
   offloads: ["tiered_total_stashes"],
+  demotions: ["tiered_total_demotions"],
+  reinstatements: ["tiered_total_reinstatements"],
 };
 
 /**
@@ -33,8 +35,8 @@ export class SavingSimulation extends Simulation {
   #startRate = 0;
   #first;
 
-  constructor(seed, tally) {
-    super(seed);
+  constructor(seed, tally, options) {
+    super(seed, options);
     this.tally = tally;
     this.attach(this.rig);
   }
@@ -97,6 +99,10 @@ export class SavingSimulation extends Simulation {
     this.#dawdleMs = random.pick([0, 1, 20, 500]);
     this.#saveTurnAtMs = rig.clock.nowMs + random.fraction() * this.#dawdleMs;
     this.#moment = momentOf(rig.model);
+    rig.coldWatch.forEachEntry((entry) => {
+      const key = rig.coldWatch.liveKeyOf(entry);
+      if (key !== undefined) this.#moment.get(key).wasCold = true;
+    });
     this.#before = this.#events();
     this.#save = new Save(rig, FileKind.SNAPSHOT, random, {
       latencyMs: random.pick([0.1, 5, 200]),
@@ -193,6 +199,7 @@ export class SavingSimulation extends Simulation {
     auditItems(rig);
     this.count("restarts");
     this.count("restartedItems", loaded.items);
+    this.count("restartedColdKeys", rig.store.cold?.index.count ?? 0);
     this.onRestarted();
   }
 
@@ -210,6 +217,7 @@ export class SavingSimulation extends Simulation {
     rig.clock.nowMs = old.clock.nowMs;
     rig.model = Object.assign(old.model, { clock: rig.clock });
     rig.onReply = old.onReply;
+    rig.coldWatch.owners = old.coldWatch.owners;
     Object.assign(rig.disk, { media: old.disk.media, faultCount: old.disk.faultCount });
     this.rig = rig;
     this.weather = new Weather(rig.disk, rig.clock, random, this.weather.isFaulty);

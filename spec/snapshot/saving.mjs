@@ -96,12 +96,13 @@ export function momentOf(model) {
 
 /**
  * Fails unless the file holds just the moment's items, each once. Only if flash was damaged may a
- * value be missing.
+ * value be missing, or an item that was cold, of which flash had all.
  */
 export function checkSnapshot(moment, mayLackValues = false) {
   const parsed = parseSnapshot(readFileSync(FILE));
   for (const key of parsed.items.keys()) assert(moment.has(key), `${key} was not alive then`);
   for (const [key, entry] of moment) {
+    if (mayLackValues && !parsed.items.has(key) && entry.wasCold) continue;
     const item = parsed.items.get(key) ?? assert.fail(`${key} is not in the snapshot`);
     assert.deepEqual(
       [item.cas, item.clientFlags, item.expiresAt, item.marks & ~Mark.FETCHED],

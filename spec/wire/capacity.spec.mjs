@@ -78,7 +78,7 @@ policyScenario("RAM follows a change of value sizes", async (t, start) => {
 });
 
 policyScenario("when the index fills RAM, values give way before keys do", async (t, start) => {
-  const server = await start({ memoryMiB: 4, flash: "256m" });
+  const server = await start({ memoryMiB: 4, flash: "256m", args: ["--tiered-cold-keys=false"] });
   const client = await server.connect();
   const first = new Dataset("first", 25_000, 300);
   await first.store(client);

@@ -51,6 +51,8 @@ export interface DemoterParts {
  */
 export class Demoter {
   private hand = 0;
+  /** These three are of the present search. */
+  private mayWrite = false;
   private itemsSeen = 0;
   private sawUnwritten = false;
   private readsInFlight = 0;
@@ -90,15 +92,21 @@ export class Demoter {
   step(sparedRef: number, isUrgent: boolean): Step {
     if (this.readsInFlight === Limits.READS) return Step.MUST_WAIT;
     if (this.awaitedCount + this.readsInFlight === Limits.WRITES) return Step.MUST_WAIT;
+    const { tier } = this.parts;
+    // A rationed write may be refused, and only to save a key from eviction is that worth the risk.
+    this.mayWrite = tier.canWrite && (isUrgent || !(tier.budget.isLimited || tier.isOverrun));
     this.itemsSeen = 0;
     this.sawUnwritten = false;
     const { bucketCount } = this;
-    for (let count = 0; count < Search.BUCKETS_MAX && this.itemsSeen < Search.ITEMS_MAX; count++) {
+    // In a small table, one round for the idle items and one for any is all that there is to do.
+    const maxCount = Math.min(Search.BUCKETS_MAX, 2 * bucketCount);
+    for (let count = 0; count < maxCount && this.itemsSeen < Search.ITEMS_MAX; count++) {
       this.hand = (this.hand + 1) % bucketCount;
-      const isDesperate = isUrgent && this.itemsSeen >= Search.DESPERATE_AFTER_ITEMS;
+      const hasSeenEnough = this.itemsSeen >= Search.DESPERATE_AFTER_ITEMS || count >= maxCount / 2;
+      const isDesperate = isUrgent && hasSeenEnough;
       if (this.visit(this.hand, sparedRef, isDesperate)) return Step.MADE;
     }
-    const hasHope = this.comingBytes > 0 || (this.sawUnwritten && this.parts.tier.canWrite);
+    const hasHope = this.comingBytes > 0 || this.sawUnwritten;
     return hasHope ? Step.MUST_WAIT : Step.FAILED;
   }
 
@@ -141,7 +149,7 @@ export class Demoter {
     if (stateOf(item) === State.WARM) entries.move(item, Trigger.IDLE);
     if (stateOf(item) === State.COOLED) entries.move(item, Trigger.RAM_WANTED);
     if (isOnFlash(item) && cold.isRecorded(item)) return cold.demote(item);
-    if (!tier.canWrite) return false;
+    if (!this.mayWrite) return false;
     if (isOnFlash(item)) {
       const { allocator } = tier.log;
       if (!allocator.fileOf(allocator.regionOf(item.extent)).isUp) return false;
@@ -161,7 +169,7 @@ export class Demoter {
   /** A value that was too small to be worth a record is worth one now, to save its key. */
   private makeTiered(item: Item): boolean {
     const { tierOptions, records, tier } = this.parts;
-    if (tierOptions.isMinValueFixed || !tier.canWrite || item.has(Mark.AWAITS_VALUE)) return false;
+    if (tierOptions.isMinValueFixed || !this.mayWrite || item.has(Mark.AWAITS_VALUE)) return false;
     records.makeTiered(item);
     tier.entries.move(item, Trigger.KEEP);
     return true;

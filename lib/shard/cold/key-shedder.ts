@@ -27,6 +27,8 @@ export class KeyShedder {
   readonly demoter: Demoter;
   private readonly evictor: ColdEvictor;
   private restsUntilMs = 0;
+  /** Set for the rest of a turn, so that not each of its commands searches in vain. */
+  private isWaiting = false;
   private creditBytes = 0;
 
   constructor(private readonly parts: ShedderParts) {
@@ -61,8 +63,10 @@ export class KeyShedder {
     if (demoter.collect()) return Step.MADE;
     if (demoter.comingBytes >= shortBytes) return Step.MUST_WAIT;
     if (this.isResting || !this.hasDisk) return Step.FAILED;
+    if (this.isWaiting) return Step.MUST_WAIT;
     const step = demoter.step(sparedRef, true);
     if (step === Step.FAILED) this.restsUntilMs = this.parts.clock.nowMs + REST_MS;
+    this.isWaiting = step === Step.MUST_WAIT;
     return step;
   }
 
@@ -89,7 +93,9 @@ export class KeyShedder {
     }
   }
 
+  /** Before the turn's last try at making room, by when its reads and writes have been heard of. */
   endTurn(): void {
+    this.isWaiting = false;
     this.parts.cold.closeIfEmpty();
   }
 

@@ -257,6 +257,7 @@ export class Cast {
     this.#addSteady();
     this.#addTimed();
     this.#addRegulars();
+    if (scenario.coldKeyCount > 0) this.#addBrowsers();
   }
 
   /** The members of a party come within a moment of each other. */
@@ -317,6 +318,26 @@ export class Cast {
         thinkMs: 400,
       }));
     }
+  }
+
+  /** They wander over a multitude of keys, nearly all of which are cold when they are asked for. */
+  #addBrowsers() {
+    const { random, catalog, scenario } = this;
+    const count = random.scaled(4, 40);
+    const makeKeys = (keyCount) => catalog.makePreloaded(keyCount, 0, 200, { nameBytes: 250 });
+    const sharedKeys = makeKeys(scenario.coldKeyCount / 2);
+    this.add("browser", count, () => ({
+      ownKeys: makeKeys(Math.floor(scenario.coldKeyCount / 2 / count)),
+      sharedKeys,
+      ownRate: 0.5,
+      getRate: random.pick([0.2, 0.6, 0.9]),
+      deleteRate: 0.1,
+      modifyRate: 0.4,
+      multiGetRate: random.pick([0, 0.1]),
+      quietRate: random.pick([0, 0.3]),
+      requestCount: Math.floor(30_000 / count),
+      depth: random.pick([4, 64, 500]),
+    }));
   }
 
   /** They send most of the operations: small ones of every kind, in bursts, deeply pipelined. */

@@ -13,12 +13,15 @@ const options = new Command("npm run simulate:server --")
   .option("--to <n>", "the last seed", wholeNumber)
   .option("--operations <n>", "stop after this many operations", wholeNumber)
   .option("--seconds <n>", "stop after this long (default: 60, with no other limit)", wholeNumber)
+  .option("--cold", "store so many keys that most are cold")
   .option("--keep-going", "give each failure one line, and go on")
   .parse()
   .opts();
 
+const simulationOf = (seed) => new Simulation(seed, { isCold: options.cold });
+
 function replay(seed) {
-  const simulation = new Simulation(seed);
+  const simulation = simulationOf(seed);
   simulation.run();
   const { scenario, trace, operations, rules } = simulation;
   console.log(scenario);
@@ -36,7 +39,7 @@ function explore({ from = randomInt(2 ** 30), to = Infinity, operations = Infini
   let failures = 0;
   let reportAtMs = PROGRESS_EVERY_MS;
   for (let seed = from; ; seed++) {
-    const simulation = new Simulation(seed);
+    const simulation = simulationOf(seed);
     try {
       simulation.run();
     } catch (error) {

@@ -46,3 +46,23 @@ export function drawScenario(random) {
     },
   };
 }
+
+/** The same, with flash and so many keys that most are cold. All of them must be kept. */
+export function drawColdScenario(random) {
+  const scenario = drawScenario(random);
+  const threads = Math.min(2, scenario.threads);
+  const flash = "--tiered_prefix /flash --tiered_max_file_size 96M";
+  return {
+    ...scenario,
+    flags: `-t ${threads} -m ${3 * threads} -I ${MIB} -c 4096 ${flash}`,
+    threads,
+    maxItemBytes: MIB,
+    fill: 0,
+    largeBytes: 100 * KIB,
+    giantBytes: 0,
+    parties: scenario.parties.filter((party) => party !== "giantUploaders"),
+    regularRequests: Math.min(20_000, scenario.regularRequests),
+    /** With long names, RAM has room for a third of them. */
+    coldKeyCount: 30_000 * threads,
+  };
+}

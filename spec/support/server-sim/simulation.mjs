@@ -9,7 +9,7 @@ import { Host } from "./host.mjs";
 import { Internals } from "./internals.mjs";
 import { Model } from "./model.mjs";
 import { Rules } from "./rules.mjs";
-import { drawScenario } from "./scenario.mjs";
+import { drawColdScenario, drawScenario } from "./scenario.mjs";
 import { Server } from "./server.mjs";
 import { Trace } from "./trace.mjs";
 
@@ -32,10 +32,10 @@ export class Simulation {
   /** Those of the present phase. */
   clients = [];
 
-  constructor(seed) {
+  constructor(seed, { isCold = false } = {}) {
     this.seed = seed;
     this.random = new Random(seed);
-    this.scenario = drawScenario(this.random);
+    this.scenario = (isCold ? drawColdScenario : drawScenario)(this.random);
     this.host = new Host(this);
     this.listener = new FakeListener(this.random);
   }
@@ -121,7 +121,7 @@ export class Simulation {
       ...waiting.slice(0, SHOWN_CLIENTS).map((client) => `  ${client.describe()}`),
       ...(this.internals?.describe() ?? []),
       `Seed ${this.seed} failed at ${this.agenda.nowMs.toFixed(1)} ms: ${cause.message}`,
-      `Replay it with: npm run simulate:server -- --seed ${this.seed}`,
+      `Replay it with: npm run simulate:server -- --seed ${this.seed}${this.scenario.coldKeyCount ? " --cold" : ""}`,
     ].join("\n");
   }
 }

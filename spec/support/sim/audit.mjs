@@ -6,6 +6,7 @@ import { segmentOfSlot } from "../../../dist/table/dash-table.js";
 import { Item, Ref } from "../../../dist/table/item.js";
 import { Key } from "../../../dist/table/key.js";
 import { State, isOnFlash, stateOf } from "../../../dist/tiering/entry-state.js";
+import { FlashRecord } from "../../../dist/flash/flash-record.js";
 import { RegionState } from "../../../dist/flash/regions.js";
 import { atMost, fact, figure } from "./figures.mjs";
 import { holds } from "./replies.mjs";
@@ -61,6 +62,11 @@ export function auditItems(rig) {
     if (!holds(value, entry.value)) assert.fail(`${key} has wrong bytes in RAM`);
   });
   assert.equal(store.records.count, count, "the count of items");
+  rig.coldWatch.forEachEntry((entry) => {
+    count++;
+    if (rig.coldWatch.liveKeyOf(entry) !== undefined) liveCount++;
+  });
+  assert.equal(store.itemCount, count, "the count of items, cold ones included");
   assert.equal(liveCount, model.live().length, "live items, against the model's");
   if (store.tier === undefined) return;
   auditLists(rig);
@@ -124,6 +130,11 @@ function auditExtents(rig) {
       leftBytes -= allocator.roomAt(at);
     }
   });
+  rig.coldWatch.forEachEntry(({ extent, recordBytes }) => {
+    entries.count++;
+    entries.bytes += recordBytes - FlashRecord.FIXED_BYTES;
+    pieces.push({ at: extent, bytes: recordBytes });
+  });
   const ownedBytes = new Array(figure(regions.count, "the count of regions")).fill(0);
   let end = 0;
   for (const { at, bytes } of pieces.sort((a, b) => a.at - b.at)) {
@@ -151,10 +162,12 @@ function auditExtents(rig) {
 
 /** With nothing left to wait for, nothing is half done and nothing dead is held. */
 export function auditRest(rig) {
-  const { store, model } = rig;
+  const { store, model, coldWatch } = rig;
   auditItems(rig);
-  assert.equal(store.records.count, model.live().length, "items at rest, dead ones included");
-  const dueMs = Math.min(model.nextExpirySeconds(), model.flushAtSeconds) * 1000;
+  const heldCount = store.itemCount - coldWatch.countLingering();
+  assert.equal(heldCount, model.live().length, "items at rest, dead ones included");
+  const expirySeconds = Math.min(model.nextExpirySeconds(), coldWatch.nextExpirySeconds());
+  const dueMs = Math.min(expirySeconds, model.flushAtSeconds) * 1000;
   if (figure(rig.wakeAtMs, "the next turn") < figure(dueMs, "the next expiry")) {
     assert.fail(`an idle shard asks for a turn in ${rig.wakeAtMs - rig.clock.nowMs} ms`);
   }

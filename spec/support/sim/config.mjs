@@ -35,6 +35,8 @@ export const DEFAULTS = {
   maxWriteWaitMs: Infinity,
   writeDepth: 4,
   minValueBytes: 64,
+  isMinValueFixed: false,
+  coldKeys: true,
   readAreaBytes: 64 * KIB,
   geometry: GEOMETRY,
   /** With none, it is a RAM cache. */
@@ -85,5 +87,42 @@ export function randomWriteSettings(random, { evictions }) {
     admission: random.chance(0.85),
     writeBudgetBytesPerSecond: random.chance(0.2) ? random.scaled(MIB / 2, 50 * MIB) : Infinity,
     maxWriteWaitMs: evictions && random.chance(0.2) ? random.pick([0, 1, 20, 500]) : Infinity,
+  };
+}
+
+/** Likewise. */
+export function randomColdSettings(random) {
+  return {
+    coldKeys: random.chance(0.85),
+    isMinValueFixed: random.chance(0.3),
+    coldTagBits: random.pick([16, 16, 8]),
+  };
+}
+
+/** Changes a shard's settings so that RAM is far too small for the keys that its flash can hold. */
+export function crowded(config, random, coldTagBits) {
+  const { geometry } = config;
+  const memoryBytes = random.scaled(48 * KIB, 192 * KIB);
+  const fileCount = random.pick([1, 1, 1, 2]);
+  const files = Array.from({ length: fileCount }, () => {
+    const bytes = (memoryBytes * random.scaled(12, 80)) / fileCount;
+    const regions = Math.max(8, Math.min(160, Math.ceil(bytes / geometry.regionBytes)));
+    return fileOf(geometry, regions, random.chance(0.5) ? regions : random.between(1, regions));
+  });
+  const maxItemBytes = Math.floor(memoryBytes / 2);
+  const cold = {
+    coldKeys: true,
+    coldTagBits,
+    isCrowded: true,
+    isMinValueFixed: random.chance(0.1),
+  };
+  return {
+    ...config,
+    ...cold,
+    memoryBytes,
+    maxItemBytes,
+    files,
+    minValueBytes: 64,
+    hasLargeValues: false,
   };
 }

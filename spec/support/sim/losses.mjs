@@ -5,6 +5,7 @@ import { Op } from "../../../dist/shard/command.js";
 import { Item, Mark } from "../../../dist/table/item.js";
 import { Key } from "../../../dist/table/key.js";
 import { State, stateOf } from "../../../dist/tiering/entry-state.js";
+import { isLookup } from "./cold-watch.mjs";
 import { fact, figure } from "./figures.mjs";
 
 const UNWRITTEN_CAUSES = [
@@ -48,6 +49,22 @@ export class Losses {
     const cause = CAUSES[index];
     if (!this.#holds(cause, key)) assert.fail(`${key} was lost to ${Counter[cause]} without need`);
     model.lose(key.toString());
+  }
+
+  /** `name` is undefined if the item had expired, which its entry was too rough to show. */
+  onColdLoss(name, cause) {
+    const { config, disk, model, unanswered } = this.rig;
+    this.#counted[CAUSES.indexOf(cause)]++;
+    this.count++;
+    // With no answer, a change to any key that has its tag must take it for its own.
+    const isChanging = disk.hasHung && ![...unanswered.values()].every(isLookup);
+    const holds = {
+      [Counter.lost_corrupt]: () => disk.isReportingBadRead,
+      [Counter.lost_read_error]: () => disk.isReportingBadRead || isChanging,
+      [Counter.evictions_index_full]: () => config.evictions && this.#fillsRam(0),
+    };
+    if (!holds[cause]()) assert.fail(`${name}, cold, was lost to ${Counter[cause]} without need`);
+    if (name !== undefined) model.lose(name);
   }
 
   /** A region is chosen for eviction some time before its items go, so the peak is what counts. */

@@ -16,6 +16,11 @@ const options = new Command("npm run simulate --")
   .option("--seconds <n>", "stop after this long (default: 60, without --operations)", wholeNumber)
   .option("--operations <n>", "stop after this many operations", wholeNumber)
   .option("--crashes", "also save, restart, crash and recover, which is slow")
+  .option(
+    "--cold <tag bits>",
+    "keep most keys cold; under 16 bits, tags collide often",
+    wholeNumber,
+  )
   .option("--readers", "have other threads read the table meanwhile, which is slow")
   .parse()
   .opts();
@@ -24,7 +29,10 @@ const options = new Command("npm run simulate --")
 const tally = {};
 
 function prepare(seed) {
-  const simulation = options.crashes ? new CrashSimulation(seed, tally) : new Simulation(seed);
+  const settings = { coldTagBits: options.cold };
+  const simulation = options.crashes
+    ? new CrashSimulation(seed, tally, settings)
+    : new Simulation(seed, settings);
   if (options.readers) addReaders(simulation);
   return simulation;
 }
@@ -44,16 +52,19 @@ function replay(seed) {
 function explore({ from = randomInt(2 ** 30), operations = Infinity, seconds }) {
   const limitMs = 1000 * (seconds ?? (operations === Infinity ? 60 : Infinity));
   let total = 0;
+  let coldShares = 0;
   let reportAtMs = PROGRESS_EVERY_MS;
   for (let seed = from; ; seed++) {
     const simulation = prepare(seed);
     simulation.run();
     total += simulation.operations;
+    coldShares += simulation.coldShares;
     const elapsedMs = performance.now();
     const isDone = total >= operations || elapsedMs >= limitMs;
     if (isDone || elapsedMs >= reportAtMs) {
       const time = `${(elapsedMs / 1000).toFixed(0)} s`;
-      console.log(`seeds ${from} to ${seed} passed: ${total} operations in ${time}`);
+      const cold = `${((100 * coldShares) / total).toFixed(0)}% of keys cold`;
+      console.log(`seeds ${from} to ${seed} passed: ${total} operations in ${time}, ${cold}`);
       reportAtMs = elapsedMs + PROGRESS_EVERY_MS;
     }
     if (isDone) return options.crashes ? console.log(tally) : undefined;

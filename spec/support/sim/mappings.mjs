@@ -46,7 +46,8 @@ export class Mappings {
       const { address, sizeBytes, view } = mapping;
       if (view === undefined || !isReusable(sizeBytes)) {
         memory.unmap(address, sizeBytes);
-      } else {
+      } else if (!spare.some((other) => other.address === address)) {
+        // After a restart, the old shard's Mappings has noted the new shard's too.
         memory.discard(address, sizeBytes);
         spare.push(mapping);
       }

@@ -85,6 +85,10 @@ export class Model {
     return expected;
   }
 
+  miss() {
+    return new Expected(Status.NOT_FOUND);
+  }
+
   #get(request, entry) {
     if (entry === undefined) return new Expected(Status.NOT_FOUND);
     if (request.has(Option.TOUCH)) entry.expiresAt = this.#expiryOf(request);

@@ -10,7 +10,9 @@ import { createShard } from "../../../dist/shard/create-shard.js";
 import { Shares } from "../../../dist/memory/shares.js";
 import { Status } from "../../../dist/shard/result.js";
 import { Grant } from "../../../dist/shard/replies.js";
+import { ColdEntry } from "../../../dist/table/cold/cold-entry.js";
 import { KeyHasher } from "../../../dist/table/key-hasher.js";
+import { ColdWatch, isLookup } from "./cold-watch.mjs";
 import { FakeClock } from "./fake-clock.mjs";
 import { FakeDisk } from "./fake-disk.mjs";
 import { fact, figure } from "./figures.mjs";
@@ -84,6 +86,7 @@ export class Rig {
     );
     this.store = this.shard.store;
     this.store.observer = this.losses = new Losses(this);
+    this.coldWatch = new ColdWatch(this);
     this.#watchEffects();
   }
 
@@ -143,7 +146,8 @@ export class Rig {
     if (op !== Op.SET || value.length >= this.config.minValueBytes) return false;
     const { mode, ram } = this.store;
     const creditBytes = figure(ram.headroomBytes + Math.min(0, ram.roomBytes), "the overdraft");
-    const isKeyFree = this.shard.blocked.find(key.hashLow) === undefined;
+    const mayBeCold = this.store.cold?.index.find(key, new ColdEntry()) === true;
+    const isKeyFree = this.shard.blocked.find(key.hashLow) === undefined && !mayBeCold;
     return fact(mode.allowsChanges, "the mode") && isKeyFree && creditBytes > value.length + 512;
   }
 
@@ -187,6 +191,12 @@ export class Rig {
       if (waiting[index] !== request) assert.fail(`${request}: ran twice, or out of order`);
       if (index === 0) waiting.shift();
       else waiting.splice(index, 1);
+      // A cold key whose record the disk has not given is taken for absent, by a lookup alone.
+      const isUnanswered = this.disk.hasHung && this.shard.unansweredExtent >= 0;
+      if (isUnanswered && item === undefined && isLookup(request)) {
+        request.expected = this.model.miss();
+        return;
+      }
       const isOutOfMemory = result.status === Status.NO_MEMORY;
       if (isOutOfMemory) this.losses.checkRefusal(request, this.model.find(request.key));
       request.expected = this.model.apply(request, isOutOfMemory);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { CLIENTS_BYTES } from "../../../dist/memory/shares.js";
 import { auditEmpty, auditItems, auditMemory, auditRest } from "./audit.mjs";
-import { randomConfig, randomWriteSettings } from "./config.mjs";
+import { crowded, randomColdSettings, randomConfig, randomWriteSettings } from "./config.mjs";
 import { Random } from "./random.mjs";
 import { Rig } from "./rig.mjs";
 import { Weather } from "./weather.mjs";
@@ -17,6 +17,8 @@ const QUIET_MS = 45_000;
 const IDLE_TURNS_MAX = 50_000;
 /** The share of busy turns before which the process is stopped for a while. */
 const PAUSE_RATE = 0.0003;
+/** An eighth of the longest time that an item is given to live. */
+const ROUNDING_MAX_MS = 450_000;
 const AUDIT_EVERY_OPERATIONS = 20_000;
 
 /**
@@ -28,6 +30,8 @@ export class Simulation {
   command = "npm run simulate --";
   operations = 0;
   pauses = 0;
+  /** The sum, over the operations, of the share of the items that were cold then. */
+  coldShares = 0;
   #clients = [];
   #clientBytes = 0;
   #progressAtMs = 0;
@@ -37,10 +41,12 @@ export class Simulation {
   #source = undefined;
   #requestsLeft = 0;
 
-  constructor(seed) {
+  /** With `coldTagBits`, most keys are cold, and their tags have that many bits. */
+  constructor(seed, { coldTagBits } = {}) {
     const random = (this.random = new Random(seed));
     this.seed = seed;
-    const config = randomConfig(random);
+    let config = { ...randomConfig(random), ...randomColdSettings(new Random(seed ^ 0x55555555)) };
+    if (coldTagBits !== undefined) config = crowded(config, random, coldTagBits);
     this.config = { ...config, ...randomWriteSettings(new Random(~seed), config) };
     this.rig = new Rig(this.config, random);
     this.weather = new Weather(this.rig.disk, this.rig.clock, random, random.chance(0.5));
@@ -55,7 +61,8 @@ export class Simulation {
       this.finish();
     } catch (error) {
       const where = `seed ${this.seed}, operation ${this.operations}`;
-      const replay = `${this.command} --seed ${this.seed}`;
+      const { isCrowded, coldTagBits } = this.config;
+      const replay = `${this.command} --seed ${this.seed}${isCrowded ? ` --cold ${coldTagBits}` : ""}`;
       throw new Error(`${where}: ${error.message}\nReplay it with: ${replay}`, { cause: error });
     } finally {
       this.rig.close();
@@ -64,9 +71,10 @@ export class Simulation {
 
   runPhase() {
     const { random, workload } = this;
+    if (this.config.isCrowded) this.#fill();
     this.weather.change();
     workload.change();
-    this.flushRate = random.pick([0, 0, 0, 0.0003, 0.003]);
+    this.flushRate = random.pick([0, 0, 0, 0.0003, this.config.isCrowded ? 0 : 0.003]);
     this.serve(Math.min(random.scaled(100, 15_000), workload.requestsMax), () => workload.next());
     if (random.chance(0.7)) return;
     this.weather.clear();
@@ -86,6 +94,11 @@ export class Simulation {
       this.serve(keys.length, () => workload.delete(keys.pop()));
     }
     this.rest();
+    // A cold item that has expired stays until its rounded-up time.
+    if (rig.store.itemCount > 0) {
+      this.#turnAt(rig.clock.nowMs + ROUNDING_MAX_MS);
+      this.rest();
+    }
     auditEmpty(rig);
   }
 
@@ -119,9 +132,9 @@ export class Simulation {
     const { rig } = this;
     let busyAtMs = rig.clock.nowMs;
     for (let atMs; (atMs = this.#nextEventMs()) < busyAtMs + QUIET_MS || this.#isBusy;) {
-      const { count } = rig.store.records;
+      const { itemCount } = rig.store;
       this.#turnAt(atMs);
-      if (this.#isBusy || rig.store.records.count !== count) busyAtMs = atMs;
+      if (this.#isBusy || rig.store.itemCount !== itemCount) busyAtMs = atMs;
     }
     this.#turnAt(Math.max(rig.clock.nowMs, busyAtMs + QUIET_MS));
     // An item that has only just expired is left for the next sweep.
@@ -133,6 +146,17 @@ export class Simulation {
   /** A turn now, in which `act` is the first thing to happen. */
   turn(act) {
     this.#turnAt(this.rig.clock.nowMs, act);
+  }
+
+  /** Stores the keys that are absent, if most are, so that RAM cannot hold them. */
+  #fill() {
+    const { rig, workload } = this;
+    workload.change();
+    const absent = workload.allKeys().filter((key) => rig.model.find(key) === undefined);
+    if (absent.length < workload.keyCount / 2) return;
+    this.flushRate = 0;
+    this.weather.clear();
+    this.serve(absent.length, () => workload.set(absent.pop()));
   }
 
   /** As SIGSTOP does. Returns when the process runs again, which is before the disk can answer. */
@@ -209,6 +233,7 @@ export class Simulation {
       this.#clientBytes += request.value?.length ?? 0;
       this.#requestsLeft--;
       this.operations++;
+      this.coldShares += 1 - (rig.store.records.count + 1) / (rig.store.itemCount + 1);
       rig.submit(request);
     }
     if (random.chance(this.flushRate)) rig.flush(rig.clock.nowSeconds + random.pick([0, 0, 1, 5]));

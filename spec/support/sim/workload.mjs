@@ -40,6 +40,10 @@ export class Workload {
     return this.#keys.filter((key) => key !== undefined);
   }
 
+  allKeys() {
+    return Array.from({ length: this.keyCount }, (_, index) => this.#keyAt(index));
+  }
+
   change() {
     const { random } = this;
     if (random.chance(0.2)) this.#chooseSizes();
@@ -131,9 +135,10 @@ export class Workload {
   /** The number of keys follows the sizes, to fill anything from a corner of the cache to all. */
   #chooseSizes() {
     const { random, config } = this;
+    const largest = () => (config.isCrowded ? 200 : random.pick([300, 300, 1500, 5000, 20_000]));
     const typical = config.hasLargeValues
       ? random.scaled(12_000, 400_000)
-      : random.scaled(40, random.pick([300, 300, 1500, 5000, 20_000]));
+      : random.scaled(config.isCrowded ? 20 : 40, largest());
     this.sizes = random.pick([
       [typical, typical],
       [typical, 2 * typical],
@@ -146,6 +151,8 @@ export class Workload {
     const share = random.pick([0.02, 0.2, 0.5, 0.8, 1.5, 4]);
     const keyCount = (share * (flashBytes || config.memoryBytes)) / (sampledBytes / 500);
     this.keyCount = Math.min(KEYS_MAX, Math.ceil(keyCount));
+    // From a few times the keys that the table has room for, to more than the cold index has.
+    if (config.isCrowded) this.keyCount = Math.ceil(config.memoryBytes / random.between(9, 24));
     this.requestsMax = Math.ceil(PHASE_MAX_BYTES / (sampledBytes / 500));
   }
 
@@ -169,6 +176,11 @@ export class Workload {
     else if (random.chance(this.scanRate)) index = this.#scanned++ % this.keyCount;
     else index = Math.floor(random.fraction() ** this.skew * this.keyCount);
     this.#recent[random.below(this.#recent.length)] = index;
+    return this.#keyAt(index);
+  }
+
+  #keyAt(index) {
+    const { random } = this;
     return (this.#keys[index] ??= index
       .toString(36)
       .padEnd(random.between(0, this.longKeyBytes), "."));
