@@ -14,7 +14,7 @@ const SHARE_FALL = 1 / 4;
  * Refused keys may return this much more often than evicted ones. A refusal costs one miss and then
  * the key is admitted, whereas an admission shortens the stay of everything on flash.
  */
-const TOLERANCE = 1.5;
+const TOLERANCE = 1.3;
 /** Fewer returns than this cost nothing to speak of, and may be mere clashes of tags. */
 const RETURNS_NEGLIGIBLE = 0.02;
 /** When more evicted keys than this return, as in a loop, admitting them only evicts their like. */
@@ -24,6 +24,8 @@ const JUDGEMENTS_PER_LIFE = 64;
 /** ...but on no fewer departures than this. At each, what was seen before fades by a factor. */
 const DEPARTURES_PER_JUDGEMENT_MIN = 64;
 const FADE = 15 / 16;
+/** The share stays as it is while fewer refused keys than this have lately met either end. */
+const EVIDENCE_MIN = 3;
 
 /**
  * Decides which new values a full flash may refuse, since each that it takes evicts another.
@@ -86,19 +88,24 @@ export class Admission {
     return this.returns[departure] / (this.returns[departure] + this.lapses[departure] + 1);
   }
 
+  private get isRefusingCheap(): boolean {
+    // Until keys have had a whole life in which to return, it means nothing that none has.
+    const isEarly = this.departureCount < this.departed.length;
+    const margin = isEarly ? -RETURNS_NEGLIGIBLE : RETURNS_NEGLIGIBLE;
+    const tolerated = TOLERANCE * this.returnRate(Departure.EVICTED) + margin;
+    return this.returnRate(Departure.REFUSED) < tolerated;
+  }
+
   private judge(): void {
     const { departed, returns, lapses } = this;
-    const isFirst = departed.length === 0;
     departed.fit(this.memoryFor());
     this.ram.admissionBytes = departed.length;
     const perJudgement = Math.floor(departed.length / JUDGEMENTS_PER_LIFE);
     this.judgeAtCount += Math.max(DEPARTURES_PER_JUDGEMENT_MIN, perJudgement);
-    if (isFirst) return;
-    // Until keys have had a whole life in which to return, it means nothing that none has.
-    const margin = this.departureCount > departed.length ? RETURNS_NEGLIGIBLE : -RETURNS_NEGLIGIBLE;
-    const tolerated = TOLERANCE * this.returnRate(Departure.EVICTED) + margin;
-    const step = this.returnRate(Departure.REFUSED) < tolerated ? SHARE_RISE : -SHARE_FALL;
-    this.share = Math.min(1, Math.max(SHARE_MIN, this.share + step));
+    if (returns[Departure.REFUSED] + lapses[Departure.REFUSED] >= EVIDENCE_MIN) {
+      const step = this.isRefusingCheap ? SHARE_RISE : -SHARE_FALL;
+      this.share = Math.min(1, Math.max(SHARE_MIN, this.share + step));
+    }
     for (let departure = 0; departure < returns.length; departure++) {
       returns[departure] *= FADE;
       lapses[departure] *= FADE;

@@ -177,6 +177,13 @@ export function auditRest(rig) {
   assert(tier.log.writer.isIdle, "a write is unfinished at rest");
   assert.equal(tier.reclaimer.isBusy, false, "a region is half emptied at rest");
   assert.equal(tier.hasWritesComing, false, "values wait for a disk that is at rest");
+  if (rig.disk.faultCount > 0) return;
+  const written = (cause) => figure(rig.counters[Counter[`tiered_written_${cause}_bytes`]], cause);
+  assert.equal(
+    written("stored") + written("defrag") + written("spared") + written("overhead"),
+    rig.counters[Counter.tiered_bytes_written],
+    "the bytes written, by cause and in all",
+  );
 }
 
 /** Once every key has gone and the shard is at rest. */
