@@ -17,30 +17,37 @@ export const restart: Scenario = (settings) => {
   const data = { keys: scaled(2e6, settings), valueBytes: 500 };
   const [memoryMib, sizeMib] = [scaledMib(256, settings), roomyFlashMib(data)];
   const description =
-    `${describeData(data)} behind \`-m ${memoryMib} -e FILE\`, with default threads. The first ` +
-    "SIGTERM follows the last set at once. A start lasts from the launch to the first reply.";
-  const sheet = new Sheet("Warm restart", description, [ours]);
+    `${describeData(data)} behind \`-m ${memoryMib} -e FILE --crash-recovery exact\`, with ` +
+    "default threads. The first SIGTERM follows the last set at once. A start lasts from the " +
+    "launch to the first reply.";
+  const sheet = new Sheet("Restarts", description, [ours]);
   const record = (label: string, value = NaN) =>
     sheet.record(ours.name, { label, decimals: 1 }, value);
-  const sample: Load = { ...data, ...bulk(data), pattern: "uniform", requests: 50_000 };
+  const requests = scaled(50_000, settings);
+  const sample: Load = { ...data, ...bulk(data), pattern: "uniform", requests };
   const stop = async (server: Server) => {
     const stopMs = performance.now();
     await server.terminate();
-    record("Stop, s", secondsSince(stopMs));
+    record("Stop by SIGTERM, s", secondsSince(stopMs));
   };
   return withFolder(settings.dir, (sizeMib + memoryMib) * MIB, async (folder) => {
-    const setup = { memoryMib, flash: { folder, sizeMib }, flags: ["-e", join(folder, "state")] };
+    const flags = ["-e", join(folder, "state"), "--crash-recovery", "exact"];
+    const setup = { memoryMib, flash: { folder, sizeMib }, flags };
+    const startAfter = (signal: string, end: (server: Server) => Promise<unknown>) => {
+      const startMs = performance.now();
+      return Server.with(ours, setup, async (server) => {
+        record(`Start after ${signal}, s`, secondsSince(startMs));
+        record(`Hits after ${signal}, %`, (await measure(server, "sample", sample)).hitPercent);
+        await end(server);
+      });
+    };
     await Server.with(ours, setup, async (server) => {
       record("Storing it all, s", (await fill(server, data)).seconds);
       await stop(server);
     });
-    for (let round = 1; round <= longRounds(settings); round++) {
-      const startMs = performance.now();
-      await Server.with(ours, setup, async (server) => {
-        record("Start, s", secondsSince(startMs));
-        record("Hits afterwards, %", (await measure(server, "sample", sample)).hitPercent);
-        if (round < longRounds(settings)) await stop(server);
-      });
+    for (let round = 0; round < longRounds(settings); round++) {
+      await startAfter("SIGTERM", (server) => server.kill());
+      await startAfter("SIGKILL", stop);
     }
     return [sheet];
   });

@@ -86,6 +86,13 @@ groups:
         annotations:
           summary: "RAM, not flash, limits the items of {{ $labels.instance }}. Raise -m."
 
+      - alert: DashcachedUnprotected
+        expr: dashcached_crash_protected_shards < dashcached_threads
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "A crash of {{ $labels.instance }} would now lose its items. Read its log."
+
       - alert: DashcachedSnapshotFailed
         expr: dashcached_snapshot_last_success == 0
         labels: { severity: warning }

@@ -29,6 +29,7 @@ const SOUND = {
   'dashcached_items_lost_total cause="flash_full"': "0+1000x90",
   dashcached_tiered_written_bytes_total: "0+15x90",
   dashcached_tiered_limit_bytes: "1000x90",
+  dashcached_crash_protected_shards: "4x90",
   dashcached_snapshot_last_success: "1x90",
 };
 
@@ -54,6 +55,7 @@ const CASES = [
   ["WritersHeld", soundBut({ dashcached_tiered_throttled_seconds_total: "0+30x90" })],
   ["WearingFlash", soundBut({ dashcached_tiered_written_bytes_total: "0+25x90" })],
   ["IndexFull", soundBut({ 'dashcached_items_lost_total cause="index_full"': "0+1x90" })],
+  ["Unprotected", soundBut({ dashcached_crash_protected_shards: "4x80 3x9" })],
   ["SnapshotFailed", soundBut({ dashcached_snapshot_last_success: "1x85 0x4" })],
 ];
 

@@ -29,7 +29,7 @@ function dashboardQueries() {
 /** A sound server meets no alert's condition. With `bool`, a comparison gives a result anyway. */
 function alertQueries() {
   const rules = parse(read("alerts.yml")).groups.flatMap((group) => group.rules);
-  return rules.map(({ expr }) => expr.replace(/ (==|>=|>) /g, " $1 bool "));
+  return rules.map(({ expr }) => expr.replace(/ (==|>=|>|<) /g, " $1 bool "));
 }
 
 /** Gives a function that runs a query, and gives its series. */
@@ -76,7 +76,9 @@ async function lookAside(client, round) {
 
 t.test("each gives a number", async (t) => {
   if (!needs(t, "prometheus")) return;
-  const args = ["--metrics-port", "-1", "--snapshot-file", "snapshot"];
+  const args = "--metrics-port -1 --snapshot-file snapshot -e state --crash-recovery exact".split(
+    " ",
+  );
   const server = await startServer(t, { memoryMiB: 8, flash: "64m", args });
   const [, port] = await server.untilLogged(/Metrics: port (\d+)/);
   const ask = await startPrometheus(t, `127.0.0.1:${port}`);
