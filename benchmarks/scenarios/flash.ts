@@ -96,8 +96,8 @@ export function flashInContainer(settings: Settings): Promise<Sheet> {
 
 /** Offers more keys than RAM can index, with flash to spare. */
 export const small: Scenario = (settings) => {
-  const memoryMib = scaledMib(64, settings);
-  const data = { keys: scaled(4e6, settings), valueBytes: 200 };
+  const memoryMib = scaledMib(48, settings);
+  const data = { keys: scaled(3e6, settings), valueBytes: 200 };
   const sample = { ...uniform(data), ...bulk(data), requests: scaled(200_000, settings) };
   const setup =
     `${describeData(data)} behind \`-m ${memoryMib}\`, with flash to spare. The items held are ` +
