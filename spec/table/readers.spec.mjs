@@ -9,18 +9,23 @@ import { Readers, addReaders } from "../support/sim/readers.mjs";
 import { Simulation } from "../support/sim/simulation.mjs";
 import { KEY_BYTES, MIB, RamCache, idOf } from "./ram-cache.mjs";
 
-/** Nearly what a segment holds, so that items wait in probation and leave it. */
-const CROWDED = { keyCount: 810, deleteRate: 0.04, reshapeRate: 0, steps: 2000 };
+/** A segment so full that items wait in probation, and leave it. */
+const CROWDED = { keyCount: 0, waitingCount: 30, deleteRate: 0.1, reshapeRate: 0, steps: 1000 };
 /** So few that segments can merge. By themselves, they would split and merge too seldom to race. */
-const RESHAPING = { keyCount: 40, deleteRate: 0.2, reshapeRate: 0.3, steps: 300 };
+const RESHAPING = { keyCount: 40, waitingCount: 0, deleteRate: 0.2, reshapeRate: 0.3, steps: 300 };
 
 /** A table that changes in every way, and readers who are aimed at whatever is about to change. */
 class Race {
+  deletedId = 0;
+
   constructor(seed, habits) {
     this.random = new Random(seed);
     this.habits = habits;
     this.cache = new RamCache(64 * MIB, seed);
-    for (let id = 0; id < this.habits.keyCount; id++) this.cache.set(id, 8);
+    const { table } = this.cache;
+    const isCrowded = () => table.countIn(0, Geometry.HOME_BUCKETS) >= habits.waitingCount;
+    this.keyCount = 0;
+    while (this.keyCount < habits.keyCount || !isCrowded()) this.cache.set(this.keyCount++, 8);
     this.readers = new Readers(this.cache.store, this.random);
   }
 
@@ -44,7 +49,7 @@ class Race {
     this.#aim(id);
     this.#aim(this.#neighbourOf(id));
     if (random.chance(this.habits.reshapeRate)) this.#reshape();
-    else if (random.chance(this.habits.deleteRate)) cache.delete(id);
+    else if (random.chance(this.habits.deleteRate)) cache.delete((this.deletedId = id));
     else if (random.chance(0.3)) cache.set(id, random.pick([8, 40, 700]), random.int32());
     else if (random.chance(0.4)) cache.get(id);
     else if (random.chance(0.9)) this.#edit(cache.peek(id));
@@ -76,14 +81,15 @@ class Race {
     else table.merge(segment);
   }
 
-  /** Most races need the key of a lookup that is under way, or one that waits in probation. */
+  /** Most races need the key of a lookup that is under way, or one that is absent or in probation. */
   #victim() {
     const { random } = this;
     const { busyKeys } = this.readers;
     if (busyKeys.length > 0 && random.chance(0.2))
       return random.pick(busyKeys).block.view.getInt32(0, true);
+    if (random.chance(0.2)) return this.deletedId;
     const probation = Geometry.HOME_BUCKETS + random.below(Geometry.PROBATION_BUCKETS);
-    return (random.chance(0.2) ? this.#anyIdIn(probation) : undefined) ?? this.#anyId();
+    return (random.chance(0.4) ? this.#anyIdIn(probation) : undefined) ?? this.#anyId();
   }
 
   #anyIdIn(bucket) {
@@ -96,7 +102,7 @@ class Race {
   }
 
   #anyId() {
-    return this.random.below(this.habits.keyCount);
+    return this.random.below(this.keyCount);
   }
 
   /** A key in one of the buckets that a change to this one would disturb. */
@@ -187,3 +193,22 @@ t.test("the same holds for real commands, while values go to flash and come back
     totals.uploads += simulation.rig.counters[Counter.tiered_total_uploads];
   }
 });
+
+t.test(
+  "a cold key is never taken for a miss, unless the shard hides that it has any",
+  async (t) => {
+    const run = (isHiding) => {
+      const simulation = new Simulation(1, { coldTagBits: 16 });
+      if (isHiding) simulation.rig.store.records.exposed.setHasColdKeys = () => {};
+      addReaders(simulation);
+      try {
+        const { counters } = simulation.rig;
+        while (counters[Counter.tiered_cold_key_reads] < 200) simulation.runPhase();
+      } finally {
+        simulation.rig.close();
+      }
+    };
+    t.doesNotThrow(() => run(false));
+    t.throws(() => run(true), /found "absent", but it was only "unknown"/);
+  },
+);

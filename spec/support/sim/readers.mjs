@@ -79,7 +79,7 @@ export class Readers {
     const item = this.#item;
     const isThere = records.table.find(key, item) && !reaper.isFlushed(segmentOfSlot(item.slot));
     if (isThere) return describe(item);
-    return this.store.cold?.count > 0 ? UNKNOWN : ABSENT;
+    return this.store.cold?.index.count > 0 ? UNKNOWN : ABSENT;
   }
 
   #stir(chance) {
