@@ -2,7 +2,7 @@
 
 import { Argument } from "commander";
 import type { Check } from "./checks/context";
-import { largeFlash, largeRam } from "./checks/large";
+import { largeFlash, largeRam, manyKeys } from "./checks/large";
 import { amplification, idle, newest, overwrite } from "./checks/steady-state";
 import { dashcached } from "./harness/contenders";
 import { buildGenerator } from "./harness/generator";
@@ -16,6 +16,7 @@ const CHECKS: Record<string, Check> = {
   overwrite,
   "large-flash": largeFlash,
   "large-ram": largeRam,
+  "many-keys": manyKeys,
 };
 
 runMain(async () => {

@@ -1,10 +1,12 @@
 /** Sizes that take offsets past 2^32, and what a request costs there. */
 
+import { join } from "node:path";
 import type { Dataset, Load } from "../harness/generator";
 import { dataBytes, datasetOf, fill, measure, readBack } from "../harness/measure";
 import { log } from "../harness/progress";
+import { withFolder } from "../harness/resources";
 import { Server } from "../harness/server";
-import { formatBytes, formatNumber, median, MIB } from "../harness/units";
+import { formatBytes, formatNumber, median, MIB, secondsSince } from "../harness/units";
 import { withFlash, type Check } from "./context";
 import { expect, expectAllHits } from "./verdict";
 
@@ -75,4 +77,28 @@ export const largeRam: Check = ({ ours, shrink }) =>
     return Server.with(ours, { memoryMib, threads: 1 }, async (server) =>
       use(await loadAndRead(server, data, memoryMib)),
     );
+  });
+
+/** A hundred million keys, of which RAM could hold a quarter. The rest are cold. */
+export const manyKeys: Check = ({ ours, dir, shrink }) =>
+  compareWithTenth((divisor, use) => {
+    const data = { keys: Math.ceil(100e6 / divisor / shrink), valueBytes: 200 };
+    const memoryMib = Math.ceil(1536 / divisor / shrink);
+    const sizeMib = Math.ceil((1.5 * dataBytes(data)) / MIB);
+    return withFolder(dir, (sizeMib + memoryMib) * MIB, async (folder) => {
+      const flags = ["-e", join(folder, "state")];
+      const setup = { threads: 1, memoryMib, flash: { folder, sizeMib }, flags };
+      await Server.with(ours, setup, async (server) => {
+        await use(await loadAndRead(server, data, memoryMib));
+        const stopMs = performance.now();
+        await server.terminate();
+        log(`  ${formatNumber(data.keys)} keys stop in ${secondsSince(stopMs).toFixed(1)} s`);
+      });
+      const startMs = performance.now();
+      await Server.with(ours, setup, async (server) => {
+        log(`  and start again in ${secondsSince(startMs).toFixed(1)} s`);
+        const sample: Load = { ...data, pattern: "uniform", depth: 16, requests: 100_000 };
+        expectAllHits(await measure(server, "sample", sample), "A sample after the restart");
+      });
+    });
   });

@@ -6,6 +6,8 @@ import type { Entries } from "../tiering/entries";
 import type { RamFigures } from "../tiering/tier-parts";
 
 const HEADROOM_MAX_BYTES = 2 * 2 ** 20;
+/** The most that the cold index takes of the RAM that keys may have. The rest is for those in use. */
+export const COLD_INDEX_SHARE = 7 / 8;
 
 /** How much RAM a shard may use, and how much it does. It only measures; MemoryKeeper acts. */
 export class RamShare implements RamFigures {
@@ -24,13 +26,17 @@ export class RamShare implements RamFigures {
 
   /** The eviction policy's ghosts are counted from the start, though they are used only later. */
   get usedBytes(): number {
-    const { records, log, coldIndex } = this;
-    const tierBytes = (log?.ramBytes ?? 0) + (coldIndex?.sizeBytes ?? 0) + this.admissionBytes;
+    const { records, coldIndex } = this;
+    const tierBytes = this.bookkeepingBytes + (coldIndex?.sizeBytes ?? 0);
     return records.usedBytes + records.count * GHOST_BYTES_PER_ITEM + tierBytes + this.lentBytes;
   }
 
   get roomBytes(): number {
     return this.limitBytes - this.usedBytes;
+  }
+
+  get coldIndexMaxBytes(): number {
+    return COLD_INDEX_SHARE * (this.limitBytes - this.headroomBytes - this.bookkeepingBytes);
   }
 
   /** Once keys are cold, they always fill most of RAM, and a share of all of it would never be free. */
@@ -45,5 +51,9 @@ export class RamShare implements RamFigures {
   /** With flash, keys leave this much RAM alone, for values to pass through. */
   get headroomBytes(): number {
     return Math.min(HEADROOM_MAX_BYTES, this.limitBytes / 16);
+  }
+
+  private get bookkeepingBytes(): number {
+    return (this.log?.ramBytes ?? 0) + this.admissionBytes;
   }
 }

@@ -1,6 +1,6 @@
 import { Extent } from "../flash/external-allocator";
 import { FlashRecord } from "../flash/flash-record";
-import { type ColdKeys, INDEX_SHARE_MAX } from "../shard/cold/cold-keys";
+import type { ColdKeys } from "../shard/cold/cold-keys";
 import { nominalItemBytes } from "../shard/commands/item-size";
 import type { Store } from "../shard/store";
 import { ColdEntry } from "../table/cold/cold-entry";
@@ -37,7 +37,7 @@ export class ColdLoader {
   private readonly entry = new ColdEntry();
 
   constructor(private readonly parts: ColdLoadParts) {
-    const maxBytes = INDEX_SHARE_MAX * parts.store.ram.limitBytes;
+    const maxBytes = parts.store.ram.coldIndexMaxBytes;
     this.droppedShare = parts.fits ? 0 : Math.max(0, 1 - maxBytes / parts.saved.ramBytes);
   }
 

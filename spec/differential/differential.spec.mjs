@@ -1,6 +1,7 @@
 /**
  * Sends the same random pipelines to us, with our items moving between RAM and flash on three
- * threads, and to a memcached that has only RAM. DIFFERENTIAL_SECONDS makes it run for that long,
+ * threads, and to a memcached that has only RAM; and then again with most of our keys cold.
+ * DIFFERENTIAL_SECONDS makes it run for that long,
  * from the seed DIFFERENTIAL_SEED.
  */
 import assert from "node:assert/strict";
@@ -8,11 +9,13 @@ import t from "tap";
 import { Dice, seedsFor } from "../protocol/dice.mjs";
 import { readTextReply } from "../protocol/replies.mjs";
 import { bytes, Op, packet } from "../support/binary.mjs";
+import { Dataset } from "../support/dataset.mjs";
 import { needs, startServer } from "../support/server.mjs";
 import { Pipeline } from "./pipelines.mjs";
 import { Tokens } from "./tokens.mjs";
 
 const QUICK_PIPELINES = 1000;
+const QUICK_COLD_PIPELINES = 400;
 /** Each server's clock ticks in whole seconds, and memcached's can lag on a busy machine. */
 const TTL_TOLERANCE_SECONDS = 5;
 
@@ -77,10 +80,10 @@ function summary(request) {
   return JSON.stringify(request.toString("latin1", 0, 120).split("\r\n")[0]);
 }
 
-async function runPipeline(seed, clients, tokens) {
+async function runPipeline(seed, clients, tokens, options) {
   const dice = new Dice(seed);
   const name = dice.pick(["text", "text", "binary"]);
-  const pipeline = new Pipeline(dice, tokens, name);
+  const pipeline = new Pipeline(dice, tokens, name, options);
   const [ours, theirs] = await Promise.all(
     clients[name].map((client, side) => exchange(PROTOCOLS[name], client, pipeline, side)),
   );
@@ -95,15 +98,28 @@ async function runPipeline(seed, clients, tokens) {
   return pipeline.requests.length;
 }
 
-t.setTimeout(0);
-t.test("replies and counters agree with memcached's", { timeout: 0 }, async (t) => {
-  if (!needs(t, "memcached")) return;
+/** Ours, started with these options, and memcached. Each protocol has a client of both. */
+async function startPair(t, options) {
   const servers = await Promise.all([
-    startServer(t, { threads: 3, flash: "384m", args: RESTLESS }),
+    startServer(t, options),
     startServer(t, { mode: "memcached", memoryMiB: 512, args: STILL }),
   ]);
   const connect = () => Promise.all(servers.map((server) => server.connect()));
-  const clients = { text: await connect(), binary: await connect() };
+  return { servers, clients: { text: await connect(), binary: await connect() } };
+}
+
+/** Returns our stats. */
+async function compareCounters(t, servers, requests) {
+  const [ours, theirs] = await Promise.all(servers.map((server) => server.stats()));
+  const countersOf = (stats) => Object.fromEntries(COUNTERS.map((name) => [name, stats[name]]));
+  t.strictSame(countersOf(ours), countersOf(theirs), `counters after ${requests} requests`);
+  return ours;
+}
+
+t.setTimeout(0);
+t.test("replies and counters agree with memcached's", { timeout: 0 }, async (t) => {
+  if (!needs(t, "memcached")) return;
+  const { servers, clients } = await startPair(t, { threads: 3, flash: "384m", args: RESTLESS });
   const tokens = new Tokens();
   let requests = 0;
   for (const seed of seedsFor("DIFFERENTIAL", QUICK_PIPELINES)) {
@@ -111,9 +127,34 @@ t.test("replies and counters agree with memcached's", { timeout: 0 }, async (t) 
     if (seed % 16 === 0) await servers[0].settled();
   }
 
-  const [ours, theirs] = await Promise.all(servers.map((server) => server.stats()));
-  const countersOf = (stats) => Object.fromEntries(COUNTERS.map((name) => [name, stats[name]]));
-  t.strictSame(countersOf(ours), countersOf(theirs), `counters after ${requests} requests`);
+  const ours = await compareCounters(t, servers, requests);
   t.ok(ours.tiered_total_fetches > 0, `${ours.tiered_total_fetches} values were read from flash`);
   t.ok(ours.tiered_total_uploads > 0, `${ours.tiered_total_uploads} went back to RAM`);
+});
+
+t.test("and so they do with most keys cold", { timeout: 0 }, async (t) => {
+  if (!needs(t, "memcached")) return;
+  const { servers, clients } = await startPair(t, { threads: 2, memoryMiB: 4, flash: "1g" });
+  // Long keys fill RAM soon. The pipelines take turns at a few groups of them, and reads of the
+  // others push each group out again before its next turn.
+  const all = new Dataset("k".repeat(240), 40_000, [10, 100]);
+  const [groupCount, groupKeys, readsPerTurn] = [40, 20, 200];
+  await Promise.all(clients.text.map((client) => all.store(client)));
+  const tokens = new Tokens();
+  let [requests, otherReads, nextOther] = [0, 0, 0];
+  for (const seed of seedsFor("DIFFERENTIAL", QUICK_COLD_PIPELINES)) {
+    const first = (seed % groupCount) * groupKeys;
+    const names = all.indexes.slice(first, first + groupKeys).map((index) => all.key(index));
+    requests += await runPipeline(seed, clients, tokens, { names, flushes: false });
+    if (nextOther === 0 || nextOther >= all.count) nextOther = groupCount * groupKeys;
+    const others = all.indexes.slice(nextOther, (nextOther += readsPerTurn));
+    const lines = others.map((index) => `mg ${all.key(index)} s f v\r\n`).join("");
+    assert.equal(...(await Promise.all(clients.text.map((client) => client.exchange(lines)))));
+    otherReads += others.length;
+  }
+
+  const ours = await compareCounters(t, servers, requests);
+  t.ok(ours.tiered_cold_keys > ours.curr_items / 2, `${ours.tiered_cold_keys} keys are cold`);
+  const coldReads = ours.tiered_cold_key_reads - otherReads;
+  t.ok(coldReads > requests / 10, `at least ${coldReads} commands found their key cold`);
 });

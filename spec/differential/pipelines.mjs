@@ -35,9 +35,14 @@ export class Pipeline {
   keys = [];
   #dice;
   #tokens;
+  #names;
+  #flushes;
   #read = new Set();
 
-  constructor(dice, tokens, protocol) {
+  /** `names` are the keys to use. Keys that are to last must not be flushed. */
+  constructor(dice, tokens, protocol, { names = KEYS, flushes = true } = {}) {
+    this.#names = names;
+    this.#flushes = flushes;
     this.#dice = dice;
     this.#tokens = tokens;
     for (let count = dice.between(1, 50); count > 0; count--) {
@@ -54,7 +59,7 @@ export class Pipeline {
 
   /** Memcached does not pad a counter while an unsent reply holds it, which is a race. */
   #counterKey() {
-    const unread = KEYS.filter((key) => !this.#read.has(key));
+    const unread = this.#names.filter((key) => !this.#read.has(key));
     return unread.length > 0 ? this.#dice.pick(unread) : "never-read";
   }
 
@@ -73,7 +78,7 @@ export class Pipeline {
 
   #text() {
     const dice = this.#dice;
-    const key = dice.pick(KEYS);
+    const key = dice.pick(this.#names);
     const exptime = this.#exptime([-1, PAST_UNIX_TIME]);
     const end = dice.chance(0.15) ? " noreply\r\n" : "\r\n";
     const roll = dice.between(0, 999);
@@ -81,7 +86,10 @@ export class Pipeline {
     let line;
     if (roll < 750) {
       const verb = dice.pick(["get", "gets", "gets", `gat ${exptime}`, `gats ${exptime}`]);
-      const keys = dice.times(1, dice.pick([1, 3, 30]), () => this.#reading(dice.pick(KEYS)));
+      // Memcached closes the connection on a gat line of over 1 KiB.
+      const keys = dice.times(1, dice.pick([1, 3, this.#names === KEYS ? 30 : 3]), () =>
+        this.#reading(dice.pick(this.#names)),
+      );
       line = `${verb} ${keys.join(" ")}\r\n`;
     } else if (roll < 880) {
       const verb = dice.pick(["incr", "decr"]);
@@ -89,7 +97,8 @@ export class Pipeline {
       line = `${verb} ${this.#counterKey()} ${delta}${end}`;
     } else if (roll < 930) line = `touch ${key} ${dice.chance(0.05) ? "x" : exptime}${end}`;
     else if (roll < 980) line = `delete ${key}${dice.pick(["", "", " 0"])}${end}`;
-    else if (roll < 998) line = dice.pick(["bogus\r\n", `verbosity 0${end}`, "gat x key\r\n"]);
+    else if (roll < 998 || !this.#flushes)
+      line = dice.pick(["bogus\r\n", `verbosity 0${end}`, "gat x key\r\n"]);
     else line = `flush_all${end}`;
     return () => line;
   }
@@ -108,7 +117,8 @@ export class Pipeline {
     const dice = this.#dice;
     const verb = dice.pick(["mg", "mg", "mg", "ms", "ms", "md", "ma"]);
     const isBase64 = verb !== "ma" && dice.chance(0.1);
-    const key = verb === "ma" ? this.#counterKey() : dice.pick(isBase64 ? BASE64_KEYS : KEYS);
+    const key =
+      verb === "ma" ? this.#counterKey() : dice.pick(isBase64 ? BASE64_KEYS : this.#names);
     const shared = ["k", "q", `O${dice.between(0, 1e9)}`, "Phint"];
     const flags = dice.some([...shared, ...this.#metaFlags(verb)], dice.pick([0.2, 0.5]));
     if (isBase64) flags.push("b");
@@ -147,7 +157,7 @@ export class Pipeline {
       ...["set", "set", "set", "add", "replace", "append", "prepend"],
     ]);
     const isCount = name === "incr" || name === "decr";
-    const key = isCount ? this.#counterKey() : dice.pick(KEYS);
+    const key = isCount ? this.#counterKey() : dice.pick(this.#names);
     const exptime = this.#exptime([PAST_UNIX_TIME]);
     const fields = { key, opaque: this.keys.push(key) - 1 };
     if (/^g|touch/.test(name)) this.#reading(key);

@@ -46,6 +46,15 @@ for (const [seed, rarity] of RARE_SEEDS) {
   t.doesNotThrow(() => new Simulation(seed).run(), `seed ${seed}, in which ${rarity}`);
 }
 
+for (const [seed, coldTagBits] of [
+  [3, 16],
+  [210, 8],
+]) {
+  const simulation = new Simulation(seed, { coldTagBits });
+  t.doesNotThrow(() => simulation.run(), `seed ${seed}, with tags of ${coldTagBits} bits`);
+  t.ok(simulation.coldShares > simulation.operations / 2, "in which most keys are cold");
+}
+
 const [first, second] = [1, 1].map((seed) => {
   const simulation = new Simulation(seed);
   simulation.run();

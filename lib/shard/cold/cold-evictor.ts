@@ -7,15 +7,13 @@ import type { ColdKeys } from "./cold-keys";
 const CANDIDATES = 32;
 /** Buckets to look in before giving up, while a snapshot wants the entries of all of them. */
 const ATTEMPTS_MAX = 64;
-/** Steps of 2^32 over the golden ratio spread draws evenly, with no runs. */
-const GOLDEN_STEP = 0x9e3779b9;
 
 /**
  * Makes room in a full cold index, with no I/O. The age of an entry is that of its region, so the
  * victims also leave the oldest regions empty.
  */
 export class ColdEvictor {
-  private drawn = 0;
+  private drawn = 1;
   private readonly entry = new ColdEntry();
 
   constructor(
@@ -70,9 +68,11 @@ export class ColdEvictor {
     return bucket;
   }
 
-  /** From 0 up to `limit`. */
+  /** From 0 up to `limit`, by Marsaglia's xorshift. */
   private draw(limit: number): number {
-    this.drawn = (this.drawn + GOLDEN_STEP) | 0;
+    this.drawn ^= this.drawn << 13;
+    this.drawn ^= this.drawn >>> 17;
+    this.drawn ^= this.drawn << 5;
     return Math.floor(((this.drawn >>> 0) / 2 ** 32) * limit);
   }
 }

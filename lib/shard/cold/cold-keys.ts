@@ -24,13 +24,12 @@ import type { Entries } from "../../tiering/entries";
 import { Trigger } from "../../tiering/entry-state";
 import type { ItemEditor } from "../item-editor";
 import type { Losses } from "../losses";
+import { COLD_INDEX_SHARE } from "../ram-share";
 import type { Reaper } from "../reaper";
 import type { ShardBudget } from "../shard-budget";
 import { ColdReader } from "./cold-reader";
 import type { ColdSweep } from "./cold-sweep";
 
-/** The most of a shard's RAM that the cold index takes. The rest is for keys and values in use. */
-export const INDEX_SHARE_MAX = 7 / 8;
 /** A head, a short key and a short value. It bounds the entries that a flash can have records for. */
 const SMALL_RECORD_BYTES = 32;
 
@@ -222,7 +221,7 @@ export class ColdKeys implements ColdOwners {
     const { index, entry } = this;
     if (index.bucketCount === 0) {
       const { options, budget, log } = this.parts;
-      const ramBytes = (INDEX_SHARE_MAX * budget.totalBytes) / options.shardCount;
+      const ramBytes = (COLD_INDEX_SHARE * budget.totalBytes) / options.shardCount;
       const flashBytes = (ColdLayout.BYTES * log.maxBytes) / SMALL_RECORD_BYTES;
       this.open(bucketCountFor(Math.min(ramBytes, flashBytes)));
     }

@@ -2,7 +2,6 @@ import type { Clock } from "../../io/interfaces";
 import type { Item } from "../../table/item";
 import type { RamShare } from "../ram-share";
 import { ColdEvictor } from "./cold-evictor";
-import { INDEX_SHARE_MAX } from "./cold-keys";
 import { Demoter, type DemoterParts, Step } from "./demoter";
 
 /** After a search has found nothing that can go cold, the next waits this long. */
@@ -44,7 +43,7 @@ export class KeyShedder {
   /** A dead disk leaves cold keys no share, or they would keep a working RAM cache out for ever. */
   get isIndexFull(): boolean {
     const { cold, ram } = this.parts;
-    return cold.index.sizeBytes >= (this.hasDisk ? INDEX_SHARE_MAX * ram.limitBytes : 0);
+    return cold.index.sizeBytes >= (this.hasDisk ? ram.coldIndexMaxBytes : 0);
   }
 
   noteFetch(valueBytes: number): void {
