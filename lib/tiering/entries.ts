@@ -89,9 +89,10 @@ export class Entries {
     return newRecordBytesOf(item, this.log.formatAt(item.extent));
   }
 
-  /** Whatever is done to a cooled item takes it out of its list, which touches its neighbours. */
+  /** A cooled or kept item is about to leave its list, as a rule, which touches its neighbours. */
   prefetchNeighbours(item: Item): void {
-    if (stateOf(item) !== State.COOLED) return;
+    const state = stateOf(item);
+    if (state !== State.COOLED && state !== State.KEPT) return;
     const { arena } = this.records;
     if (item.older !== Ref.NONE) arena.prefetchHead(item.older);
     if (item.newer !== Ref.NONE) arena.prefetchHead(item.newer);

@@ -1,6 +1,7 @@
 /** Fixed seeds of the simulator. A failure says how to replay it; `npm run simulate` tries more. */
 import t from "tap";
 import { Counter } from "../../dist/base/stats.js";
+import { PLAIN_WRITES } from "../support/sim/config.mjs";
 import { Simulation } from "../support/sim/simulation.mjs";
 
 const SEEDS = 50;
@@ -22,6 +23,9 @@ const MUST_HAPPEN = [
   "tiered_unanswered_fetches",
   "evictions_ram_full",
   "evictions_flash_full",
+  "evictions_not_admitted",
+  "evictions_write_budget",
+  "evictions_write_wait",
   "lost_read_error",
   "lost_corrupt",
 ];
@@ -43,7 +47,10 @@ t.same(
 t.ok(pauses > 0, "and the process is paused in some");
 
 for (const [seed, rarity] of RARE_SEEDS) {
-  t.doesNotThrow(() => new Simulation(seed).run(), `seed ${seed}, in which ${rarity}`);
+  t.doesNotThrow(
+    () => new Simulation(seed, { settings: PLAIN_WRITES }).run(),
+    `seed ${seed}, in which ${rarity}`,
+  );
 }
 
 for (const [seed, coldTagBits] of [

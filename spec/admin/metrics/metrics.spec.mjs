@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import t from "tap";
-import { Stats } from "../../../dist/base/stats.js";
+import { Gauge, Stats } from "../../../dist/base/stats.js";
 import { expose, gauge } from "../../../dist/admin/metrics/exposition.js";
 import { Health } from "../../../dist/admin/metrics/health.js";
 import { needs, spawnServer, startServer, until, valueOf } from "../../support/server.mjs";
@@ -96,6 +96,17 @@ t.test("health fails while a shard is stuck, and asks it only once", async (t) =
   stuck.listRegions = async () => {};
   pings[0]();
   await until(async () => (await health.check()).isServing, "health to return");
+});
+
+t.test("health is degraded while writers are held, or a file is down", async (t) => {
+  const stats = [new Stats(), new Stats()];
+  const health = new Health({ workers: [], stats, connections: {}, nowMs: Date.now });
+  stats[1].gauges[Gauge.tiered_shards_behind] = 1;
+  const holding = "shards holding writers for the disk: 1";
+  t.same(await health.check(), { isServing: true, text: `degraded: ${holding}` });
+  stats[0].gauges[Gauge.tiered_files_down] = 2;
+  const both = `degraded: flash files down: 2; ${holding}`;
+  await until(async () => (await health.check()).text === both, "both troubles");
 });
 
 t.test("a label's text stays text", async (t) => {

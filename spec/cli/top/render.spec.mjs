@@ -45,6 +45,25 @@ t.test("the screen shows rates, the split of gets, space and losses", async (t) 
   t.match(text({ ...view, problem: "it did not answer" }), /No figures: it did not answer/);
 });
 
+t.test("it shows what wears the drive, and values that were never written", async (t) => {
+  const fields = {
+    flash_oldest_data_age: 7300,
+    evictions_write_budget: 5,
+    evictions_write_wait: 0,
+  };
+  const stats = new Map([...view.stats, ...statsOf(fields)]);
+  const written = {
+    extstore_bytes_written: 2 * MiB,
+    tiered_written_stored_bytes: 1.5 * MiB,
+    tiered_written_defrag_bytes: 0.5 * MiB,
+  };
+  const screen = text({ ...view, stats, history: [rates({}, written)] });
+  t.match(screen, /^Drive writes +84.38\/day +stored 75% +defrag 25% +spared 0% +overhead 0%$/m);
+  t.match(screen, /^ +oldest +2h 1m/m);
+  t.match(screen, /write budget 5 +write wait 0/);
+  t.notMatch(text(view), /Drive writes|oldest|write budget/);
+});
+
 t.test("it makes do without flash, history or figures", async (t) => {
   t.notMatch(text({ ...view, stats: statsOf(RAM_ONLY) }), /Flash|dashcached/);
   for (const history of [[], [rates({}, {})]]) {

@@ -1,10 +1,18 @@
 import { KIB, MIB } from "../sim/config.mjs";
+import { Random } from "../sim/random.mjs";
 import { PARTIES } from "./cast.mjs";
 
 const DISKS = {
   fast: { latencyMs: 0.1, stragglerRate: 0 },
   slow: { latencyMs: 10, stragglerRate: 0.005 },
 };
+
+/** They have a generator of their own. Those that drop values come only where items may be lost. */
+function writeFlags(random, fill) {
+  const limits = [[], ["--tiered-max-write-wait", 20], ["--tiered-write-budget", "2m/s"]];
+  const policy = random.pick(["auto", "auto", "eager", "lazy"]);
+  return ["--tiered-write-policy", policy, ...(fill > 1 ? random.pick(limits) : [])];
+}
 
 /** All that a seed decides before the server starts: its flags, its machine, and who will come. */
 export function drawScenario(random) {
@@ -22,6 +30,7 @@ export function drawScenario(random) {
   if (flashMib > 0) {
     flags.push("--tiered_prefix", "/flash", "--tiered_max_file_size", `${flashMib}M`);
     flags.push("--tiered_storage_write_depth", random.pick([1, 4, 16, 16]));
+    flags.push(...writeFlags(new Random(random.state), fill));
   }
   return {
     flags: flags.join(" "),

@@ -18,6 +18,18 @@ export const GEOMETRY = {
   growBytes: 512 * KIB,
 };
 
+/** Every value is written at once, and a loose log is tightened at once. */
+export const PLAIN_WRITES = {
+  defragThreshold: 1,
+  writePolicy: "eager",
+  itemAgeSeconds: undefined,
+  lowTtlSeconds: 600,
+  admission: true,
+  writeBudgetBytesPerSecond: Infinity,
+  maxWriteWaitMs: Infinity,
+  refills: false,
+};
+
 /** A shard's settings, at a scale where a few hundred values turn the whole log over. */
 export const DEFAULTS = {
   memoryBytes: 4 * MIB,
@@ -26,13 +38,7 @@ export const DEFAULTS = {
   cooling: true,
   offloadThreshold: 0.5,
   uploadThreshold: 0.1,
-  defragThreshold: 1,
-  writePolicy: "eager",
-  itemAgeSeconds: undefined,
-  lowTtlSeconds: 600,
-  admission: true,
-  writeBudgetBytesPerSecond: Infinity,
-  maxWriteWaitMs: Infinity,
+  ...PLAIN_WRITES,
   writeDepth: 4,
   minValueBytes: 64,
   isMinValueFixed: false,
@@ -87,6 +93,8 @@ export function randomWriteSettings(random, { evictions }) {
     admission: random.chance(0.85),
     writeBudgetBytesPerSecond: random.chance(0.2) ? random.scaled(MIB / 2, 50 * MIB) : Infinity,
     maxWriteWaitMs: evictions && random.chance(0.2) ? random.pick([0, 1, 20, 500]) : Infinity,
+    /** Whether clients store what they have missed, which is what admission acts on. */
+    refills: random.chance(0.3),
   };
 }
 

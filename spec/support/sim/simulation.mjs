@@ -42,12 +42,12 @@ export class Simulation {
   #requestsLeft = 0;
 
   /** With `coldTagBits`, most keys are cold, and their tags have that many bits. */
-  constructor(seed, { coldTagBits } = {}) {
+  constructor(seed, { coldTagBits, settings } = {}) {
     const random = (this.random = new Random(seed));
     this.seed = seed;
     let config = { ...randomConfig(random), ...randomColdSettings(new Random(seed ^ 0x55555555)) };
     if (coldTagBits !== undefined) config = crowded(config, random, coldTagBits);
-    this.config = { ...config, ...randomWriteSettings(new Random(~seed), config) };
+    this.config = { ...config, ...randomWriteSettings(new Random(~seed), config), ...settings };
     this.rig = new Rig(this.config, random);
     this.weather = new Weather(this.rig.disk, this.rig.clock, random, random.chance(0.5));
     this.workload = new Workload(this.config, this.rig.model, random);
@@ -241,6 +241,7 @@ export class Simulation {
   }
 
   #onReply(request) {
+    this.workload.onReply(request);
     this.#clients[request.client].outstanding--;
     this.#clientBytes -= request.value?.length ?? 0;
     this.#progressAtMs = this.rig.clock.nowMs;

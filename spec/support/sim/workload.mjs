@@ -1,5 +1,6 @@
 import { ValueLimit } from "../../../dist/memory/value.js";
 import { Op, Option } from "../../../dist/shard/command.js";
+import { Status } from "../../../dist/shard/result.js";
 import { noise } from "./noise.mjs";
 import { Request } from "./request.mjs";
 
@@ -29,6 +30,7 @@ export class Workload {
   #keys = [];
   #recent = Array(16).fill(0);
   #scanned = 0;
+  #missed = [];
 
   constructor(config, model, random) {
     Object.assign(this, { config, model, random });
@@ -56,7 +58,12 @@ export class Workload {
     this.numberRate = Object.fromEntries(weights).count === 0 ? 0 : 0.1;
   }
 
+  onReply({ op, key, status }) {
+    if (this.config.refills && op === Op.GET && status === Status.NOT_FOUND) this.#missed.push(key);
+  }
+
   next() {
+    if (this.#missed.length > 0) return this.set(this.#missed.pop());
     return this.random.pick(this.kinds).call(this, this.#key());
   }
 
