@@ -68,8 +68,7 @@ export abstract class Loader implements Job<LoadResult> {
     this.entry.clockStepSeconds = source.clockStepSeconds ?? 0;
     this.flushAtSeconds = pendingFlushOf(source.summary) - this.entry.clockStepSeconds;
     store.editor.passCas(casFloor);
-    // A load comes all at once, and a budget would drop nearly all of it.
-    store.tier?.budget.waive(true);
+    store.tier?.waiveLimits(true);
   }
 
   work(): number {
@@ -191,7 +190,7 @@ export abstract class Loader implements Job<LoadResult> {
 
   private end(outcome: Outcome<LoadResult>): number {
     this.close();
-    this.store.tier?.budget.waive(false);
+    this.store.tier?.waiveLimits(false);
     this.outcome = outcome;
     return 0;
   }

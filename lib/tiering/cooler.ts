@@ -61,17 +61,12 @@ export class Cooler {
     return kept.costBytes + (this.budget.isLimited ? queued.costBytes : 0);
   }
 
-  /** How long it is until the oldest kept value is to be written for its age. It points `item` there. */
+  /** How long it is until the oldest kept value is to be written for its age. */
   get ageWaitMs(): number {
-    const { item, entries } = this;
-    const { itemAgeSeconds } = this.policy;
-    if (itemAgeSeconds === undefined || entries.kept.count === 0) return Infinity;
-    this.records.arena.load(entries.kept.oldest, item);
-    if (!this.stasher.canWrite || !this.takesCopyOf(item) || this.dropper.isRefused(item)) {
-      return Infinity;
-    }
-    const leftSeconds = Math.min(AGE_WAIT_MAX_SECONDS, itemAgeSeconds - this.idleSecondsOf(item));
-    return Math.max(0, 1000 * leftSeconds - (this.clock.nowMs % 1000));
+    const { kept } = this.entries;
+    if (this.policy.itemAgeSeconds === undefined || kept.count === 0) return Infinity;
+    this.records.arena.load(kept.oldest, this.item);
+    return this.msUntilAged(this.item, this.policy.itemAgeSeconds);
   }
 
   /** Unwritten values count as free here, or a burst of writes would cool the hot ones. */
@@ -128,8 +123,7 @@ export class Cooler {
     const { entries } = this;
     // An oversized value takes every shard's RAM, so it stays only for as long as it must.
     const mayBeOversized = this.records.oversizedBytes > 0 && entries.unwrittenCount === 0;
-    if (entries.queued.count > 0 && this.isCrowdedByQueue && this.dropper.shortenQueue())
-      return true;
+    if (this.isCrowdedByQueue && this.dropper.shortenQueue()) return true;
     if (entries.kept.count > 0 && this.stasher.canWrite) {
       if (this.releaseKept(this.isNearlyFull, mayBeOversized) || this.queueAged()) return true;
     }
@@ -151,17 +145,17 @@ export class Cooler {
    * always go first, since they need no write, and the old ones would have the RAM for ever.
    */
   private get isNearlyFull(): boolean {
-    return this.ram.roomBytes + this.entries.departingBytes < this.lastBytes;
+    return this.ram.roomBytes + this.entries.departingBytes < this.nearlyFullBytes;
   }
 
-  private get lastBytes(): number {
+  private get nearlyFullBytes(): number {
     return Math.min(this.ram.headroomBytes, this.log.maxBytes / 8);
   }
 
   /** Values that wait for the budget fill all free RAM, but do not get to push out the margin. */
   private get isCrowdedByQueue(): boolean {
     const { ram, entries } = this;
-    if (!this.budget.isLimited || ram.roomBytes >= this.lastBytes) return false;
+    if (!this.budget.isLimited || ram.roomBytes >= this.nearlyFullBytes) return false;
     return this.isMarginThin(entries.queued.costBytes + entries.kept.costBytes);
   }
 
@@ -216,9 +210,12 @@ export class Cooler {
   /** Has the oldest kept value written if it has reached the item age. */
   private queueAged(): boolean {
     const { item, rival, entries } = this;
-    const { ageWaitMs } = this;
-    if (ageWaitMs === Infinity) return false;
-    if (ageWaitMs === 0) {
+    const { itemAgeSeconds } = this.policy;
+    if (itemAgeSeconds === undefined) return false;
+    this.records.arena.load(entries.kept.oldest, item);
+    const waitMs = this.msUntilAged(item, itemAgeSeconds);
+    if (waitMs === Infinity) return false;
+    if (waitMs === 0) {
       entries.move(item, Trigger.QUEUE);
       return true;
     }
@@ -229,6 +226,14 @@ export class Cooler {
     if (!isIdler && !item.has(Mark.READ_SINCE_STASH)) return false;
     entries.move(item, Trigger.REPRIEVE);
     return true;
+  }
+
+  /** It is Infinity while the value could not be written, whatever its age. */
+  private msUntilAged(item: Item, ageSeconds: number): number {
+    const isWritable = this.stasher.canWrite && this.takesCopyOf(item);
+    if (!isWritable || this.dropper.isRefused(item)) return Infinity;
+    const leftSeconds = Math.min(AGE_WAIT_MAX_SECONDS, ageSeconds - this.idleSecondsOf(item));
+    return Math.max(0, 1000 * leftSeconds - (this.clock.nowMs % 1000));
   }
 
   private idleSecondsOf(item: Item): number {

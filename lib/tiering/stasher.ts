@@ -35,7 +35,7 @@ export class Stasher implements WriteListener {
   private readonly ram: RamFigures;
   private readonly clock: Clock;
   private readonly counters: Float64Array;
-  private overrunUntilMs: number;
+  private overrunUntilMs = 0;
   private readonly item = new Item();
   private readonly key = new Key();
   private readonly value = new Value();
@@ -52,7 +52,7 @@ export class Stasher implements WriteListener {
     this.ram = ram;
     this.clock = clock;
     this.counters = counters;
-    this.overrunUntilMs = policy.maxWriteWaitMs === 0 ? Infinity : 0;
+    this.waiveLimits(false);
   }
 
   /** True while values are dropped, rather than writers held, when the disk is behind. */
@@ -95,8 +95,15 @@ export class Stasher implements WriteListener {
     setReason(item, reason);
     if (!isKept && entries.queued.count === 0 && this.stashIfAllowed(item)) return;
     entries.move(item, isKept ? Trigger.KEEP : Trigger.QUEUE);
+    // The move has given it the reason that any new value gets.
     setReason(item, reason);
   };
+
+  /** Sets the budget and the limit on waiting aside, or starts them afresh. */
+  waiveLimits(areWaived: boolean): void {
+    this.budget.waive(areWaived);
+    this.overrunUntilMs = !areWaived && this.policy.maxWriteWaitMs === 0 ? Infinity : 0;
+  }
 
   /** A writer has waited for the disk for as long as it may. */
   stopWaiting(): void {

@@ -28,7 +28,6 @@ const ADMISSION_SHARE_MAX = 1 / 32;
 export class TieredStorage {
   readonly log: FlashLog;
   readonly entries: Entries;
-  readonly budget: WriteBudget;
   private readonly policy: TierPolicy;
   private readonly flashRoom: FlashRoom;
   private readonly admission: Admission;
@@ -57,7 +56,6 @@ export class TieredStorage {
     this.policy = policy;
     this.log = log;
     this.entries = entries;
-    this.budget = budget;
     this.flashRoom = flashRoom;
     this.admission = admission;
     this.stasher = new Stasher(parts, budget, flashRoom);
@@ -110,6 +108,11 @@ export class TieredStorage {
   /** Takes charge of a new, tiered item, and starts to stash its value unless it is held back. */
   stash(item: Item, reason: Reason): void {
     this.stasher.add(item, reason);
+  }
+
+  /** For a load. It comes all at once, so the limits on writing would drop nearly all of it. */
+  waiveLimits(areWaived: boolean): void {
+    this.stasher.waiveLimits(areWaived);
   }
 
   /** A writer has waited for `maxWriteWaitMs`. */

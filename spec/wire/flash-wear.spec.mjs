@@ -1,7 +1,7 @@
 /** The settings that spare the disk, through the wire. spec/tiering has the policies in depth. */
 import { Dataset } from "../support/dataset.mjs";
 import { atLeast, atMost, policyScenario } from "../support/scenario.mjs";
-import { MiB } from "../support/server.mjs";
+import { MiB, scratch } from "../support/server.mjs";
 
 policyScenario("Extstore's controls decide what is written", async (t, start) => {
   const args = ["--tiered-write-policy", "lazy", "-o", "ext_low_ttl=30"];
@@ -48,4 +48,18 @@ policyScenario("a spent budget drops values, and keeps those on flash", async (t
   t.equal(await early.misses(client), 0);
   const misses = await flood.misses(client);
   atMost(t, misses, (await server.stats()).evictions, "each miss is a counted loss");
+});
+
+policyScenario("a restore loses nothing to the limits on writing", async (t, start) => {
+  const options = { dir: scratch(t), memoryMiB: 4, flash: "64m" };
+  const items = Dataset.ofBytes("item", 12 * MiB, 8000);
+  const first = await start({ ...options, args: ["--snapshot-file", "snapshot"] });
+  const client = await first.connect();
+  await items.store(client);
+  t.equal(await client.exchange("snapshot\r\n"), "OK\r\n");
+  await first.stop();
+
+  const limits = ["--tiered-write-budget", "100k/s", "--tiered-max-write-wait", "0"];
+  const second = await start({ ...options, args: ["--restore", "snapshot", ...limits] });
+  t.has(await second.stats(), { curr_items: items.count, evictions: 0 });
 });

@@ -134,7 +134,7 @@ export class Losses {
       const isFull = tier.log.allocator.freeCount <= 2 + tier.log.allocator.regions.count / 32;
       return config.admission && hasEvicted && isFull && !item.has(Mark.FETCHED);
     }
-    if (cause === Counter.evictions_write_budget) return !tier.budget.allows(false);
+    if (cause === Counter.evictions_write_budget) return !tier.stasher.budget.allows(false);
     const hasWaited =
       this.rig.counters[Counter.tiered_throttled_us] > 0 || config.maxWriteWaitMs < 2;
     const isBehind =
