@@ -1,3 +1,4 @@
+import { type Command, Option } from "../../shard/command";
 import type { Key } from "../../table/key";
 import { Ticket, ticketOf } from "../key-sample";
 import type { Model } from "./model";
@@ -82,9 +83,11 @@ export class Curve {
     return ticketOf(key.hashHigh) < this.ticketLimit;
   }
 
-  /** `wasHit` is what the real cache did. With `touches`, a hit gets the item's new lifetime. */
-  read(key: Key, item: SampledItem, wasHit: boolean, touches: boolean, nowSeconds: number): void {
+  /** `wasHit` is what the real cache did. */
+  read(command: Command, item: SampledItem, wasHit: boolean, nowSeconds: number): void {
     const { slots, tally } = this;
+    const { key } = command;
+    const touches = command.has(Option.TOUCH);
     const models = this.modelsFor(key);
     const requests = Ticket.COUNT / this.ticketLimit;
     const knower = this.lookUp(models, key, nowSeconds);
@@ -98,7 +101,8 @@ export class Curve {
       const slot = slots[point];
       if (slot === ModelSlot.NONE) {
         tally[Tally.MISSES + point] += requests;
-        model.noteMiss(key);
+        // The real policy hears only of these misses.
+        if (command.returnsValue) model.noteMiss(key);
         if (item.weight >= 0) this.insert(point, key, item.weight, ttlSeconds, nowSeconds);
       } else {
         model.noteHit(slot);

@@ -1,5 +1,5 @@
 import { Counter, Gauge, type Stats } from "../../base/stats";
-import { type Command, Op, Option } from "../../shard/command";
+import { type Command, Op } from "../../shard/command";
 import { type Result, Status } from "../../shard/result";
 import type { Store } from "../../shard/store";
 import { GHOST_BYTES_PER_ITEM } from "../../table/ghosts";
@@ -92,7 +92,7 @@ export class Curves implements KeyFollower {
     const { key } = command;
     const { nowSeconds } = this.store;
     if (command.op === Op.GET) {
-      curve.read(key, sampled, wasHit, command.has(Option.TOUCH), nowSeconds);
+      curve.read(command, sampled, wasHit, nowSeconds);
       // A touch can end an item's life at once.
       if (isDone && sampled.weight < 0) curve.remove(key);
     } else if (sampled.weight < 0) {
