@@ -35,7 +35,7 @@ export interface SampleSize {
 const USUAL_SHARE = 0.01;
 const MAX_SHARE = 0.25;
 /** The models have this many times the slots that items of the mean weight would need. */
-const SLOT_MARGIN = 1.5;
+const SLOT_MARGIN = 1.35;
 /** A sample that grows has to learn its new keys, so it does so only for a large gain. */
 const GROW_BY_AT_LEAST = 2;
 const SHRINK_TO_AT_MOST = 0.85;

@@ -10,7 +10,7 @@ import { Curve, SampledItem, type SampleSize } from "./curve";
 import { TwoQueueModel } from "./two-queue-model";
 
 /** For the whole server. The shards divide them, as their counts add up to one curve. */
-const MODEL_MAX_ITEMS = 3072;
+const MODEL_MAX_ITEMS = 2048;
 const MODEL_MIN_ITEMS = 1536;
 /** But a smaller model than this would not behave as the real policy does. */
 const PART_MIN_ITEMS = 384;

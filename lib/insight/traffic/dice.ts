@@ -1,11 +1,11 @@
 const enum Pace {
   PERIOD_MS = 100,
   /** So many samples within a period halve the odds, and each period that ends doubles them. */
-  SAMPLES_PER_PERIOD = 64,
+  SAMPLES_PER_PERIOD = 40,
 }
 
 /**
- * Picks requests at random, about a thousand a second however many there are, and all of them
+ * Picks requests at random, some 500 a second however many there are, and all of them
  * while they are few. The gaps are geometric, so every request has the same odds, whatever its place
  * in a client's pattern and whenever the odds last changed.
  */
@@ -14,6 +14,8 @@ export class Dice {
   countdown = 1;
   /** The odds are one in this many. */
   private weight = 1;
+  /** The logarithm of the odds that a request is passed over. */
+  private logOfSkip = -Infinity;
   private samplesLeft: number = Pace.SAMPLES_PER_PERIOD;
   private periodEndsAtMs = 0;
   private state = 0x2545f491;
@@ -35,6 +37,7 @@ export class Dice {
 
   private setWeight(weight: number): void {
     this.weight = weight;
+    this.logOfSkip = Math.log1p(-1 / weight);
     this.samplesLeft = Pace.SAMPLES_PER_PERIOD;
     this.roll();
   }
@@ -45,7 +48,7 @@ export class Dice {
     state ^= state << 13;
     state ^= state >>> 17;
     this.state = state ^= state << 5;
-    const skipped = Math.log((state >>> 0) / 2 ** 32) / Math.log1p(-1 / this.weight);
+    const skipped = Math.log((state >>> 0) / 2 ** 32) / this.logOfSkip;
     this.countdown = 1 + (skipped | 0);
   }
 }
