@@ -45,6 +45,11 @@ export class Records {
     return this.arena.liveBytes + this.table.sizeBytes + this.blobBytes - this.oversizedBytes;
   }
 
+  /** What a record and its value take. NaN if there is none. */
+  get meanBytes(): number {
+    return (this.arena.liveBytes + this.blobBytes) / this.count;
+  }
+
   isOversized(valueBytes: number): boolean {
     return valueBytes > ValueLimit.INLINE_MAX_BYTES && valueBytes > this.oversizedAboveBytes;
   }

@@ -5,31 +5,10 @@ import { Key } from "../../dist/table/key.js";
 import { Random } from "../support/sim/random.mjs";
 import { Replay, itemBytes } from "../table/replay.mjs";
 import { WORKLOADS } from "../table/workloads.mjs";
-import { WatchedCache } from "./watched-cache.mjs";
+import { serve, withCache } from "./watched-cache.mjs";
 
 const MIB = 2 ** 20;
 const [HALF, TODAY, TWICE] = [1, 2, 3];
-
-function withCache(memoryBytes, use) {
-  const cache = new WatchedCache(memoryBytes);
-  try {
-    return use(cache);
-  } finally {
-    cache.close();
-  }
-}
-
-/** Sends requests, a thousand to the second, and counts the last two thirds of them. */
-function serve(cache, requestCount, request) {
-  let misses = 0;
-  const firstCounted = Math.floor(requestCount / 3);
-  for (let at = 0; at < requestCount; at++) {
-    if (at % 1000 === 0) cache.pass(1000);
-    if (at === firstCounted) cache.forecast.reset();
-    if (!request(cache, at) && at >= firstCounted) misses++;
-  }
-  return { missRatio: misses / (requestCount - firstCounted), ...cache.forecast.read().misses };
-}
 
 function near(t, actual, expected, within, what) {
   t.ok(Math.abs(actual - expected) <= within, `${what}: ${actual} against ${expected}`);
@@ -79,7 +58,7 @@ for (const [name, traffic] of Object.entries(TRAFFIC)) {
   t.test(`${name}: the prediction is near a real run at half and at twice the size`, async (t) => {
     const [half, today, twice] = [0.5, 1, 2].map((factor) =>
       withCache(factor * MEMORY_BYTES, (cache) =>
-        serve(cache, 60_000, traffic(WORKLOADS["zipf 0.9"](ITEMS, new Random(1)))),
+        serve(cache, 60_000, 1000, traffic(WORKLOADS["zipf 0.9"](ITEMS, new Random(1)))),
       ),
     );
     t.equal(today.status, "ok");
@@ -133,7 +112,7 @@ t.test("the sample follows the number of items that fit", async (t) => {
       for (let id = 0; id < count; id++) cache.set(id, valueBytes);
       return cache.sampling.follower.misses.ticketLimit / Ticket.COUNT;
     };
-    near(t, shareAfterFill(5000, 10), 0.003, 0.001, "a million small items");
+    near(t, shareAfterFill(5000, 10), 0.002, 0.0007, "a million small items");
     near(t, shareAfterFill(2000, 8000), 0.19, 0.06, "8,000 large ones");
   });
 });

@@ -20,7 +20,7 @@ function runFor(cache, seconds, perSecond, request) {
   }
 }
 
-t.test("the dice take about a thousand a second, which stand for all", async (t) => {
+t.test("the dice take some 500 a second, which stand for all", async (t) => {
   const dice = new Dice();
   let nowMs = 0;
   const run = (seconds, perMs) => {
@@ -38,7 +38,7 @@ t.test("the dice take about a thousand a second, which stand for all", async (t)
     return taken;
   };
   const busy = run(10, 1000);
-  t.ok(busy.samples > 5000 && busy.samples < 15_000, `${busy.samples} samples`);
+  t.ok(busy.samples > 3000 && busy.samples < 8000, `${busy.samples} samples`);
   t.ok(Math.abs(busy.all / 1e7 - 1) < 0.04, `${busy.all} requests`);
   t.ok(Math.abs(busy.odd / busy.all - 0.5) < 0.03, "a client's pattern does not matter");
   nowMs += 2000;
@@ -70,10 +70,10 @@ t.test("requests by prefix, in bounded memory", async (t) => {
   const report = () => cache.sampling.prefixes.report(cache.clock.nowMs);
   const rowOf = (name) => report().find((row) => row.prefix === name && row.gets > 0);
   cache.set("a:1:x", 1);
-  runFor(cache, 10, 400, (at) => cache.get(["a:1:x", "a:2", "plain", `${at}:`][at % 4]));
-  t.same(rowOf("a:"), { prefix: "a:", gets: 200, hits: 100, writes: 0.1 });
-  t.has(rowOf("(none)"), { gets: 100, hits: 0 });
-  t.has(rowOf("(other)"), { gets: (1000 - 511) / 10 });
+  runFor(cache, 20, 200, (at) => cache.get(["a:1:x", "a:2", "plain", `${at}:`][at % 4]));
+  t.same(rowOf("a:"), { prefix: "a:", gets: 100, hits: 50, writes: 0.05 });
+  t.has(rowOf("(none)"), { gets: 50, hits: 0 });
+  t.has(rowOf("(other)"), { gets: (1000 - 511) / 20 });
   cache.pass(60_000);
   t.equal(rowOf("a:"), undefined);
 });

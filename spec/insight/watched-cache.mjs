@@ -109,3 +109,27 @@ export class WatchedCache {
     return this.#isOk;
   }
 }
+
+export function withCache(memoryBytes, use) {
+  const cache = new WatchedCache(memoryBytes);
+  try {
+    return use(cache);
+  } finally {
+    cache.close();
+  }
+}
+
+/**
+ * Sends requests, a thousand in each `turnMs`. Gives the miss ratio of the last two thirds, and the
+ * prediction for them.
+ */
+export function serve(cache, requestCount, turnMs, request) {
+  let misses = 0;
+  const firstCounted = Math.floor(requestCount / 3);
+  for (let at = 0; at < requestCount; at++) {
+    if (at % 1000 === 0) cache.pass(turnMs);
+    if (at === firstCounted) cache.forecast.reset();
+    if (!request(cache, at) && at >= firstCounted) misses++;
+  }
+  return { missRatio: misses / (requestCount - firstCounted), ...cache.forecast.read().misses };
+}

@@ -1,9 +1,9 @@
 import { type Command, Option } from "../../shard/command";
 import type { Key } from "../../table/key";
 import { Ticket, ticketOf } from "../key-sample";
-import type { Model } from "./model";
 import { ModelSlot } from "./model-items";
 import { CURVE_PERCENTS, Tally } from "./tally";
+import { TwoQueueModel } from "./two-queue-model";
 
 /** What the real cache has room for, in the unit of the items' weights. */
 export class Capacity {
@@ -11,6 +11,8 @@ export class Capacity {
   scaled = NaN;
   /** The part that stays as it is. It is negative for what something else takes out of the first. */
   fixed = NaN;
+  /** Takes its place at a point where `fixed` would leave next to nothing. */
+  fixedIfShort = 0;
   /** Of an item. NaN while there is none. */
   meanWeight = NaN;
 }
@@ -44,6 +46,8 @@ const CAUTION_MIN = 1 / 16;
 /** An item that is larger than this part of a model counts as that much, or it would empty it. */
 const ITEM_MAX_PART = 1 / 4;
 const CROWDED_PART = 31 / 32;
+/** Keys go cold when they take this part of RAM. */
+const SHORT_PART = 15 / 16;
 /** The bits of `hashLow` that pick a part lie above those that the models and the ghosts use. */
 const PART_SHIFT = 16;
 
@@ -62,18 +66,17 @@ export class Curve {
   /** Its owner keeps this up to date. */
   readonly capacity = new Capacity();
   /** Each has a model for each point of the curve. */
-  private readonly parts: Model[][];
+  private readonly parts: TwoQueueModel[][];
   private readonly slots = new Int32Array(CURVE_PERCENTS.length);
   private caution = 1;
 
   constructor(
-    createModel: (maxCount: number) => Model,
     private readonly size: SampleSize,
     private readonly tally: Float64Array,
   ) {
     const slotsPerPercent = (SLOT_MARGIN * size.maxItems) / size.parts / 100;
     this.parts = Array.from({ length: size.parts }, () =>
-      CURVE_PERCENTS.map((percent) => createModel(Math.ceil(slotsPerPercent * percent))),
+      CURVE_PERCENTS.map((percent) => new TwoQueueModel(Math.ceil(slotsPerPercent * percent))),
     );
   }
 
@@ -127,7 +130,7 @@ export class Curve {
       } else {
         items.setWeight(slot, this.chargeFor(point, weight));
         items.setLifetime(slot, ttlSeconds, nowSeconds);
-        model.noteOverwrite(slot);
+        model.noteHit(slot);
         makeRoom(model, this.roomOf(point));
       }
     }
@@ -144,12 +147,12 @@ export class Curve {
     this.keepBelow(0);
   }
 
-  private modelsFor(key: Key): Model[] {
+  private modelsFor(key: Key): TwoQueueModel[] {
     return this.parts[(key.hashLow >> PART_SHIFT) & (this.parts.length - 1)];
   }
 
   /** Puts each model's slot for the key in `slots`. Returns a model that has it, or -1. */
-  private lookUp(models: Model[], key: Key, nowSeconds: number): number {
+  private lookUp(models: TwoQueueModel[], key: Key, nowSeconds: number): number {
     const { slots } = this;
     let knower = -1;
     for (let point = 0; point < models.length; point++) {
@@ -183,9 +186,10 @@ export class Curve {
   }
 
   private roomOf(point: number): number {
-    const { scaled, fixed } = this.capacity;
+    const { scaled, fixed, fixedIfShort } = this.capacity;
+    const room = (scaled * CURVE_PERCENTS[point]) / 100;
     const share = this.ticketLimit / Ticket.COUNT / this.parts.length;
-    return share * ((scaled * CURVE_PERCENTS[point]) / 100 + fixed);
+    return share * (room + (-fixed > SHORT_PART * room ? fixedIfShort : fixed));
   }
 
   /** Follows the number of items that the real cache has room for. */
@@ -209,6 +213,6 @@ export class Curve {
   }
 }
 
-function makeRoom(model: Model, maxWeight: number): void {
+function makeRoom(model: TwoQueueModel, maxWeight: number): void {
   while (model.items.count > 0 && model.items.usedBytes > maxWeight) model.evictOne();
 }

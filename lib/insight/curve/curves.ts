@@ -1,13 +1,12 @@
-import { Counter, Gauge, type Stats } from "../../base/stats";
+import type { Stats } from "../../base/stats";
 import { type Command, Op } from "../../shard/command";
 import { type Result, Status } from "../../shard/result";
 import type { Store } from "../../shard/store";
 import { GHOST_BYTES_PER_ITEM } from "../../table/ghosts";
 import { Expiry, Item } from "../../table/item";
-import type { TieredStorage } from "../../tiering/tiered-storage";
 import type { KeyFollower, Sampling } from "../sampling";
 import { Curve, SampledItem, type SampleSize } from "./curve";
-import { TwoQueueModel } from "./two-queue-model";
+import { FlashCapacities } from "./flash-capacities";
 
 /** For the whole server. The shards divide them, as their counts add up to one curve. */
 const MODEL_MAX_ITEMS = 2048;
@@ -21,8 +20,6 @@ const PART_MIN_ITEMS = 384;
 const MIN_PARTS = 4;
 /** What an item takes of the table, on average between two splits, and of the ghosts. */
 const INDEX_BYTES = 9.5 + GHOST_BYTES_PER_ITEM;
-/** What a flash that has never been full is expected to have live when it is. */
-const FLASH_USABLE_PART = 0.9;
 
 /**
  * A shard's curves. It tells them what each command did to a sampled key, by looking at the item
@@ -30,19 +27,20 @@ const FLASH_USABLE_PART = 0.9;
  *
  * With flash there are two. One is of misses, by the number of items that fit, since the log
  * treats all sizes alike. The other is of the hits that RAM does not serve, by bytes of RAM.
+ * Both use the model of the 2Q. The log's admission and sparing, and the cooler, favour the same items,
+ * and what they differ by is much the same at each size, which the forecast takes out.
  */
 export class Curves implements KeyFollower {
   private readonly misses: Curve;
   private readonly ramMisses: Curve | undefined;
+  private readonly withFlash: FlashCapacities | undefined;
   private readonly item = new Item();
   private readonly sampled = new SampledItem();
   private flushEpoch = 0;
-  private flashEvictions = 0;
-  private ramEvictions = 0;
 
   constructor(
     private readonly store: Store,
-    private readonly stats: Stats,
+    stats: Stats,
     private readonly budget: { readonly totalBytes: number },
     private readonly sampling: Pick<Sampling, "keys" | "findings">,
   ) {
@@ -54,9 +52,9 @@ export class Curves implements KeyFollower {
       maxItems: Math.max(PART_MIN_ITEMS, MODEL_MAX_ITEMS / curveCount / shardCount),
       minItems: Math.max(PART_MIN_ITEMS, MODEL_MIN_ITEMS / shardCount),
     };
-    const twoQueue = (maxCount: number) => new TwoQueueModel(maxCount);
-    this.misses = new Curve(twoQueue, size, findings.misses);
-    this.ramMisses = store.tier && new Curve(twoQueue, size, findings.ramMisses);
+    this.misses = new Curve(size, findings.misses);
+    this.ramMisses = store.tier && new Curve(size, findings.ramMisses);
+    this.withFlash = store.tier && new FlashCapacities(store, store.tier, stats);
     this.publishSample();
   }
 
@@ -103,57 +101,22 @@ export class Curves implements KeyFollower {
   }
 
   private catchUp(): void {
-    const { records, reaper, tier, options } = this.store;
+    const { records, reaper, options } = this.store;
     if (reaper.flushEpoch !== this.flushEpoch) {
       this.flushEpoch = reaper.flushEpoch;
       this.misses.clear();
       this.ramMisses?.clear();
     }
     const ramBytes = this.budget.totalBytes / options.shardCount;
-    if (tier !== undefined) return this.measureWithFlash(tier, ramBytes);
     const { capacity } = this.misses;
-    capacity.scaled = ramBytes;
-    capacity.fixed = 0;
-    capacity.meanWeight =
-      (records.arena.liveBytes + records.blobBytes) / records.count + INDEX_BYTES;
-  }
-
-  private measureWithFlash(tier: TieredStorage, ramBytes: number): void {
-    const { counters, gauges } = this.stats;
-    const { usedBytes } = this.store.ram;
-    const itemCount = gauges[Gauge.curr_items];
-    if (itemCount === 0 || this.ramMisses === undefined) return;
-    const { liveBytes } = tier.log.allocator;
-    const onFlashCount = gauges[Gauge.tiered_entries];
-    const keyBytes = usedBytes - tier.sheddableBytes;
-    const flashEvictions = counters[Counter.evictions_flash_full];
-    const ramEvictions =
-      counters[Counter.evictions_index_full] + counters[Counter.evictions_ram_full];
-
-    const meanBytes =
-      onFlashCount > 0 ? liveBytes / onFlashCount : (usedBytes - keyBytes) / itemCount;
-    // What fits is best known when something has had to go.
-    const items = this.misses.capacity;
-    items.meanWeight = 1;
-    if (flashEvictions !== this.flashEvictions) {
-      items.scaled = onFlashCount;
-      items.fixed = itemCount - onFlashCount;
-    } else if (ramEvictions !== this.ramEvictions) {
-      items.scaled = itemCount;
-      items.fixed = 0;
-    } else if (flashEvictions + ramEvictions === 0) {
-      const byFlash = (FLASH_USABLE_PART * tier.log.maxBytes) / meanBytes;
-      items.scaled = meanBytes > 0 ? byFlash : (itemCount * ramBytes) / usedBytes;
-      items.fixed = 0;
+    if (this.withFlash === undefined || this.ramMisses === undefined) {
+      capacity.scaled = ramBytes;
+      capacity.fixed = 0;
+      capacity.meanWeight = records.meanBytes + INDEX_BYTES;
+    } else {
+      this.withFlash.measureItems(capacity, ramBytes);
+      this.withFlash.measureValueRam(this.ramMisses.capacity, ramBytes);
     }
-    this.flashEvictions = flashEvictions;
-    this.ramEvictions = ramEvictions;
-
-    const values = this.ramMisses.capacity;
-    values.scaled = ramBytes;
-    // Once some keys are cold, any key gives way to a value that is read.
-    values.fixed = -(gauges[Gauge.tiered_cold_index_bytes] || keyBytes);
-    values.meanWeight = meanBytes > 0 ? meanBytes : NaN;
   }
 
   private publishSample(): void {

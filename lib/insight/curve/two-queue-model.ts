@@ -3,7 +3,6 @@ import { Ghosts, Merit } from "../../table/ghosts";
 import { IdleWatch } from "../../table/idle-watch";
 import { Key } from "../../table/key";
 import { Rank, Tuning } from "../../table/two-queue";
-import type { Model } from "./model";
 import { ModelItems, ModelSlot } from "./model-items";
 
 const enum Queue {
@@ -24,7 +23,7 @@ const WAITING_PERCENT = 9;
  * A small table of the real kind would not do: V8 compiles the table's hot functions for their one
  * instance, and a second would slow every request.
  */
-export class TwoQueueModel implements Model {
+export class TwoQueueModel {
   readonly items: ModelItems;
   private readonly ghosts: Ghosts;
   private readonly appraiser: Appraiser;
@@ -44,6 +43,7 @@ export class TwoQueueModel implements Model {
     this.ghosts.want(key);
   }
 
+  /** A read or an overwrite. */
   noteHit(slot: number): void {
     const { items } = this;
     const rank = items.ranks[slot];
@@ -53,10 +53,7 @@ export class TwoQueueModel implements Model {
     items.move(slot, Queue.PROTECTED);
   }
 
-  noteOverwrite(slot: number): void {
-    this.noteHit(slot);
-  }
-
+  /** `isCrowded` is true if it is full, or nearly so. Returns the slot. */
   insert(key: Key, weight: number, isCrowded: boolean): number {
     const { items } = this;
     if (!isCrowded) return items.add(key, weight, Queue.UNPROTECTED);
@@ -71,6 +68,7 @@ export class TwoQueueModel implements Model {
     return slot;
   }
 
+  /** There must be an item. */
   evictOne(): void {
     const { items, appraiser, ghosts } = this;
     ghosts.fit(items.count);
