@@ -47,7 +47,10 @@ export class Ghosts {
   private readonly overwrites = new Float64Array(Merit.COUNT);
   private readonly odds = Float64Array.of(0, 1, 1);
 
-  constructor(entriesMax = ENTRIES_MAX) {
+  constructor(
+    entriesMax = ENTRIES_MAX,
+    private readonly memoryMinEvictions = MEMORY_MIN_EVICTIONS,
+  ) {
     this.block = mapBlock(entriesMax * Entry.BYTES, entriesMax === ENTRIES_MAX);
     this.entries = new Uint16Array(this.block.view.buffer);
   }
@@ -99,7 +102,7 @@ export class Ghosts {
   /** All merits fade together, so that their odds speak of the same stretch of time. */
   private fade(): void {
     const { returns, overwrites, odds } = this;
-    const memoryEvictions = Math.max(MEMORY_MIN_EVICTIONS, this.length / 2);
+    const memoryEvictions = Math.max(this.memoryMinEvictions, this.length / 2);
     this.evictionsToFade = (Math.min(MEMORY_MAX_EVICTIONS, memoryEvictions) * (1 - FADE)) | 0;
     for (let merit: Merit = Merit.NEW; merit < Merit.COUNT; merit++) {
       // With no evidence, only new items are taken to be worthless.

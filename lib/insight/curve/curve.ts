@@ -95,7 +95,8 @@ export class Curve {
     const requests = Ticket.COUNT / this.ticketLimit;
     const knower = this.lookUp(models, key, nowSeconds);
     tally[Tally.SAMPLES]++;
-    if (wasHit && knower < 0) tally[Tally.UNFORESEEN_HITS] += requests;
+    if (!wasHit) tally[Tally.REAL_MISSES] += requests;
+    else if (knower < 0) tally[Tally.UNFORESEEN_HITS] += requests;
     // A client that had missed would have stored the item with the whole of its lifetime.
     const ttlSeconds =
       touches || knower < 0 ? item.ttlSeconds : models[knower].items.ttlSeconds[slots[knower]];

@@ -39,6 +39,13 @@ const SAMPLES_MIN = 1000;
 const SAMPLES_KEPT = 20_000;
 /** With more real hits than this on keys that no model has, the models have yet to catch up. */
 const UNFORESEEN_MAX_SHARE = 0.05;
+/**
+ * The model of today's size does not miss just as the real cache does on the same keys. This part of
+ * the error is put down to chance in how each has adapted, which the other models do not share.
+ */
+const CHANCE_PART = 1 / 2;
+/** But that must not give a flat curve a slope, or turn a gain into a loss. */
+const CHANCE_MAX_PART_OF_CHANGE = 1 / 4;
 const TODAY = CURVE_PERCENTS.indexOf(100);
 
 /**
@@ -129,8 +136,11 @@ function predict(tally: Float64Array, realMisses: number, reads: number): Predic
     return { status: "warming_up", sampledReads, ratios: [] };
   }
   const today = tally[Tally.MISSES + TODAY];
+  const chance = CHANCE_PART * (today - tally[Tally.REAL_MISSES]);
   const ratios = CURVE_PERCENTS.map((_, point) => {
-    const misses = realMisses + tally[Tally.MISSES + point] - today;
+    const change = tally[Tally.MISSES + point] - today;
+    const bound = CHANCE_MAX_PART_OF_CHANGE * Math.abs(change);
+    const misses = realMisses + change + Math.min(bound, Math.max(-bound, chance));
     return Math.min(1, Math.max(0, misses / reads));
   });
   return { status: "ok", sampledReads, ratios };

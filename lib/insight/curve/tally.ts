@@ -7,6 +7,8 @@ export const enum Tally {
   SAMPLES,
   /** Real hits on keys that no model had. There are many only while the models are catching up. */
   UNFORESEEN_HITS,
+  /** Those of the sampled reads that the real cache missed. */
+  REAL_MISSES,
   /** The misses of each model, in the order of CURVE_PERCENTS. */
   MISSES,
   DOUBLES = MISSES + 5,

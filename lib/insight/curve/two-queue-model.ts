@@ -15,6 +15,8 @@ const enum Queue {
 
 /** About what the real table's probation buckets hold of its items. */
 const WAITING_PERCENT = 9;
+/** On fewer evictions the odds are so noisy that a small model adapts where a large cache does not. */
+const MEMORY_MIN_EVICTIONS = 1024;
 
 /**
  * TwoQueue, with all its families taken as one and a queue in place of each kind of slot. The
@@ -33,7 +35,7 @@ export class TwoQueueModel {
 
   constructor(maxCount: number) {
     this.items = new ModelItems(maxCount);
-    this.ghosts = new Ghosts(maxCount);
+    this.ghosts = new Ghosts(maxCount, MEMORY_MIN_EVICTIONS);
     this.appraiser = new Appraiser(this.ghosts);
     this.idleWatch = new IdleWatch(this.items);
   }
