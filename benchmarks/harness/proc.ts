@@ -28,6 +28,11 @@ export class Usage {
     writeFileSync(`/proc/${this.pid}/clear_refs`, RESET_PEAK_RSS);
   }
 
+  /** From the disk, and not from the page cache. */
+  readBytes(): number {
+    return Number(field(`/proc/${this.pid}/io`, "read_bytes"));
+  }
+
   writtenBytes(): number {
     return Number(field(`/proc/${this.pid}/io`, "write_bytes"));
   }

@@ -2,12 +2,13 @@ import { randomInt } from "node:crypto";
 import * as fs from "node:fs";
 import { causeOf, codeOf } from "../../base/errno";
 import type { FlashFiles } from "../../flash/files/flash-files";
-import { type FlashGeometry, geometryFor } from "../../flash/geometry";
+import type { FlashFile } from "../../flash/flash-file";
+import { type FlashGeometry, geometryFor, regionsIn } from "../../flash/geometry";
 import { memory, withBlock } from "../../io/block";
 import { directlyIfPossible } from "../../io/direct-io";
 import { filesystem } from "../../io/filesystem";
 import { posix } from "../../io/posix";
-import { Slot, flushesIn } from "../../snapshot/crash/catalog-format";
+import { Slot, flushesIn, slotOffsetOf } from "../../snapshot/crash/catalog-format";
 import type { CrashSetup } from "../../snapshot/crash/crash-recorder";
 import { NOTE_SIZES, ringBytesOf } from "../../snapshot/crash/note-format";
 import type { MappedNoteFile } from "../../snapshot/crash/note-writer";
@@ -51,7 +52,7 @@ export class CrashGuard {
     try {
       return shards.map((shard, index) => ({
         ...shard,
-        crash: { notes: this.createNotes(index), ...this.openCatalog(index) },
+        crash: { notes: this.createNotes(index), ...this.openCatalog(index, shard.flashFiles) },
       }));
     } catch (error) {
       if (!isDiskFull(error)) throw crashFolderRefusal(this.folder, error);
@@ -128,13 +129,17 @@ export class CrashGuard {
     return { fd, salt: this.salt ^ shard, sizes: NOTE_SIZES, ringAddress };
   }
 
-  private openCatalog(shard: number): Omit<CrashSetup, "notes"> {
+  private openCatalog(shard: number, flashFiles: FlashFile[]): Omit<CrashSetup, "notes"> {
     const files = this.flash.ofShard(shard).map(({ header }) => header);
-    const fd = this.open(catalogName(shard, files, this.geometries[shard]));
+    const geometry = this.geometries[shard];
+    const fd = this.open(catalogName(shard, files, geometry));
+    const regions = Math.max(...flashFiles.map(({ maxBytes }) => regionsIn(maxBytes, geometry)));
     return withBlock(Slot.PAGE_BYTES, (page) => {
       const { bytes } = page;
       const isCatalogNew = fs.readSync(fd, bytes, 0, bytes.length, 0) === 0;
       directlyIfPossible(fd, () => fs.writeSync(fd, bytes, 0, bytes.length, 0));
+      // It stays sparse. A direct write that has to lengthen its file costs the kernel far more.
+      fs.ftruncateSync(fd, slotOffsetOf(regions * files.length, geometry));
       return { catalogFd: fd, isCatalogNew, flushes: flushesIn(page) };
     });
   }

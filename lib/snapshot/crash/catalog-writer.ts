@@ -27,8 +27,12 @@ import { countWear } from "./crash-wear";
 import { forEachRegionOfSpan } from "./span-regions";
 
 const WRITES_MAX = 8;
+/** A region that fills within this time has its slot written once, with its list. */
+const DELAY_MS = 50;
 /** Beyond this many, as when the catalog's disk is slow, a region goes without its list. */
 const LISTS_MAX = 32;
+/** A list that fills its slot this much faster than the records fill the region is given up early. */
+const LIST_HEAD_START = 1 / 8;
 
 /** The list of a region that is being filled. It has no block once it has outgrown its slot. */
 interface Draft {
@@ -45,7 +49,7 @@ export interface CatalogEnvironment {
 }
 
 /**
- * Keeps a shard's catalog. A slot is written when its region gets its first record or a span links it
+ * Keeps a shard's catalog. A slot is written soon after its region gets its first record or a span links it
  * to another, and again with the list when it is full. No exact recovery depends on a slot, so
  * nothing waits for these writes, and one that fails costs only a read of the region.
  */
@@ -55,6 +59,7 @@ export class CatalogWriter {
   private readonly due = new Set<number>();
   /** Places that have a write in flight. A second could land first. */
   private readonly writing = new Set<number>();
+  private dueAtMs = Infinity;
   private isFlushDue = false;
   private flushedAtMs: number;
   private flushAtSeconds = Infinity;
@@ -92,8 +97,11 @@ export class CatalogWriter {
     const { block, endBytes } = draft;
     if (block === undefined) return;
     const headAt = endBytes + Slot.OFFSET_BYTES;
-    if (headAt + FlashRecord.HEAD_MAX_BYTES > this.slotBytes) return this.dropList(draft);
-    block.view.setUint32(endBytes, extent - region * allocator.geometry.regionBytes, true);
+    const { regionBytes } = allocator.geometry;
+    const offsetBytes = extent - region * regionBytes;
+    const share = Math.min(1, LIST_HEAD_START + offsetBytes / regionBytes);
+    if (headAt + FlashRecord.HEAD_MAX_BYTES > share * this.slotBytes) return this.dropList(draft);
+    block.view.setUint32(endBytes, offsetBytes, true);
     draft.endBytes = headAt + writeFields(block, headAt, key, valueBytes, traits);
   }
 
@@ -111,15 +119,21 @@ export class CatalogWriter {
     this.isFlushDue = true;
   }
 
-  /** Starts the writes that are due. The end of any write brings the turn for the rest. */
-  work(): void {
+  /** Starts the writes that are due. Returns how long the rest can wait, unless a write ends first. */
+  work(): number {
+    const { due } = this;
+    const { nowMs } = this.environment.clock;
     if (this.isFlushDue && this.mayWrite(FlushSlot.PLACE)) this.writeFlush();
     if (this.drafts.size > 0) this.drafts.forEach(this.finishIfFull);
-    if (this.due.size === 0) return;
-    for (const region of this.due) {
-      if (this.writing.size >= WRITES_MAX) return;
+    if (due.size === 0) return (this.dueAtMs = Infinity);
+    this.dueAtMs = Math.min(this.dueAtMs, nowMs + DELAY_MS);
+    if (nowMs < this.dueAtMs) return this.dueAtMs - nowMs;
+    for (const region of due) {
+      if (this.writing.size >= WRITES_MAX) break;
       if (this.mayWrite(placeOf(this.allocator, region))) this.writeRegion(region, undefined);
     }
+    if (due.size === 0) this.dueAtMs = Infinity;
+    return Infinity;
   }
 
   private readonly markDue = (region: number): void => {

@@ -112,7 +112,7 @@ export class CrashRecorder implements Witness, LogWitness, OwnerVisitor {
   /** A slice of background work. Returns how long the next can wait. */
   work(): number {
     const { notes } = this;
-    this.catalog.work();
+    const catalogWaitMs = this.catalog.work();
     this.writeBack.update(this.environment.clock.nowMs, notes.notedBytes);
     if (notes.isOpen && this.walk === undefined && this.isChainLong) {
       this.beginCheckpoint(notes.nextChunk());
@@ -121,7 +121,7 @@ export class CrashRecorder implements Witness, LogWitness, OwnerVisitor {
     this.environment.stats.gauges[Gauge.crash_protected_shards] = Number(
       notes.isOpen && this.isComplete,
     );
-    return notes.failure === "" ? waitMs : this.retryIfDue();
+    return Math.min(catalogWaitMs, notes.failure === "" ? waitMs : this.retryIfDue());
   }
 
   onAppended(extent: number, key: Key, valueBytes: number, traits: RecordTraits): void {

@@ -22,7 +22,7 @@ export interface NoteSizes {
 export const NOTE_SIZES: NoteSizes = {
   chunkBytes: 64 * 2 ** 10,
   ringChunks: 32,
-  chainMinBytes: 4 * 2 ** 20,
+  chainMinBytes: 16 * 2 ** 20,
   batchMinBytes: 8 * 2 ** 20,
   casStep: 2 ** 20,
 };

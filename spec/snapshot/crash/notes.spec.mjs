@@ -38,14 +38,17 @@ function open(t) {
   return { file, disk, counters, writer, settle, add, read };
 }
 
-tap.test("a note can be read as soon as it is added, however often the ring has wrapped", async (t) => {
-  const { writer, add, read } = open(t);
-  const operands = [0, 2 ** 31, 2 ** 32 + 4, 2 ** 53 - 1, ...range(10 * PER_CHUNK)];
-  add(operands);
-  t.same(read(), operands);
-  range(2 * PER_CHUNK).forEach((operand) => writer.add(Note.FREED, operand));
-  t.same(read(), [...operands, ...range(2 * PER_CHUNK)], "chunks that the disk has yet to take");
-});
+tap.test(
+  "a note can be read as soon as it is added, however often the ring has wrapped",
+  async (t) => {
+    const { writer, add, read } = open(t);
+    const operands = [0, 2 ** 31, 2 ** 32 + 4, 2 ** 53 - 1, ...range(10 * PER_CHUNK)];
+    add(operands);
+    t.same(read(), operands);
+    range(2 * PER_CHUNK).forEach((operand) => writer.add(Note.FREED, operand));
+    t.same(read(), [...operands, ...range(2 * PER_CHUNK)], "chunks that the disk has yet to take");
+  },
+);
 
 tap.test("the notes before a checkpoint are dropped, and their room is used again", async (t) => {
   const { file, writer, add, read } = open(t);
@@ -122,7 +125,10 @@ tap.test("a record's last note counts, among more than there is room to sort", a
   t.teardown(() => noted.close());
   t.ok(noted.leftBytes <= 4 * REGION_BYTES);
   noted.select(noted.load(Int32Array.of(1), 0)[0]);
-  t.same([0, 4, 100, 200, 400].filter((offset) => noted.isOwned(offset)), [0, 100]);
+  t.same(
+    [0, 4, 100, 200, 400].filter((offset) => noted.isOwned(offset)),
+    [0, 100],
+  );
   t.equal(noted.take(0), undefined, "its own traits hold");
   t.equal(noted.take(100).expiresAt, REGION_BYTES - 1);
 });

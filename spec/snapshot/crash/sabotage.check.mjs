@@ -16,12 +16,21 @@ const FAULTS = [
   ["a written record", dropping(Note.OWNED), /is not back/],
   ["a region", dropping(Note.REGION), /is not back/],
   ["a free", dropping(Note.FREED), /was gone|old value|two values/],
-  ["a touch or an invalidation", ignoring("onAmended"), /token, flags, expiry|was gone|is not back/],
+  [
+    "a touch or an invalidation",
+    ignoring("onAmended"),
+    /token, flags, expiry|was gone|is not back/,
+  ],
   ["a ceiling of tokens", ignoring("onCasMade"), /tokens would repeat/],
   ["a flush", ignoring("onFlushed"), /was gone/],
   ["a delayed flush", dropping(Note.FLUSH_AT), /delayed flush|was gone/],
   ["that a value was flushed while it waited", ignoring("wasFlushed"), /was gone/],
-  ["a key that moves during a checkpoint", ignoring("onKeyMoved"), /is not back/, { coldTagBits: 16 }],
+  [
+    "a key that moves during a checkpoint",
+    ignoring("onKeyMoved"),
+    /is not back/,
+    { coldTagBits: 16 },
+  ],
 ];
 t.setTimeout(0);
 
