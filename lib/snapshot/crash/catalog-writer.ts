@@ -31,6 +31,8 @@ const WRITES_MAX = 8;
 const DELAY_MS = 50;
 /** Beyond this many, as when the catalog's disk is slow, a region goes without its list. */
 const LISTS_MAX = 32;
+/** How many slots have their disk reserved at a time. */
+const RESERVED_SLOTS = 256;
 /** A list that fills its slot this much faster than the records fill the region is given up early. */
 const LIST_HEAD_START = 1 / 8;
 
@@ -42,7 +44,7 @@ interface Draft {
 }
 
 export interface CatalogEnvironment {
-  disk: Pick<Disk, "write">;
+  disk: Pick<Disk, "write" | "allocate">;
   clock: Clock;
   pool: BufferSource;
   counters: Float64Array;
@@ -60,6 +62,8 @@ export class CatalogWriter {
   /** Places that have a write in flight. A second could land first. */
   private readonly writing = new Set<number>();
   private dueAtMs = Infinity;
+  /** The slots before this place have had their disk reserved, or need none. */
+  private reservedPlaces = 0;
   private isFlushDue = false;
   private flushedAtMs: number;
   private flushAtSeconds = Infinity;
@@ -185,6 +189,7 @@ export class CatalogWriter {
     if (format === RecordFormat.BARE) return;
     const place = placeOf(allocator, region);
     const listBytes = draft === undefined ? 0 : draft.endBytes - Slot.LIST;
+    if (draft !== undefined) this.reserveAfter(place);
     this.write(place, listBytes, (slot) => {
       const { view } = slot;
       const next = regions.continuation[region];
@@ -201,6 +206,21 @@ export class CatalogWriter {
       }
       if (draft?.block !== undefined) copy(slot, Slot.LIST, draft.block, Slot.LIST, listBytes);
     });
+  }
+
+  /**
+   * A write that must find blocks for itself is handed to a kernel thread, at several times the cost.
+   * Flash is first used in order, so the slots after one with a list are likely to get lists too.
+   */
+  private reserveAfter(place: number): void {
+    const { geometry, regions } = this.allocator;
+    if (place + 1 < this.reservedPlaces) return;
+    const count = Math.min(RESERVED_SLOTS, regions.maxCount - place - 1);
+    this.reservedPlaces = place + 1 + RESERVED_SLOTS;
+    if (count <= 0) return;
+    const offsetBytes = slotOffsetOf(place + 1, geometry);
+    const done = { onDiskDone: () => undefined };
+    this.environment.disk.allocate(this.fd, offsetBytes, count * this.slotBytes, done);
   }
 
   private writeFlush(): void {

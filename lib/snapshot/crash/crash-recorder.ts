@@ -37,7 +37,7 @@ export interface CrashSetup {
 }
 
 export interface RecorderEnvironment {
-  disk: Pick<Disk, "write">;
+  disk: Pick<Disk, "write" | "allocate">;
   clock: Clock;
   pool: BufferSource;
   stats: Stats;

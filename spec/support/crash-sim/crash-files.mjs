@@ -88,6 +88,9 @@ export class SideDisk {
     this.#submit(writeSync, ...request);
   }
 
+  /** Nothing waits for it, and a file needs none. */
+  allocate() {}
+
   /** `beforeEach` may throw, and the rest then stay pending. */
   completeDue(beforeEach) {
     if (this.pending.length === 0) return;

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { withBlock } from "../../../dist/io/block.js";
 import { Report } from "../../../dist/shard/result.js";
-import { ColdEntry, ColdMark } from "../../../dist/table/cold/cold-entry.js";
+import { ColdMark } from "../../../dist/table/cold/cold-entry.js";
 import { Item, Mark } from "../../../dist/table/item.js";
 import { Key } from "../../../dist/table/key.js";
 import { isOnFlash } from "../../../dist/tiering/entry-state.js";
@@ -60,8 +60,14 @@ export class History {
     return this.#expiringKeys.has(key);
   }
 
+  /** A cold entry's key, and what the model holds for it unless it has expired. */
+  ownerOf({ store, model }, entry) {
+    const record = this.#records.get(idOf(store.tier.log, entry.extent));
+    return { name: record.key, item: model.find(record.key) ?? record };
+  }
+
   /** By key: each live item that is on flash, as `{ record, value, ...traits }`. */
-  itemsOnFlash({ store }) {
+  itemsOnFlash({ store, coldWatch }) {
     const { table } = store.records;
     const found = new Map();
     const add = (extent, describe) => {
@@ -72,7 +78,7 @@ export class History {
       assert(!found.has(record.key), `${record.key} has two items`);
       found.set(record.key, item);
     };
-    const [item, key, entry] = [new Item(), new Key(), new ColdEntry()];
+    const [item, key] = [new Item(), new Key()];
     for (let segment = 0; segment < table.directory.segmentCount; segment++) {
       if (store.reaper.isFlushed(segment)) continue;
       table.forEachInSegment(segment, item, () => {
@@ -84,14 +90,11 @@ export class History {
         });
       });
     }
-    const index = store.cold?.index;
-    for (let bucket = 0; bucket < (index?.bucketCount ?? 0); bucket++) {
-      index.forEachIn(bucket, entry, () => {
-        if (index.isDead(entry, store.nowSeconds)) return;
-        const fetched = entry.has(ColdMark.FETCHED) ? Report.FETCHED : 0;
-        add(entry.extent, ({ marks }) => ({ marks: marks | fetched }));
-      });
-    }
+    coldWatch.forEachEntry((entry) => {
+      if (store.cold.index.isDead(entry, store.nowSeconds)) return;
+      const fetched = entry.has(ColdMark.FETCHED) ? Report.FETCHED : 0;
+      add(entry.extent, ({ marks }) => ({ marks: marks | fetched }));
+    });
     return found;
   }
 }

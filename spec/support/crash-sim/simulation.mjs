@@ -32,6 +32,7 @@ export class CrashSimulation extends SavingSimulation {
   #notes;
   #recorder;
   #side;
+  #watchColdKeys;
   #stepsLeft = Infinity;
   /** False if something other than a fault in the code may have cost the next recovery an item. */
   #mustKeepAll = true;
@@ -262,6 +263,7 @@ export class CrashSimulation extends SavingSimulation {
     this.#watch();
     this.#stepsLeft = random.chance(0.25) ? random.scaled(1, 1000) : Infinity;
     rig.store.observer = undefined;
+    this.#watchColdKeys = rig.coldWatch.pause();
     rig.beginTurn();
     const source = {
       notes: hasRebooted ? undefined : this.#armedNotes,
@@ -307,6 +309,7 @@ export class CrashSimulation extends SavingSimulation {
     rig.counters.fill(0);
     if (!isExact) rig.logLines.length = 0;
     store.observer = rig.losses;
+    this.#watchColdKeys((entry) => this.#history.ownerOf(rig, entry));
     auditItems(rig);
     // Regions may be emptied from now on, which the old notes know nothing of.
     this.#mustKeepAll = false;

@@ -36,6 +36,19 @@ export class ColdWatch {
     };
   }
 
+  /** Stops watching, for a shard that the model does not know yet. Returns what ends the pause. */
+  pause() {
+    const { cold } = this.rig.store;
+    const { add, lose } = cold ?? {};
+    delete cold?.add;
+    delete cold?.lose;
+    return (ownerOf) => {
+      if (cold !== undefined) Object.assign(cold, { add, lose });
+      this.owners = new Map();
+      this.forEachEntry((entry) => this.owners.set(placeOf(entry), ownerOf(entry)));
+    };
+  }
+
   forEachEntry(visit) {
     const index = this.rig.store.cold?.index;
     const entry = new ColdEntry();
