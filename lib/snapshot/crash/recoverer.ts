@@ -40,6 +40,8 @@ const BATCH_MAX_BYTES = 2 ** 30;
 const UNSURE_BYTES = 64 * 2 ** 20;
 /** The end of a read brings a turn, so this is only how soon it hears that another shard has failed. */
 const POLL_MS = 100;
+/** RAM may be freed later in the same turn, and then no other turn is due. */
+const CONGESTION_POLL_MS = 1;
 
 /** What a dead run has left of one shard, as the main thread hands it over. */
 export interface RecoverySource {
@@ -91,8 +93,8 @@ class SpanCheck extends RecordReader {
  * Rebuilds an empty shard's index from the flash of a run that died. With that run's notes it takes
  * just the records that had an owner. Without them, if allowed, it takes each key's newest.
  *
- * It writes nothing, and no region is reused or emptied until it ends. So a crash in the middle
- * leaves all as it was.
+ * None of that run's regions is reused or emptied until it ends, so a crash in the middle loses
+ * nothing. It writes only where RAM is short, to give an amended item a record that lets it go cold.
  */
 export class Recoverer implements Job<RecoveryResult> {
   outcome: Outcome<RecoveryResult> | undefined = undefined;
@@ -114,11 +116,12 @@ export class Recoverer implements Job<RecoveryResult> {
 
   constructor(
     private readonly store: Store,
-    tier: TieredStorage,
+    private readonly tier: TieredStorage,
     private readonly source: RecoverySource,
     { disk, pool }: { disk: Pick<Disk, "read">; pool: BufferSource },
   ) {
     const { catalogFd: fd, fileIndices, clockStepSeconds } = source;
+    tier.budget.waive(true);
     this.log = tier.log;
     this.saved = new SavedRegions(tier.log.allocator, fileIndices);
     this.maker = new StubMaker(store, tier, clockStepSeconds);
@@ -140,6 +143,7 @@ export class Recoverer implements Job<RecoveryResult> {
     }
     this.noted?.close();
     this.store.ram.lentBytes = 0;
+    this.tier.budget.waive(false);
     return 0;
   }
 
@@ -249,6 +253,7 @@ export class Recoverer implements Job<RecoveryResult> {
       const isReady = visit.list !== undefined || visit.scan?.isFinished === true;
       if (isReady) yield* this.finishVisit(visits.splice(0, 1)[0]);
       yield isReady ? 0 : POLL_MS;
+      while (this.store.keeper.isCongested) yield CONGESTION_POLL_MS;
     }
   }
 

@@ -1,11 +1,13 @@
 /** Every record that a simulated shard has appended, and what a recovery may make of them. */
 import assert from "node:assert/strict";
 import { withBlock } from "../../../dist/io/block.js";
+import { Value } from "../../../dist/memory/value.js";
 import { Report } from "../../../dist/shard/result.js";
 import { ColdMark } from "../../../dist/table/cold/cold-entry.js";
 import { Item, Mark } from "../../../dist/table/item.js";
 import { Key } from "../../../dist/table/key.js";
 import { isOnFlash } from "../../../dist/tiering/entry-state.js";
+import { holds } from "../sim/replies.mjs";
 
 const REPORTS = [
   [Mark.FETCHED, Report.FETCHED],
@@ -27,7 +29,9 @@ const lasting = ({ cas, clientFlags, expiresAt, marks }) => [
   marks & ~Report.FETCHED,
 ];
 
-function copyOf(value) {
+/** The model's own bytes where they are the same, which spares a copy. */
+function bytesOf(value, entry) {
+  if (entry !== undefined && holds(value, entry.value)) return entry.value;
   return withBlock(value.sizeBytes + 1, (block) => {
     value.copyTo(block, 0, value.sizeBytes);
     return Buffer.from(block.bytes.subarray(0, value.sizeBytes));
@@ -47,8 +51,7 @@ export class History {
       const extent = append(key, value, traits, ...rest);
       if (extent < 0) return extent;
       const name = key.toString();
-      // The model has forgotten a value that was flushed before its turn came.
-      const bytes = rig.model.entries.get(name)?.value ?? copyOf(value);
+      const bytes = bytesOf(value, rig.model.entries.get(name));
       this.#records.set(idOf(log, extent), { key: name, value: bytes, ...traitsOf(traits) });
       if (traits.expiresAt !== 0) this.#expiringKeys.add(name);
       return extent;
@@ -66,34 +69,42 @@ export class History {
     return { name: record.key, item: model.find(record.key) ?? record };
   }
 
-  /** By key: each live item that is on flash, as `{ record, value, ...traits }`. */
-  itemsOnFlash({ store, coldWatch }) {
+  /**
+   * By key: each live item, as `{ record, value, ...traits }`. One that is only in RAM is its own
+   * record, and is left out unless `withRam`.
+   */
+  itemsOf({ store, coldWatch, model }, withRam) {
     const { table } = store.records;
     const found = new Map();
-    const add = (extent, describe) => {
-      const record = this.#records.get(idOf(store.tier.log, extent));
-      assert(record !== undefined, "an item has a record that was never appended");
-      const item = { ...record, ...describe(record), record };
+    const recordAt = (extent) =>
+      this.#records.get(idOf(store.tier.log, extent)) ??
+      assert.fail("an item has a record that was never appended");
+    const add = (record, traits) => {
+      const item = { ...record, ...traits, record };
       if (item.expiresAt !== 0 && item.expiresAt <= store.nowSeconds) return;
       assert(!found.has(record.key), `${record.key} has two items`);
       found.set(record.key, item);
     };
-    const [item, key] = [new Item(), new Key()];
+    const [item, key, value] = [new Item(), new Key(), new Value()];
     for (let segment = 0; segment < table.directory.segmentCount; segment++) {
       if (store.reaper.isFlushed(segment)) continue;
       table.forEachInSegment(segment, item, () => {
-        if (!isOnFlash(item)) return;
-        add(item.extent, (record) => {
-          item.readKey(key);
-          assert.equal(key.toString(), record.key, "an item has another key's record");
-          return traitsOf(item);
-        });
+        item.readKey(key);
+        const name = key.toString();
+        if (isOnFlash(item)) {
+          assert.equal(name, recordAt(item.extent).key, "an item has another key's record");
+          add(recordAt(item.extent), traitsOf(item));
+        } else if (withRam) {
+          item.readValue(value);
+          add({ key: name, value: bytesOf(value, model.entries.get(name)), ...traitsOf(item) });
+        }
       });
     }
     coldWatch.forEachEntry((entry) => {
       if (store.cold.index.isDead(entry, store.nowSeconds)) return;
       const fetched = entry.has(ColdMark.FETCHED) ? Report.FETCHED : 0;
-      add(entry.extent, ({ marks }) => ({ marks: marks | fetched }));
+      const record = recordAt(entry.extent);
+      add(record, { marks: record.marks | fetched });
     });
     return found;
   }
@@ -107,7 +118,8 @@ function idOf({ allocator, geometry }, extent) {
 export function checkExact(items, model) {
   for (const [key, item] of items) {
     const entry = model.find(key) ?? assert.fail(`${key} is back, but was gone`);
-    if (entry.value !== item.value) assert.fail(`${key} is back with an old value`);
+    if (Buffer.compare(entry.value, item.value) !== 0)
+      assert.fail(`${key} is back with an old value`);
     const [found, wanted] = [lasting(item), lasting(entry)];
     if (found.some((trait, index) => trait !== wanted[index])) {
       assert.fail(`${key} is back with the token, flags, expiry and marks ${found}, not ${wanted}`);

@@ -7,6 +7,7 @@ import { Recoverer } from "../../../dist/snapshot/crash/recoverer.js";
 import { Progress } from "../../../dist/snapshot/job.js";
 import { SavingSimulation } from "../../snapshot/saving-simulation.mjs";
 import { auditItems } from "../sim/audit.mjs";
+import { CAUSES } from "../sim/losses.mjs";
 import { SideDisk, closeNotes, createNotes, damage } from "./crash-files.mjs";
 import { describeCatalog, landingPart, scratchFile } from "./crash-files.mjs";
 import { History, checkComplete, checkExact, teach } from "./history.mjs";
@@ -190,7 +191,7 @@ export class CrashSimulation extends SavingSimulation {
     const { store } = rig;
     const { notes, walk, isComplete } = this.#recorder;
     const dead = {
-      items: this.#history.itemsOnFlash(rig),
+      items: this.#history.itemsOf(rig, false),
       lastCas: store.editor.lastCas,
       hasNotes: notes.isOpen,
       isDamaged: random.chance(0.08),
@@ -228,9 +229,9 @@ export class CrashSimulation extends SavingSimulation {
     const { store, model } = rig;
     if (outcome.failure !== undefined) return this.#startEmpty(dead, outcome.failure);
 
-    const items = this.#history.itemsOnFlash(rig);
+    const items = this.#history.itemsOf(rig, true);
     const isExact = outcome.result.doubt === "";
-    const hasLost = store.counters[Counter.evictions_index_full] > 0 || !this.config.evictions;
+    const hasLost = CAUSES.some((cause) => store.counters[cause] > 0) || !this.config.evictions;
     const mustKeepAll = this.#mustKeepAll && rig.disk.faultCount === 0 && !hasLost;
     this.count(isExact ? "exactRecoveries" : "staleRecoveries");
     this.count(isExact ? "exactItems" : "staleItems", items.size);

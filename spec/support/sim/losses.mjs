@@ -13,7 +13,7 @@ const UNWRITTEN_CAUSES = [
   Counter.evictions_write_budget,
   Counter.evictions_write_wait,
 ];
-const CAUSES = [
+export const CAUSES = [
   Counter.evictions_ram_full,
   Counter.evictions_index_full,
   Counter.evictions_flash_full,
