@@ -121,7 +121,7 @@ export class Recoverer implements Job<RecoveryResult> {
     { disk, pool }: { disk: Pick<Disk, "read">; pool: BufferSource },
   ) {
     const { catalogFd: fd, fileIndices, clockStepSeconds } = source;
-    tier.budget.waive(true);
+    tier.waiveLimits(true);
     this.log = tier.log;
     this.saved = new SavedRegions(tier.log.allocator, fileIndices);
     this.maker = new StubMaker(store, tier, clockStepSeconds);
@@ -143,7 +143,7 @@ export class Recoverer implements Job<RecoveryResult> {
     }
     this.noted?.close();
     this.store.ram.lentBytes = 0;
-    this.tier.budget.waive(false);
+    this.tier.waiveLimits(false);
     return 0;
   }
 
