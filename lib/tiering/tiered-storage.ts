@@ -28,6 +28,7 @@ const ADMISSION_SHARE_MAX = 1 / 32;
 export class TieredStorage {
   readonly log: FlashLog;
   readonly entries: Entries;
+  readonly budget: Pick<WriteBudget, "isLimited">;
   private readonly policy: TierPolicy;
   private readonly flashRoom: FlashRoom;
   private readonly admission: Admission;
@@ -58,6 +59,7 @@ export class TieredStorage {
     this.entries = entries;
     this.flashRoom = flashRoom;
     this.admission = admission;
+    this.budget = budget;
     this.stasher = new Stasher(parts, budget, flashRoom);
     const dropper = new Dropper(parts, this.stasher, budget, admission, flashRoom);
     this.cooler = new Cooler(parts, this.stasher, dropper, budget, flashRoom);
