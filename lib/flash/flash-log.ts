@@ -107,6 +107,11 @@ export class FlashLog {
     return this.reads.count;
   }
 
+  /** True from when every file has failed until one of them works again, retries included. */
+  get isFailing(): boolean {
+    return this.storage.failingCount === this.allocator.files.length;
+  }
+
   get isWriting(): boolean {
     return this.writer.writesInFlight > 0;
   }

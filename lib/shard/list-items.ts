@@ -13,7 +13,7 @@ import type { ItemBatch, ItemSummary, ListCursor } from "./item-summary";
 import type { Store } from "./store";
 
 const RECORDS_PER_TURN = 512;
-const ITEMS_PER_BATCH = 4096;
+const ITEMS_PER_BATCH = 2048;
 /** How long after its start a listing waits for the writes that were under way then. */
 const WRITE_WAIT_MAX_MS = 1000;
 const POLL_MS = 1;

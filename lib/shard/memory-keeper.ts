@@ -101,11 +101,9 @@ export class MemoryKeeper {
       old === undefined
         ? newBytes + Layout.KEY + key.sizeBytes
         : newBytes - (old.isResident ? old.valueBytes / sharers : 0);
-    // Keys go cold once the command is over. Until then, it may borrow the headroom.
-    const mayBorrow = shedder !== undefined && shedder.canShed && !shedder.isIndexFull;
-    const creditBytes = mayBorrow ? this.parts.ram.headroomBytes : 0;
+    const overdraftBytes = shedder?.overdraftFor(growthBytes) ?? 0;
     // Reaping would move `old` in its bucket, so then it is left to the sweep.
-    while (growthBytes > 0 && growthBytes > this.keyRoomBytes + creditBytes) {
+    while (growthBytes > 0 && growthBytes > this.keyRoomBytes + overdraftBytes) {
       if (old !== undefined || !reaper.reapForRoom()) return false;
     }
     return true;

@@ -128,6 +128,36 @@ scripted(
 );
 
 scripted(
+  "with -M, small values wait for the disk, and are not refused",
+  { ...CROWDED, evictions: false },
+  (t, script) => {
+    crowd(script, "key", 3000, 10);
+    t.match(script.stats, { curr_items: 3000, store_no_memory: 0 });
+  },
+);
+
+scripted(
+  "cold keys outlast a short failure of the disk, and give way to a long one",
+  CROWDED,
+  (t, script) => {
+    crowd(script, "key", 3500);
+    const faultFor = ({ kind }) => (kind === "write" ? "EIO" : undefined);
+    const storeAsDiskFails = (prefix) => {
+      for (const key of keysOf(prefix, 600)) {
+        script.send(set(key, key, 100));
+        script.settle({ faultFor, quietMs: 1 });
+      }
+      return script.stats;
+    };
+    t.ok(storeAsDiskFails("early").tiered_cold_keys > 3000);
+    script.wait(61_000);
+    const stats = storeAsDiskFails("late");
+    t.equal(stats.tiered_cold_keys, 0);
+    t.ok(stats.curr_items > 250, "which leaves a RAM cache");
+  },
+);
+
+scripted(
   "values that are read take RAM from keys",
   { ...CROWDED, memoryBytes: 256 * KIB },
   (t, script) => {

@@ -1,3 +1,4 @@
+import type { ItemBatch } from "../../shard/item-summary";
 import { ItemListing } from "../../shard/list-items";
 import { RegionState } from "../../flash/regions";
 import type { RegionSummary } from "../control";
@@ -9,10 +10,16 @@ import type { Worker } from "./worker";
 /** How long a stop waits for clients to take the replies that they are owed. */
 const GOODBYE_MS = 500;
 
+interface PendingListing {
+  listing: ItemListing;
+  answer: (batch: ItemBatch) => void;
+}
+
 /** What a worker does for the main thread. */
 export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
   const { connections, observation } = worker;
   const { store } = worker.shard;
+  const listings: PendingListing[] = [];
   return {
     startAccepting: () => worker.acceptor.start(),
     stopAccepting: () => worker.acceptor.stop(),
@@ -20,11 +27,9 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
     reapExpired: () => store.reaper.hurry(),
     listItems: (cursor) => (answer) => {
       worker.router.post.uses.readAll();
-      const listing = new ItemListing(store, worker.clock, cursor);
-      worker.tasks.add(() => {
-        const waitMs = listing.work();
-        return listing.batch === undefined ? waitMs : void answer(listing.batch);
-      });
+      if (listings.push({ listing: new ItemListing(store, worker.clock, cursor), answer }) > 1)
+        return;
+      worker.tasks.add(() => continueListings(listings));
     },
     listConnections: () =>
       [...connections.byClient.values()].filter((one) => one.isOpen).map((one) => one.summarize()),
@@ -56,6 +61,16 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
     ...persistenceHandlers(worker),
     exit,
   };
+}
+
+/** They take turns, since each may hold a region of flash in RAM. Returns nothing after the last. */
+function continueListings(listings: PendingListing[]): number | undefined {
+  const { listing, answer } = listings[0];
+  const waitMs = listing.work();
+  if (listing.batch === undefined) return waitMs;
+  answer(listing.batch);
+  listings.shift();
+  return listings.length > 0 ? 0 : undefined;
 }
 
 function listRegions(worker: Worker, first: number, count: number): RegionSummary[] {

@@ -137,17 +137,7 @@ export class ColdKeys implements ColdOwners {
     return isCold && this.reinstate(entry, record, item);
   }
 
-  /**
-   * Takes charge of a FULL record that an earlier run left, whose value is inline and whose key is
-   * neither in the table nor cold. Returns false if it needs a stub, as its tag is taken.
-   */
-  adopt(key: KeyHash, extent: number, recordBytes: number, expiresAt: number): boolean {
-    if (!this.add(key, extent, recordBytes, expiresAt)) return false;
-    this.claim(this.entry);
-    return true;
-  }
-
-  /** The same for a bucket of a saved index, whose number of buckets this one has been opened with. */
+  /** Takes charge of the records of a saved bucket. The index has been opened with as many. */
   restoreBucket(
     bucket: number,
     baseSeconds: number,

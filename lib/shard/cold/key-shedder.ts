@@ -6,6 +6,8 @@ import { Demoter, type DemoterParts, Step } from "./demoter";
 
 /** After a search has found nothing that can go cold, the next waits this long. */
 const REST_MS = 2;
+/** Until a disk has failed for this long, new values are evicted rather than the cold keys on it. */
+const DEAD_AFTER_MS = 60_000;
 /** Bounds the work of one turn, and how long values can draw on reads that are past. */
 const CREDIT_MAX_BYTES = 64 * 1024;
 /** Values take no RAM from keys once this share of the table's items is all that they could take. */
@@ -26,6 +28,7 @@ export class KeyShedder {
   readonly demoter: Demoter;
   private readonly evictor: ColdEvictor;
   private restsUntilMs = 0;
+  private failingSinceMs = Infinity;
   /** Set for the rest of a turn, so that not each of its commands searches in vain. */
   private isWaiting = false;
   private creditBytes = 0;
@@ -44,6 +47,14 @@ export class KeyShedder {
   get isIndexFull(): boolean {
     const { cold, ram } = this.parts;
     return cold.index.sizeBytes >= (this.hasDisk ? ram.coldIndexMaxBytes : 0);
+  }
+
+  /** How far past their room keys may grow, with evictions off, since some will then go cold. */
+  overdraftFor(growthBytes: number): number {
+    if (!this.canShed || this.isIndexFull) return 0;
+    const { headroomBytes } = this.parts.ram;
+    // While it waits for the disk, writers are held before they can take much more.
+    return this.demoter.comingBytes > 0 && growthBytes < headroomBytes ? Infinity : headroomBytes;
   }
 
   noteFetch(valueBytes: number): void {
@@ -94,8 +105,12 @@ export class KeyShedder {
 
   /** Before the turn's last try at making room, by when its reads and writes have been heard of. */
   endTurn(): void {
+    const { cold, tier, clock } = this.parts;
     this.isWaiting = false;
-    this.parts.cold.closeIfEmpty();
+    this.failingSinceMs = tier.log.isFailing
+      ? Math.min(this.failingSinceMs, clock.nowMs)
+      : Infinity;
+    cold.closeIfEmpty();
   }
 
   private get isResting(): boolean {
@@ -103,7 +118,7 @@ export class KeyShedder {
   }
 
   private get hasDisk(): boolean {
-    return this.parts.tier.log.allocator.hasFileUp;
+    return this.parts.clock.nowMs < this.failingSinceMs + DEAD_AFTER_MS;
   }
 
   private get hasStubsToSpare(): boolean {
