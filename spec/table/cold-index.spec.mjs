@@ -22,7 +22,7 @@ function add(index, key, extent = 0, recordBytes = 240, expiresAt = 0) {
   return index.insert(bucket, tag, extent, recordBytes, expiresAt, entry);
 }
 
-t.test("a rough expiry is never early, and at most an eighth late", (t) => {
+t.test("a rough expiry is never early, and under a seventh late", (t) => {
   const random = new Random(1);
   for (let count = 0; count < 100_000; count++) {
     const baseSeconds = NOW + random.below(10_000);

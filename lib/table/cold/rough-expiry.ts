@@ -2,7 +2,7 @@ import { Expiry } from "../item";
 
 /**
  * An expiry in nine bits: a unit, which is a power of four seconds, and a count of such units from
- * a base time that a whole bucket shares. It is rounded up, by at most an eighth of its distance
+ * a base time that a whole bucket shares. It is rounded up, by under a seventh of its distance
  * from the base, so an item never goes early. The exact time is in the item's record on flash.
  */
 export const enum RoughExpiry {

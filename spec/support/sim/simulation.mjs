@@ -17,7 +17,7 @@ const QUIET_MS = 45_000;
 const IDLE_TURNS_MAX = 50_000;
 /** The share of busy turns before which the process is stopped for a while. */
 const PAUSE_RATE = 0.0003;
-/** An eighth of the longest time that an item is given to live. */
+/** The most by which the longest life that an item is given can be rounded up. */
 const ROUNDING_MAX_MS = 450_000;
 const AUDIT_EVERY_OPERATIONS = 20_000;
 
