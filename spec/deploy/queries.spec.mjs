@@ -5,6 +5,7 @@ import { join } from "node:path";
 import t from "tap";
 import { parse, stringify } from "yaml";
 import { needs, scratch, startServer, until, valueOf } from "../support/server.mjs";
+import { PATIENCE_MS } from "../support/until.mjs";
 
 const FOLDER = join(import.meta.dirname, "../../deploy/monitoring");
 const KEYS = 20_000;
@@ -100,6 +101,8 @@ t.test("each gives a number", async (t) => {
       return true;
     },
     () => `a number from ${[...unanswered][0]}`,
+    // Prometheus is slow to begin scraping, and the curve needs many reads.
+    4 * PATIENCE_MS,
   );
   t.ok(queries.length > 70, `${queries.length} queries`);
 });
