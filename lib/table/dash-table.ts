@@ -5,7 +5,7 @@ import type { Arena } from "./arena";
 import { Buckets, Geometry, Slot, slotOfMatch } from "./buckets";
 import { Directory } from "./directory";
 import type { ExposedTable } from "./exposed";
-import { Item, Layout } from "./item";
+import { Item, Layout, Ref } from "./item";
 import { Key } from "./key";
 import { HashBits, type KeyHasher } from "./key-hasher";
 
@@ -155,14 +155,18 @@ export class DashTable {
     else item.slot = slot;
   };
 
-  /** Finds an item by its key's hash alone. `ref` is where its record was a moment ago. */
+  /**
+   * Finds an item by its key's hash alone. `ref` is where its record was a moment ago, and spares
+   * the hashing in a home bucket. Another key's record may be there by now, so on probation the hash
+   * must agree: a hit moves an item from there to the home of `key`, where no other key is found.
+   */
   readonly findByHash = (key: Key, ref: number, item: Item): boolean => {
     const fingerprint = key.hashLow & HashBits.FINGERPRINT_MASK;
     const home = this.homeOf(key.hashHigh, key.hashLow);
     return (
       this.findHashIn(home, key, ref, item) ||
       this.findHashIn(secondHome(home, fingerprint), key, ref, item) ||
-      this.findHashIn(probationFor(home), key, ref, item)
+      this.findHashIn(probationFor(home), key, Ref.NONE, item)
     );
   };
 
