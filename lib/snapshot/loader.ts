@@ -55,6 +55,7 @@ export abstract class Loader implements Job<LoadResult> {
   protected readonly flushAtSeconds: number;
   protected expired = 0;
   protected sliceBytes = 0;
+  private isLoaded = false;
 
   /** Every token that the shard makes from now on is above `casFloor`. */
   constructor(
@@ -75,7 +76,8 @@ export abstract class Loader implements Job<LoadResult> {
     try {
       if (this.progress.isCancelled) return this.end({ failure: "" });
       this.sliceBytes = 0;
-      if (!this.slice()) return this.mustWait ? POLL_MS : 0;
+      this.isLoaded ||= this.slice();
+      if (!this.isLoaded) return this.mustWait ? POLL_MS : 0;
     } catch (error) {
       if (!(error instanceof FileError)) throw error;
       this.progress.cancel();
@@ -83,7 +85,9 @@ export abstract class Loader implements Job<LoadResult> {
     } finally {
       this.releaseValue();
     }
-    const { itemCount, reaper } = this.store;
+    const { itemCount, reaper, tier } = this.store;
+    // The limits on writing return at the end, and would drop the last values while RAM is full.
+    if (tier !== undefined && tier.hasLimits && tier.hasWritesComing) return POLL_MS;
     if (this.flushAtSeconds !== Infinity) reaper.flush(this.flushAtSeconds);
     return this.end({ result: { items: itemCount, expired: this.expired } });
   }

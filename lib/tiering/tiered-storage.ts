@@ -81,6 +81,12 @@ export class TieredStorage {
     return this.stasher.canWrite && this.entries.unwrittenCount > 0;
   }
 
+  /** True if it has a budget or a limit on waiting, even while they are waived. */
+  get hasLimits(): boolean {
+    const { writeBudgetBytesPerSecond, maxWriteWaitMs } = this.policy;
+    return writeBudgetBytesPerSecond !== Infinity || maxWriteWaitMs !== Infinity;
+  }
+
   get maxWriteWaitMs(): number {
     return this.policy.maxWriteWaitMs;
   }

@@ -60,6 +60,8 @@ policyScenario("a restore loses nothing to the limits on writing", async (t, sta
   await first.stop();
 
   const limits = ["--tiered-write-budget", "100k/s", "--tiered-max-write-wait", "0"];
-  const second = await start({ ...options, args: ["--restore", "snapshot", ...limits] });
+  // With one write at a time, RAM is still full of unwritten values when the file ends.
+  const args = ["--restore", "snapshot", "--tiered_storage_write_depth", "1", ...limits];
+  const second = await start({ ...options, args });
   t.has(await second.stats(), { curr_items: items.count, evictions: 0 });
 });
