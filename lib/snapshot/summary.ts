@@ -53,6 +53,8 @@ export interface FlashIdentity {
   path: string;
   fileId: string;
   runId: string;
+  /** Only in the record of a run, which is written just before its files take this id. */
+  nextRunId?: string;
   sizeBytes: number;
 }
 

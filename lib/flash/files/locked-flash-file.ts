@@ -26,11 +26,14 @@ export class LockedFlashFile {
   readonly isDamaged: boolean;
   /** What `reset` or `adopt` writes. */
   readonly header: FlashHeader;
+  /** This run's own id. The header has it too, except from `continueRun` to `takeOver`. */
+  readonly runId = newId();
   /** Its length, and the disk that it took, when it was opened. */
   readonly foundBytes: number;
   readonly heldBytes: number;
   /** Known after `reset` or `adopt`. */
   hasDirectIo = false;
+  private pageBytes = MIN_PAGE_BYTES;
 
   /** Creates the file if it is missing, and changes nothing in one that exists. */
   static open(path: string, shard: number): LockedFlashFile {
@@ -66,14 +69,25 @@ export class LockedFlashFile {
     }
     this.previous = found.kind === "valid" ? found.header : undefined;
     this.isDamaged = found.kind === "damaged";
-    this.header = { shard, fileId: this.previous?.fileId ?? newId(), runId: newId() };
+    this.header = { shard, fileId: this.previous?.fileId ?? newId(), runId: this.runId };
     this.foundBytes = stat.size;
     this.heldBytes = heldBytesOf(stat);
   }
 
-  /** Makes `adopt` keep the last run's id, for a run that is that one going on. */
+  /** Makes `adopt` keep the last run's id, for as long as that run's index is still true. */
   continueRun(): void {
-    this.header.runId = this.previous?.runId ?? this.header.runId;
+    this.header.runId = this.previous?.runId ?? this.runId;
+  }
+
+  /** Ends that, so that no index of the last run matches the file any more. */
+  takeOver(): void {
+    if (this.header.runId === this.runId) return;
+    this.header.runId = this.runId;
+    try {
+      writeHeader(this.fd, this.header, this.pageBytes);
+    } catch (error) {
+      throw explain(this.path, error);
+    }
   }
 
   /** Begins a run that has no use for the contents. */
@@ -128,7 +142,7 @@ export class LockedFlashFile {
     try {
       if (isOwnFile(fs.fstatSync(fd))) fs.fchmodSync(fd, MODE);
       // The header goes first: a crash must not leave a file of zeros, which we would refuse.
-      const pageBytes = this.writeHeaderAsProbe();
+      const pageBytes = (this.pageBytes = this.writeHeaderAsProbe());
       if (this.foundBytes > sizeBytes) fs.ftruncateSync(fd, sizeBytes);
       return { path, fd, pageBytes, sizeBytes: this.preallocate(sizeBytes), maxBytes };
     } catch (error) {

@@ -74,6 +74,7 @@ export class CrashGuard {
     lastCases: number[],
   ): Promise<void> {
     const { folder, flash, geometries } = this;
+    const files = geometries.map((_, shard) => flash.ofShard(shard));
     try {
       if (this.fullDisk === undefined) {
         await folder.writeRun({
@@ -82,7 +83,9 @@ export class CrashGuard {
           boot: bootMoment(),
           shards: lastCases.map((lastCas, shard) => ({ lastCas, geometry: geometries[shard] })),
           hashSeed,
-          flashFiles: geometries.map((_, shard) => flash.ofShard(shard).map(identityOf)),
+          flashFiles: files.map((ofShard) =>
+            ofShard.map((file) => ({ ...identityOf(file), nextRunId: file.runId })),
+          ),
           salt: this.salt,
         });
         this.isArmed = true;
@@ -92,6 +95,8 @@ export class CrashGuard {
       this.fullDisk = error;
     }
     await folder.clear((name) => this.isArmed && (name === "run" || this.names.has(name)));
+    // A copy of a recovered run's folder may lie elsewhere, and is untrue once this run has served.
+    for (const file of files.flat()) file.takeOver();
     if (this.isArmed) return;
     this.log(
       `Warning: cannot write in ${folder.path}: ${causeOf(this.fullDisk)}. A crash of this run ` +

@@ -59,7 +59,7 @@ export class Recovery extends Resumption {
     return this.keepThreads(config, "which the crashed run had", obstacle);
   }
 
-  /** The run's ids stay on its files, so that its record still matches them after a crash in `load`. */
+  /** Until the next run is armed, the files keep this one's ids, so a crash in `load` loses nothing. */
   override adopt(flash: FlashFiles): ShardSetup[] {
     for (const { fileId } of this.run.flashFiles.flat()) flash.find(fileId)?.continueRun();
     return super.adopt(flash);

@@ -141,7 +141,8 @@ export abstract class Resumption {
 
 function mismatchOf(saved: FlashIdentity, file: LockedFlashFile | undefined): string | undefined {
   if (file === undefined) return `${saved.path} is not among them or has been replaced`;
-  if (file.previous?.runId !== saved.runId) return `another run has used ${file.path}`;
+  const runIds = [saved.runId, saved.nextRunId];
+  if (!runIds.some((id) => id === file.previous?.runId)) return `another run has used ${file.path}`;
   return file.foundBytes < saved.sizeBytes ? `${file.path} has been cut short` : undefined;
 }
 

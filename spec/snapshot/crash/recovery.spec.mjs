@@ -1,5 +1,5 @@
 /** What a start makes of the files that a crashed server has left. Each test goes through several. */
-import { existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import tap from "tap";
 import { Dataset } from "../../support/dataset.mjs";
@@ -160,6 +160,19 @@ tap.test("without proof, an exact recovery starts empty and says why", async (t)
   t.not((await refused.exited).code, 0);
   t.match(refused.log, "state.crash for --crash-recovery: it is not a directory. Move it away");
   t.ok(existsSync(join(dir, "flash-0000.dcf")));
+});
+
+tap.test("a copy of the crash folder is of no use once a recovered run has served", async (t) => {
+  const { next, kill, dir, folder } = serversOf(t);
+  const few = new Dataset("few", 20, 4000);
+  await storeAll(await next(), [few]);
+  await kill();
+  cpSync(folder, join(dir, "moved.crash"), { recursive: true });
+  let server = await next({ args: ["-e", "moved", "--crash-recovery", "exact"] });
+  await few.delete(await server.connect());
+  server = await next();
+  t.match(server.log, /Starting empty: .* another run has used/);
+  t.equal(await missesOf(server, [few]), few.count);
 });
 
 tap.test("a full disk costs the next recovery, and neither this one nor the service", async (t) => {
