@@ -82,6 +82,19 @@ export class CrashFolder {
     return this.open(name, O_RDONLY);
   }
 
+  /**
+   * The kernel may drop a mapped page that it has failed to write, which leaves an older one that
+   * looks sound. Only a sync tells of that, and only once, so the file is removed if this throws.
+   */
+  checkWrittenBack(name: string, fd: number): void {
+    try {
+      fs.fdatasyncSync(fd);
+    } catch (error) {
+      fs.rmSync(join(this.path, name), { force: true });
+      throw new Error(`the disk has not taken all of them: ${causeOf(error)}`, { cause: error });
+    }
+  }
+
   /** Creates the folder and the file, as far as they are missing. */
   openToWrite(name: string): number {
     fs.mkdirSync(this.path, { mode: 0o700, recursive: true });

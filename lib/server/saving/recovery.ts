@@ -118,11 +118,13 @@ export class Recovery extends Resumption {
     const doubt = doubtAbout(run);
     if (doubt !== "") return { ...source, notes: undefined, doubt };
     try {
-      const fd = this.open(notesName(shard, run.salt));
+      const name = notesName(shard, run.salt);
+      const fd = this.open(name);
+      this.folder.checkWrittenBack(name, fd);
       return { ...source, notes: { fd, salt: run.salt ^ shard, sizes: NOTE_SIZES }, doubt };
     } catch (error) {
       const problem =
-        codeOf(error) === "ENOENT" ? "are missing" : `cannot be opened: ${causeOf(error)}`;
+        codeOf(error) === "ENOENT" ? "are missing" : `cannot be used: ${causeOf(error)}`;
       return { ...source, notes: undefined, doubt: `the crash notes ${problem}` };
     }
   }

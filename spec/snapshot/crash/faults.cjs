@@ -19,6 +19,14 @@ const FAULTS = {
       throw Object.assign(new Error("no space left on device"), { code: "ENOSPC" });
     };
   },
+  /** The kernel has failed to write back a page of the notes. */
+  writeBack() {
+    const { fdatasyncSync } = fs;
+    fs.fdatasyncSync = (fd) => {
+      if (!fs.readlinkSync(`/proc/self/fd/${fd}`).includes("/notes-")) return fdatasyncSync(fd);
+      throw Object.assign(new Error("i/o error"), { code: "EIO" });
+    };
+  },
   /** A touch breaks an invariant. */
   assertion() {
     if (isMainThread) return;

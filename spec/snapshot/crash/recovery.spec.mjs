@@ -139,6 +139,7 @@ tap.test("without proof, an exact recovery starts empty and says why", async (t)
       flipBit(() => 2 * 65_536 + 40),
     );
   await startsEmpty(/Starting empty: the crash notes are damaged/, {}, flipNote);
+  await startsEmpty(/Starting empty: .* the disk has not taken all/, { env: faulty("writeBack") });
   await startsEmpty(/Starting empty: .* the machine has restarted/, { env: faulty("reboot") });
   const flipRun = () =>
     rewrite(
