@@ -3,7 +3,7 @@
 import { Argument } from "commander";
 import type { Check } from "./checks/context";
 import { largeFlash, largeRam, manyKeys } from "./checks/large";
-import { crashCost, recovery } from "./checks/crash";
+import { crashChurn, crashFills, recovery } from "./checks/crash";
 import { amplification, idle, newest, overwrite } from "./checks/steady-state";
 import { dashcached } from "./harness/contenders";
 import { buildGenerator } from "./harness/generator";
@@ -15,7 +15,8 @@ const CHECKS: Record<string, Check> = {
   idle,
   newest,
   overwrite,
-  "crash-cost": crashCost,
+  "crash-fills": crashFills,
+  "crash-churn": crashChurn,
   recovery,
   "large-flash": largeFlash,
   "large-ram": largeRam,

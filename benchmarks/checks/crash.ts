@@ -19,7 +19,7 @@ import type { Check, Context } from "./context";
 import { expect, expectAllHits } from "./verdict";
 
 const MAX_COST_PERCENT = 5;
-const ROUNDS = 24;
+const ROUNDS = 12;
 const MAX_READ_PERCENT = 10;
 /** What the time for each key may differ by between two runs on one host. */
 const NOISE_RATIO = 1.15;
@@ -44,63 +44,86 @@ function withFiles<T>(
   });
 }
 
-/** Lends a server without crash recovery, and one with it. */
-function withPair(context: Context, sizes: Sizes, use: (pair: Server[]) => Promise<void>) {
+/** A server with crash recovery against one without, under one kind of load. */
+class Comparison {
+  /** For each pair of servers, the median over its rounds. */
+  private readonly speedRatios: number[] = [];
+  private readonly writtenBytes = [0, 0];
+
+  constructor(private readonly what: string) {}
+
+  /** Runs each round's load on both in turn, since a shared host's speed drifts. */
+  async run(pair: Server[], loadOf: (round: number) => Load): Promise<void> {
+    const before = pair.map((server) => server.usage.writtenBytes());
+    const ratios: number[] = [];
+    for (let round = 0; round < ROUNDS; round++) {
+      const speeds = [0, 0];
+      for (const index of round % 2 === 0 ? [0, 1] : [1, 0]) {
+        speeds[index] = (await measure(pair[index], this.what, loadOf(round))).perSecond;
+      }
+      ratios.push(speeds[1] / speeds[0]);
+    }
+    this.speedRatios.push(median(ratios));
+    for (const [index, server] of pair.entries()) {
+      await server.untilQuiet();
+      this.writtenBytes[index] += server.usage.writtenBytes() - before[index];
+    }
+  }
+
+  judge({ writes }: { writes: boolean }): void {
+    const { what, speedRatios, writtenBytes } = this;
+    const losses = speedRatios.map((ratio) => 100 * (1 - ratio));
+    const lost = losses.reduce((sum, loss) => sum + loss) / losses.length;
+    const found = `${lost.toFixed(1)}% (${losses.map((loss) => loss.toFixed(1)).join(" and ")})`;
+    expect(lost < MAX_COST_PERCENT, `${what} must slow by under ${MAX_COST_PERCENT}%: ${found}`);
+    if (!writes) return;
+    const added = 100 * (writtenBytes[1] / writtenBytes[0] - 1);
+    const claim = `${what} must write under ${MAX_COST_PERCENT}% more`;
+    expect(added < MAX_COST_PERCENT, `${claim}: ${added.toFixed(1)}%`);
+  }
+}
+
+/**
+ * Lends a server without crash recovery and one with it, and then two more that are started in the
+ * other order. Two processes with the same flags can differ by more than what is being measured.
+ */
+async function withPairs(context: Context, sizes: Sizes, use: (pair: Server[]) => Promise<void>) {
   const withOne = (mode: string, useOne: (server: Server) => Promise<void>) =>
     withFiles(context, sizes, mode, (run) => run(useOne));
-  return withOne("off", (off) => withOne("exact", (exact) => use([off, exact])));
+  await withOne("off", (off) => withOne("exact", (exact) => use([off, exact])));
+  await withOne("exact", (exact) => withOne("off", (off) => use([off, exact])));
 }
 
-/** Runs each round's load on both in turn, since a shared host's speed drifts. */
-async function compare(what: string, pair: Server[], loadOf: (round: number) => Load) {
-  const before = pair.map((server) => server.usage.writtenBytes());
-  const ratios = { speed: [] as number[], cpu: [] as number[] };
-  for (let round = 0; round < ROUNDS; round++) {
-    const results = [];
-    for (const index of round % 2 === 0 ? [0, 1] : [1, 0]) {
-      results[index] = await measure(pair[index], what, loadOf(round));
-    }
-    ratios.speed.push(results[1].perSecond / results[0].perSecond);
-    ratios.cpu.push(results[1].serverCpuUs / results[0].serverCpuUs);
-  }
-  const lostPercent = 100 * (1 - median(ratios.speed));
-  const cpu = `CPU per request ${formatNumber(median(ratios.cpu), 3)} times`;
-  const claim = `${what} must lose under ${MAX_COST_PERCENT}% of their speed`;
-  expect(lostPercent < MAX_COST_PERCENT, `${claim}: ${lostPercent.toFixed(1)}%, ${cpu}`);
-  if (loadOf(0).setPercent === undefined) return;
-  for (const server of pair) await server.untilQuiet();
-  const [off, exact] = pair.map((server, index) => server.usage.writtenBytes() - before[index]);
-  const addedPercent = 100 * (exact / off - 1);
-  expect(
-    addedPercent < MAX_COST_PERCENT,
-    `${what} must write under ${MAX_COST_PERCENT}% more: ${addedPercent.toFixed(1)}%`,
-  );
-}
-
-export const crashCost: Check = async (context) => {
+export const crashFills: Check = async (context) => {
   const scaled = (amount: number) => Math.ceil(amount / context.shrink);
-  await withPair(context, { memoryMib: scaled(256), sizeMib: scaled(4096) }, async (pair) => {
-    const part = { keys: scaled(20_000), valueBytes: 4000 };
-    await compare("fills of 4,000 B", pair, (round) => ({
+  const [fills, gets] = [new Comparison("fills of 4,000 B"), new Comparison("gets of 4,000 B")];
+  const part = { keys: scaled(40_000), valueBytes: 4000 };
+  const data = { ...part, keys: ROUNDS * part.keys };
+  const reads: Load = { ...data, ...bulk(data), pattern: "uniform", requests: scaled(20_000) };
+  await withPairs(context, { memoryMib: scaled(256), sizeMib: scaled(4096) }, async (pair) => {
+    await fills.run(pair, (round) => ({
       ...overwrites({ ...part, firstKey: round * part.keys }),
       pattern: "sequential",
     }));
-    const data = { ...part, keys: ROUNDS * part.keys };
-    const gets: Load = { ...data, ...bulk(data), pattern: "uniform", requests: scaled(20_000) };
-    await compare("gets of 4,000 B", pair, (round) => ({ ...gets, seed: round }));
+    await gets.run(pair, (seed) => ({ ...reads, seed }));
   });
-  await withPair(context, { memoryMib: scaled(128), sizeMib: scaled(1024) }, async (pair) => {
-    const data = { keys: scaled(400_000), valueBytes: 1000 };
+  fills.judge({ writes: true });
+  gets.judge({ writes: false });
+};
+
+export const crashChurn: Check = async (context) => {
+  const scaled = (amount: number) => Math.ceil(amount / context.shrink);
+  const churn = new Comparison("overwrites of 1,000 B");
+  const data = { keys: scaled(400_000), valueBytes: 1000 };
+  const sets: Load = { ...overwrites(data), depth: 8, requests: scaled(100_000) };
+  await withPairs(context, { memoryMib: scaled(128), sizeMib: scaled(1024) }, async (pair) => {
     for (const server of pair) {
       await fill(server, data);
-      await measure(server, "first lap", { ...overwrites(data), requests: scaled(1e6) });
+      await measure(server, "first lap", { ...sets, requests: scaled(1e6) });
     }
-    await compare("overwrites of 1,000 B", pair, (round) => ({
-      ...overwrites(data),
-      requests: scaled(100_000),
-      seed: round + 2,
-    }));
+    await churn.run(pair, (round) => ({ ...sets, seed: round + 2 }));
   });
+  churn.judge({ writes: true });
 };
 
 /** Returns the median time from the launch to the first reply, for each key. */
