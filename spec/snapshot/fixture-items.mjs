@@ -34,3 +34,19 @@ export const ITEMS = [
     item(Buffer.from(`\0 \r\n${size}`).toString("base64"), size, { isBinary: true }),
   ]),
 ];
+
+/**
+ * From version 2, a folder `crowded` has a flash file with more keys than RAM could hold, the files of
+ * a crash, and the state that was saved once those had been recovered. Every tenth item was deleted.
+ */
+export const CROWDED = {
+  server: { memoryMiB: 2, flash: "16m" },
+  args: ["-e", "state", "--crash-recovery"],
+  items: Array.from({ length: 9000 }, (_, index) =>
+    item(`${index}`.padEnd(240, "."), index < 8800 ? 64 : 9000, {
+      cas: `${index + 1}`,
+      isStale: index % 1000 === 1,
+      isDeleted: index % 10 === 0,
+    }),
+  ),
+};

@@ -1,7 +1,7 @@
 /** Every release opens the files of every earlier format, whole. */
-import { readFileSync, readdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, readdirSync, writeFileSync } from "node:fs";
 import { closeSync, ftruncateSync, openSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { gunzipSync } from "node:zlib";
 import tap from "tap";
@@ -10,9 +10,9 @@ import { Progress } from "../../dist/snapshot/job.js";
 import { finishSavedFile, openSavedFile } from "../../dist/snapshot/saved-file.js";
 import { scratch, startServer } from "../support/server.mjs";
 import { DAY_SECONDS, FILES, FLUSH_AT_SECONDS, ITEMS, SERVER } from "./fixture-items.mjs";
-import { WRITTEN_AT_SECONDS, startingAt } from "./fixture-items.mjs";
+import { CROWDED, WRITTEN_AT_SECONDS, startingAt } from "./fixture-items.mjs";
 import { PAGE_BYTES } from "./parse.mjs";
-import { RESTORE, WARM, inspect } from "./servers.mjs";
+import { RESTORE, WARM, inspect, preloading } from "./servers.mjs";
 
 const FIXTURES = new URL("../fixtures/", import.meta.url);
 const NOW_SECONDS = WRITTEN_AT_SECONDS + 2 * DAY_SECONDS;
@@ -21,10 +21,11 @@ tap.setTimeout(300_000);
 tap.ok(readdirSync(FIXTURES).includes(`v${FORMAT_VERSION}`), "this version has its fixtures");
 
 for (const version of readdirSync(FIXTURES)) {
-  const unpacked = (t, names = FILES) => {
+  const unpacked = (t, names = FILES, from = version) => {
     const dir = scratch(t);
     for (const name of names) {
-      const packed = readFileSync(new URL(`${version}/${name}.gz`, FIXTURES));
+      const packed = readFileSync(new URL(`${from}/${name}.gz`, FIXTURES));
+      mkdirSync(dirname(join(dir, name)), { recursive: true });
       writeFileSync(join(dir, name), gunzipSync(packed));
     }
     return dir;
@@ -60,13 +61,36 @@ for (const version of readdirSync(FIXTURES)) {
       t.match(stdout, new Date(1000 * FLUSH_AT_SECONDS).toISOString());
     }
   });
+
+  const crashFolder = new URL(`${version}/crowded/state.crash`, FIXTURES);
+  if (!existsSync(crashFolder)) continue;
+  const crashFiles = readdirSync(crashFolder).map((name) => `state.crash/${name.slice(0, -3)}`);
+  for (const [what, names, mode, fault] of [
+    ["a state with cold keys", ["state"], "off", "reboot"],
+    ["the notes of a crash", crashFiles, "exact", "sameBoot"],
+    ["the catalog of a crash", crashFiles, "stale", "reboot"],
+  ]) {
+    tap.test(`${version}: ${what}`, async (t) => {
+      const dir = unpacked(t, [...names, "flash-0000.dcf"], `${version}/crowded`);
+      const env = preloading("crash/faults.cjs", { FAULT: fault });
+      // With room for all keys, a stale recovery loses none to a shared tag.
+      const memoryMiB = mode === "stale" ? 16 : CROWDED.server.memoryMiB;
+      const options = { ...CROWDED.server, memoryMiB, dir, env, args: [...CROWDED.args, mode] };
+      // Only the notes know what was done to an item after it was written.
+      const items = CROWDED.items.filter(
+        (item, index) => index % 10 < 2 && !(mode === "stale" && (item.isStale || item.isDeleted)),
+      );
+      await holdsAll(t, options, items);
+    });
+  }
 }
 
-async function holdsAll(t, options) {
-  const server = await startServer(t, { ...options, env: startingAt(NOW_SECONDS) });
+async function holdsAll(t, options, items = ITEMS) {
+  const server = await startServer(t, { env: startingAt(NOW_SECONDS), ...options });
   const client = await server.connect();
   const wrong = [];
-  for (const { key, value, clientFlags, expiresAt, cas, isBinary, isStale = false } of ITEMS) {
+  for (const item of items) {
+    const { key, value, clientFlags, expiresAt, cas, isBinary, isStale = false } = item;
     const { code, flags, ...reply } = await client.meta(`mg ${key} f c t v${isBinary ? " b" : ""}`);
     const daysLeft = (seconds) => Math.round(seconds / DAY_SECONDS);
     const found = [reply.value, flags.f, flags.c, "X" in flags, daysLeft(Math.max(0, flags.t))];
@@ -77,8 +101,8 @@ async function holdsAll(t, options) {
       isStale,
       expiresAt && daysLeft(expiresAt - NOW_SECONDS),
     ];
-    const hasExpired = expiresAt !== 0 && expiresAt < NOW_SECONDS;
-    if (hasExpired ? code !== "EN" : !isDeepStrictEqual(found, wanted)) wrong.push(key);
+    const isGone = item.isDeleted || (expiresAt !== 0 && expiresAt < NOW_SECONDS);
+    if (isGone ? code !== "EN" : !isDeepStrictEqual(found, wanted)) wrong.push(key);
   }
   t.same(wrong, [], "every item is as it was stored");
   return server;

@@ -7,6 +7,7 @@ import { Expiry, Item, Mark, Shape } from "../../table/item";
 import { Key } from "../../table/key";
 import { Trigger } from "../../tiering/entry-state";
 import type { TieredStorage } from "../../tiering/tiered-storage";
+import { stepBack } from "../entry";
 import { FileError } from "../file-error";
 
 /** Makes the items of the records that a recovery finds. Where RAM is short, their keys go cold. */
@@ -66,17 +67,13 @@ export class StubMaker {
 
   private read(head: RecordHead, from: RecordTraits): void {
     const { key, traits } = this;
-    const { expiresAt } = from;
     head.readKey(key);
     this.store.records.table.hasher.hash(key);
     traits.marks = from.marks;
     traits.casLow = from.casLow;
     traits.casHigh = from.casHigh;
     traits.clientFlags = from.clientFlags;
-    traits.expiresAt =
-      expiresAt === Expiry.NEVER
-        ? expiresAt
-        : Math.max(Expiry.LONG_AGO, expiresAt - this.clockStepSeconds);
+    traits.expiresAt = stepBack(from.expiresAt, this.clockStepSeconds);
   }
 
   private isNewer(head: RecordHead, extent: number, item: Item): boolean {

@@ -2,13 +2,17 @@
 const fs = require("node:fs");
 const { isMainThread } = require("node:worker_threads");
 
+function nameBoot(id) {
+  const { readFileSync } = fs;
+  fs.readFileSync = (path, ...rest) =>
+    String(path).endsWith("/boot_id") ? `${id}\n` : readFileSync(path, ...rest);
+}
+
 const FAULTS = {
   /** The machine has restarted since any other server ran. */
-  reboot() {
-    const { readFileSync } = fs;
-    fs.readFileSync = (path, ...rest) =>
-      String(path).endsWith("/boot_id") ? `${process.pid}\n` : readFileSync(path, ...rest);
-  },
+  reboot: () => nameBoot(process.pid),
+  /** It has not, however long ago that was. */
+  sameBoot: () => nameBoot("always the same"),
   /** The disk has no room for a file of notes. */
   full() {
     const { posix } = require("../../../dist/io/posix.js");

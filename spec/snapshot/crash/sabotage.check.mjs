@@ -22,7 +22,7 @@ const FAULTS = [
     /token, flags, expiry|was gone|is not back/,
   ],
   ["a ceiling of tokens", ignoring("onCasMade"), /tokens would repeat/],
-  ["a flush", ignoring("onFlushed"), /was gone/],
+  ["a flush", ignoring("onFlushed"), /was gone|delayed flush/],
   ["a delayed flush", dropping(Note.FLUSH_AT), /delayed flush|was gone/],
   ["that a value was flushed while it waited", ignoring("wasFlushed"), /was gone/],
   [

@@ -123,6 +123,13 @@ export class CrashSimulation extends SavingSimulation {
       const act = owner[name].bind(owner);
       owner[name] = (...args) => (this.#step(), act(...args));
     }
+    const flush = store.reaper.flush.bind(store.reaper);
+    store.reaper.flush = (atSeconds) => {
+      flush(atSeconds);
+      // The sweep is over so soon that a crash would seldom meet it by chance.
+      if (this.#stepsLeft === Infinity || random.chance(0.6)) return;
+      this.#stepsLeft = Math.min(this.#stepsLeft, random.scaled(1, 500));
+    };
     const endTurn = rig.endTurn.bind(rig);
     rig.endTurn = () => {
       side.completeDue(this.#step);
