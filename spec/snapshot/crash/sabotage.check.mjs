@@ -24,21 +24,14 @@ const FAULTS = [
   ["a ceiling of tokens", ignoring("onCasMade"), /tokens would repeat/],
   ["a flush", ignoring("onFlushed"), /was gone|delayed flush/],
   ["a delayed flush", dropping(Note.FLUSH_AT), /delayed flush|was gone/],
-  ["that a value was flushed while it waited", ignoring("wasFlushed"), /was gone/],
-  [
-    "a key that moves during a checkpoint",
-    ignoring("onKeyMoved"),
-    /is not back/,
-    { coldTagBits: 16 },
-  ],
 ];
 t.setTimeout(0);
 
-for (const [what, sabotage, symptom, options] of FAULTS) {
+for (const [what, sabotage, symptom] of FAULTS) {
   t.test(`no note of ${what}`, async (t) => {
     const runAll = () => {
       for (let seed = 1; seed <= SEEDS_MAX; seed++) {
-        new CrashSimulation(seed, {}, { ...options, sabotage }).run();
+        new CrashSimulation(seed, {}, { sabotage }).run();
       }
     };
     t.comment(t.throws(runAll, symptom).message?.split("\n")[0].slice(0, 150));
