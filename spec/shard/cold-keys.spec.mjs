@@ -170,6 +170,19 @@ scripted(
 );
 
 scripted(
+  "and so they do when the index is full",
+  { ...CROWDED, memoryBytes: 160 * KIB },
+  (t, script) => {
+    const isRecent = (key) => Number(key.slice(3)) > 12_000;
+    const hot = crowd(script, "key", 14_000, 100).filter(isRecent).slice(0, 110);
+    t.ok(script.stats.evictions_index_full > 0);
+    for (let round = 0; round < 6; round++) script.fetch(...hot);
+    const { tiered_warm_bytes: warm, tiered_cold_storage_bytes: cooled } = script.stats;
+    t.ok(warm + cooled > 1.1 * script.rig.store.ram.headroomBytes, `${warm + cooled} B`);
+  },
+);
+
+scripted(
   "a lower limit sends keys cold, and then evicts them",
   { ...CROWDED, memoryBytes: 256 * KIB },
   (t, script) => {

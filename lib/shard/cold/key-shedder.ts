@@ -69,7 +69,7 @@ export class KeyShedder {
   /** A step towards freeing `shortBytes` of what keys take. */
   step(shortBytes: number, sparedRef: number): Step {
     const { demoter } = this;
-    if (this.parts.options.evictions && this.isIndexFull && this.evictCold()) return Step.MADE;
+    if (this.isIndexFull && this.evictIfAllowed()) return Step.MADE;
     if (demoter.collect()) return Step.MADE;
     if (demoter.comingBytes >= shortBytes) return Step.MUST_WAIT;
     if (this.isResting || !this.hasDisk) return Step.FAILED;
@@ -97,7 +97,8 @@ export class KeyShedder {
     while (demoter.collect());
     while (this.creditBytes > 0 && ram.roomBytes < ram.headroomBytes) {
       const usedBytes = ram.usedBytes - demoter.comingBytes;
-      const mayGo = this.hasStubsToSpare && !this.isIndexFull;
+      // A full cache is the usual kind, so values must get their RAM in one too.
+      const mayGo = this.hasStubsToSpare && (!this.isIndexFull || this.evictIfAllowed());
       if (!mayGo || demoter.step(sparedRef, false) !== Step.MADE) this.creditBytes = 0;
       else this.creditBytes -= Math.max(1, usedBytes - (ram.usedBytes - demoter.comingBytes));
     }
@@ -111,6 +112,10 @@ export class KeyShedder {
       ? Math.min(this.failingSinceMs, clock.nowMs)
       : Infinity;
     cold.closeIfEmpty();
+  }
+
+  private evictIfAllowed(): boolean {
+    return this.parts.options.evictions && this.evictCold();
   }
 
   private get isResting(): boolean {

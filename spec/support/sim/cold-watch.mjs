@@ -29,8 +29,9 @@ export class ColdWatch {
     cold.lose = (entry, cause) => {
       const name = this.liveKeyOf(entry);
       const before = rig.counters[cause];
+      const indexBytes = cold.index.sizeBytes;
       lose(entry, cause);
-      if (rig.counters[cause] > before) rig.losses.onColdLoss(name, cause);
+      if (rig.counters[cause] > before) rig.losses.onColdLoss(name, cause, indexBytes);
       else
         assert.equal(name, undefined, `a cold item was lost and ${Counter[cause]} does not say so`);
     };

@@ -52,7 +52,7 @@ export class Losses {
   }
 
   /** `name` is undefined if the item had expired, which its entry was too rough to show. */
-  onColdLoss(name, cause) {
+  onColdLoss(name, cause, indexBytes) {
     const { config, disk, model, unanswered } = this.rig;
     this.#counted[CAUSES.indexOf(cause)]++;
     this.count++;
@@ -61,7 +61,8 @@ export class Losses {
     const holds = {
       [Counter.lost_corrupt]: () => disk.isReportingBadRead,
       [Counter.lost_read_error]: () => disk.isReportingBadRead || isChanging,
-      [Counter.evictions_index_full]: () => config.evictions && this.#fillsRam(0),
+      [Counter.evictions_index_full]: () =>
+        config.evictions && (this.#fillsIndex(indexBytes) || this.#fillsRam(0)),
     };
     if (!holds[cause]()) assert.fail(`${name}, cold, was lost to ${Counter[cause]} without need`);
     if (name !== undefined) model.lose(name);
@@ -96,6 +97,14 @@ export class Losses {
       if (!this.#mayBeUnwritable) stuckBytes -= unwrittenBytes + kept.costBytes;
     }
     return figure(stuckBytes, "what cannot leave RAM") > 0.85 * this.rig.budget.totalBytes;
+  }
+
+  /** The cold index's share is 7/8 of what keys may have. A disk that stays dead leaves it none. */
+  #fillsIndex(indexBytes) {
+    const { ram, tier } = this.rig.store;
+    const keyBytes = ram.limitBytes - ram.headroomBytes - tier.log.ramBytes - ram.admissionBytes;
+    const excessBytes = figure(indexBytes - 0.85 * keyBytes, "the cold index's excess");
+    return excessBytes > 0 || fact(tier.log.isFailing, "isFailing");
   }
 
   get #mayBeUnwritable() {
