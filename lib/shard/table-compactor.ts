@@ -36,7 +36,10 @@ export class TableCompactor {
   tightenArena(slabCount: number): void {
     const { records } = this;
     for (let left = slabCount; left > 0 && this.isArenaTooLoose; left--) {
-      const tightened = records.arena.discardEmptySlab() || records.compact(this.onRecordMoved);
+      // A slab that is emptied goes back in the same step, or large values would outrun the steps.
+      const tightened =
+        records.arena.discardEmptySlab() ||
+        (records.compact(this.onRecordMoved) && records.arena.discardEmptySlab());
       this.stubbornSpareBytes = tightened ? 0 : records.arena.spareBytes;
     }
   }

@@ -101,8 +101,9 @@ export const shared = {
     holds(k, 0, w),
     [store("set", k, w, { exptime: 2592001 }), STORED],
     lacks(k),
-    [store("set", k, w, { exptime: unixTime(100) }), STORED],
-    livesAbout100s(k),
+    [store("set", k, w, { exptime: unixTime(100_000) }), STORED],
+    // The time was taken when the script was made, which may be a while ago.
+    [`mg ${k} t\r\n`, /^HD t(99\d{3}|10000[01])\r\n$/],
     [store("set", k, w, { exptime: -1 }), STORED],
     lacks(k),
   ],
