@@ -14,7 +14,9 @@ t.setTimeout(0);
 
 t.test("a snapshot equals the model at its moment, and a restart changes nothing", (t) => {
   const tally = {};
-  for (const seed of seedsIn(process.env.SEEDS ?? "1-6")) new SavingSimulation(seed, tally).run();
+  // Few seeds evict while a snapshot runs, and 17 is one.
+  const seeds = process.env.SEEDS ? seedsIn(process.env.SEEDS) : [1, 2, 3, 4, 5, 6, 17];
+  for (const seed of seeds) new SavingSimulation(seed, tally).run();
   t.comment(JSON.stringify(tally));
   const during = ["commands", "splits", "flushes", "evictions", "defragmentations", "offloads"];
   for (const name of [
