@@ -22,6 +22,16 @@ export function scenario(name, body, modes = BOTH_BACKENDS) {
   }
 }
 
+let longCount = 0;
+
+/**
+ * A scenario that takes a good while. Those of a file take the two backends in turn, which keeps
+ * `npm test` short. `npm run test:engines` runs each on both.
+ */
+export function longScenario(name, body) {
+  scenario(name, body, [BOTH_BACKENDS[longCount++ % BOTH_BACKENDS.length]]);
+}
+
 /** A scenario in one mode, for what lies above the backends and takes a while. */
 export function policyScenario(name, body) {
   scenario(name, body, ["auto"]);

@@ -5,7 +5,7 @@
  *   k, holding v with flags 7 and the token cas;  n, holding ten;  m, missing;  w, a second value.
  */
 import tap from "tap";
-import { EVERY_MODE, scenario } from "../support/scenario.mjs";
+import { EVERY_MODE, longScenario, scenario } from "../support/scenario.mjs";
 import { needs, startServer, valueOf } from "../support/server.mjs";
 import * as binary from "./transcripts/binary.mjs";
 import * as meta from "./transcripts/meta.mjs";
@@ -86,7 +86,7 @@ tap.test("the transcripts are what memcached says", async (t) => {
 });
 
 for (const threads of [1, 3]) {
-  scenario(`commands on RAM items, -t ${threads}`, async (t, start) => {
+  longScenario(`commands on RAM items, -t ${threads}`, async (t, start) => {
     await playAll(t, await start({ threads }), everyScript);
   });
 
@@ -99,6 +99,7 @@ for (const threads of [1, 3]) {
       t.ok(stats.tiered_disk_reads > 100, "the values did come from flash");
       t.match(stats, { evictions: 0, lost_corrupt: 0, lost_read_error: 0 });
     },
-    EVERY_MODE,
+    // Between them, the two numbers of threads have every mode.
+    EVERY_MODE.filter((_, index) => index % 2 === Number(threads > 1)),
   );
 }

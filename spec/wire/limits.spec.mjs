@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { bytes, Op, packet, storeExtras } from "../support/binary.mjs";
 import { Dataset } from "../support/dataset.mjs";
-import { restsQuietly, sameBytes, scenario, withinMemoryBound } from "../support/scenario.mjs";
+import { restsQuietly, sameBytes, longScenario, withinMemoryBound } from "../support/scenario.mjs";
 import { MiB, scratch, until, valueOf } from "../support/server.mjs";
 
 const CROWD = 300;
@@ -50,7 +50,7 @@ async function outlasts(t, server, crowd) {
   withinMemoryBound(t, server);
 }
 
-scenario("a get of many large values streams, and waits for its reader", async (t, start) => {
+longScenario("a get of many large values streams, and waits for its reader", async (t, start) => {
   const server = await start({ threads: 2, memoryMiB: 16, flash: "512m", args: ["-I", "2m"] });
   const client = await server.connect();
   const items = new Dataset("item", 50, 1_500_000);
@@ -71,7 +71,7 @@ scenario("a get of many large values streams, and waits for its reader", async (
   withinMemoryBound(t, server);
 });
 
-scenario("a reply in progress keeps its bytes when the key changes", async (t, start) => {
+longScenario("a reply in progress keeps its bytes when the key changes", async (t, start) => {
   const server = await startForCrowd(t, start, { memoryMiB: 16, args: ["-I", "4m"] });
   const [reader, writer] = [await server.connect(), await server.connect()];
   const value = valueOf("key", 0, 3_000_000);
@@ -85,7 +85,7 @@ scenario("a reply in progress keeps its bytes when the key changes", async (t, s
   sameBytes(t, await reader.read(value.length), value, "to the last byte");
 });
 
-scenario("a get of 200,000 keys on one line", async (t, start) => {
+longScenario("a get of 200,000 keys on one line", async (t, start) => {
   const server = await start({ threads: 3, memoryMiB: 16, flash: "64m", flashOnly: true });
   const client = await server.connect();
   const items = new Dataset("item", 200_000, 100);
@@ -102,7 +102,7 @@ for (const [threads, size] of [
   [3, 15_000],
   [3, 900_000],
 ]) {
-  scenario(
+  longScenario(
     `hundreds of clients ask for ${size} B values and never read, -t ${threads}`,
     async (t, start) => {
       const server = await startForCrowd(t, start, { threads });
@@ -117,7 +117,7 @@ for (const [threads, size] of [
   );
 }
 
-scenario("hundreds of clients send half a value and stop", async (t, start) => {
+longScenario("hundreds of clients send half a value and stop", async (t, start) => {
   const server = await startForCrowd(t, start, { threads: 2 });
   const body = Buffer.alloc(1_000_000, "v");
   const halves = [
@@ -129,7 +129,7 @@ scenario("hundreds of clients send half a value and stop", async (t, start) => {
   t.equal(await (await server.connect()).command("get text inline binary"), "END");
 });
 
-scenario("hundreds of clients flood it with cheap requests and never read", async (t, start) => {
+longScenario("hundreds of clients flood it with cheap requests and never read", async (t, start) => {
   const server = await startForCrowd(t, start, { threads: 2 });
   const loader = await server.connect();
   await loader.set("key", "v".repeat(500));
@@ -145,7 +145,7 @@ scenario("hundreds of clients flood it with cheap requests and never read", asyn
   await outlasts(t, server, [loader, ...(await stalledCrowd(server, inputOf))]);
 });
 
-scenario("many writers of large values are slowed, not refused", async (t, start) => {
+longScenario("many writers of large values are slowed, not refused", async (t, start) => {
   const server = await start({ threads: 2, memoryMiB: 16, flash: "512m" });
   const sets = Array.from({ length: 60 }, (_, id) => new Dataset(`writer${id}`, 3, 1_000_000));
   await Promise.all(sets.map(async (items) => items.store(await server.connect())));

@@ -2,7 +2,7 @@
 import fc from "fast-check";
 import { bytes } from "../support/binary.mjs";
 import { Dataset } from "../support/dataset.mjs";
-import { scenario } from "../support/scenario.mjs";
+import { longScenario } from "../support/scenario.mjs";
 import { valueOf } from "../support/server.mjs";
 
 const PLACES = {
@@ -53,7 +53,7 @@ async function firstStray(client, seed) {
 }
 
 for (const [place, options] of Object.entries(PLACES)) {
-  scenario(`deep pipelines agree with a model, ${place}`, async (t, start) => {
+  longScenario(`deep pipelines agree with a model, ${place}`, async (t, start) => {
     const server = await start({ threads: 3, ...options });
     const runs = [1, 2, 3].map(async (seed) => firstStray(await server.connect(), seed));
     t.strictSame(await Promise.all(runs), [undefined, undefined, undefined]);
@@ -61,7 +61,7 @@ for (const [place, options] of Object.entries(PLACES)) {
   });
 }
 
-scenario("clients that change the same flash items lose no update", async (t, start) => {
+longScenario("clients that change the same flash items lose no update", async (t, start) => {
   const server = await start({ threads: 3, flash: "128m", flashOnly: true });
   const clients = await Promise.all(Array.from({ length: 6 }, () => server.connect()));
   const ROUNDS = 10;
@@ -99,7 +99,7 @@ scenario("clients that change the same flash items lose no update", async (t, st
   );
 });
 
-scenario("an acknowledged write is what every other connection reads", async (t, start) => {
+longScenario("an acknowledged write is what every other connection reads", async (t, start) => {
   const server = await start({ threads: 3, flash: "128m", flashOnly: true });
   const [writer, ...readers] = await Promise.all(Array.from({ length: 4 }, () => server.connect()));
   let misses = 0;
@@ -112,7 +112,7 @@ scenario("an acknowledged write is what every other connection reads", async (t,
   t.equal(misses, 0);
 });
 
-scenario("stats comes after the earlier commands of its connection", async (t, start) => {
+longScenario("stats comes after the earlier commands of its connection", async (t, start) => {
   const server = await start({ threads: 3, flash: "64m", flashOnly: true });
   const client = await server.connect();
   const items = new Dataset("item", 200, 1000);

@@ -1,6 +1,6 @@
 import { Op, Status, storeExtras } from "../support/binary.mjs";
 import { Dataset } from "../support/dataset.mjs";
-import { policyScenario, sameBytes, scenario } from "../support/scenario.mjs";
+import { longScenario, policyScenario, sameBytes, scenario } from "../support/scenario.mjs";
 import { MiB, valueOf } from "../support/server.mjs";
 
 /** What -I counts besides the key and the value. */
@@ -32,7 +32,7 @@ for (const [threads, memoryMiB, itemMiB, flash] of [
   [3, 32, 16, "512m"],
 ]) {
   const flags = `-I ${itemMiB}m -m ${memoryMiB} -t ${threads}${flash ? " and flash" : ""}`;
-  scenario(`the largest item is storable with ${flags}`, async (t, start) => {
+  longScenario(`the largest item is storable with ${flags}`, async (t, start) => {
     const server = await start({ threads, memoryMiB, flash, args: ["-I", `${itemMiB}m`] });
     const client = await server.connect();
     // Small items fill every shard first, and must make way.
