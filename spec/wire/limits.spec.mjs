@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { bytes, Op, packet, storeExtras } from "../support/binary.mjs";
 import { Dataset } from "../support/dataset.mjs";
-import { restsQuietly, sameBytes, longScenario, withinMemoryBound } from "../support/scenario.mjs";
+import { longScenario, restsQuietly, sameBytes, withinMemoryBound } from "../support/scenario.mjs";
 import { MiB, scratch, until, valueOf } from "../support/server.mjs";
 
 const CROWD = 300;
@@ -129,21 +129,24 @@ longScenario("hundreds of clients send half a value and stop", async (t, start) 
   t.equal(await (await server.connect()).command("get text inline binary"), "END");
 });
 
-longScenario("hundreds of clients flood it with cheap requests and never read", async (t, start) => {
-  const server = await startForCrowd(t, start, { threads: 2 });
-  const loader = await server.connect();
-  await loader.set("key", "v".repeat(500));
-  const floods = [
-    Buffer.alloc(4 * MiB, "get key\r\n"),
-    bytes("get ", Buffer.alloc(4 * MiB, "key ")),
-    Buffer.alloc(4 * MiB, `set ${"k".repeat(251)} 0 0 -1\r\n`),
-    Buffer.alloc(4 * MiB, packet(Op.get, { key: "key" })),
-    Buffer.alloc(4 * MiB, "x"),
-  ];
-  const adminFlood = Buffer.alloc(4 * MiB, "stats\r\n");
-  const inputOf = (index) => (index % 30 === 0 ? adminFlood : floods[index % floods.length]);
-  await outlasts(t, server, [loader, ...(await stalledCrowd(server, inputOf))]);
-});
+longScenario(
+  "hundreds of clients flood it with cheap requests and never read",
+  async (t, start) => {
+    const server = await startForCrowd(t, start, { threads: 2 });
+    const loader = await server.connect();
+    await loader.set("key", "v".repeat(500));
+    const floods = [
+      Buffer.alloc(4 * MiB, "get key\r\n"),
+      bytes("get ", Buffer.alloc(4 * MiB, "key ")),
+      Buffer.alloc(4 * MiB, `set ${"k".repeat(251)} 0 0 -1\r\n`),
+      Buffer.alloc(4 * MiB, packet(Op.get, { key: "key" })),
+      Buffer.alloc(4 * MiB, "x"),
+    ];
+    const adminFlood = Buffer.alloc(4 * MiB, "stats\r\n");
+    const inputOf = (index) => (index % 30 === 0 ? adminFlood : floods[index % floods.length]);
+    await outlasts(t, server, [loader, ...(await stalledCrowd(server, inputOf))]);
+  },
+);
 
 longScenario("many writers of large values are slowed, not refused", async (t, start) => {
   const server = await start({ threads: 2, memoryMiB: 16, flash: "512m" });
