@@ -178,7 +178,17 @@ export class ExternalAllocator {
     return extent;
   }
 
-  /** Ends the pins that `allocateSpan` took. */
+  /** Pins each region that a record lies in. */
+  pinSpan(extent: number, recordBytes: number): void {
+    for (let at = extent, leftBytes = recordBytes; leftBytes > 0;) {
+      const roomBytes = this.roomAt(at);
+      this.pin(this.regionOf(at));
+      leftBytes -= roomBytes;
+      at = this.follow(at, roomBytes);
+    }
+  }
+
+  /** Ends the pins that `allocateSpan` or `pinSpan` took. */
   unpinSpan(extent: number, recordBytes: number): void {
     for (let at = extent, leftBytes = recordBytes; leftBytes > 0;) {
       const region = this.regionOf(at);

@@ -35,6 +35,11 @@ export class EntryWriter {
     this.values = new FramePacker(writer, FrameKind.VALUES);
   }
 
+  /** What has been written here and has yet to reach the file. */
+  get backlogBytes(): number {
+    return this.writer.backlogBytes;
+  }
+
   /** Unless it is to be a stub, the item must be resident. */
   writeItem(item: Item, isStub: boolean, bucket: number): void {
     const { items, summary, store } = this;

@@ -1,37 +1,24 @@
 import type { FlashLog } from "../flash/flash-log";
-import { RecordReader } from "../flash/record-reader";
 import type { RegionScan } from "../flash/region-scan";
 import { Outcome } from "../flash/transfer";
 import { RunningTime } from "../io/running-time";
 import type { BufferPool } from "../memory/buffer-pool";
 import type { Clock } from "../io/interfaces";
-import { type Block, copy } from "../io/block";
-import type { Value } from "../memory/value";
+import type { Block } from "../io/block";
 import type { ColdSaver } from "../shard/cold/cold-keys";
 import { ColdEntry } from "../table/cold/cold-entry";
 import type { ColdIndex } from "../table/cold/cold-index";
 import type { DashTable } from "../table/dash-table";
-import { Item, Layout } from "../table/item";
-import { newRecordBytesOf } from "../tiering/entries";
+import { Item } from "../table/item";
 import { isOnFlashAt } from "../tiering/entry-state";
 import type { EntryWriter } from "./entry-writer";
+import { SpanCopier } from "./span-copier";
 
 /** One is read while the other is written out. */
 const SCANS_MAX = 2;
 const FILTER_BITS_LOG2 = 22;
 /** In running time. Longer than the log waits for a write, after which the kernel may keep it for ever. */
 const WRITE_WAIT_MAX_MS = 35_000;
-
-/** Fetches one value that a scan would not give. */
-class SpanReader extends RecordReader {
-  constructor(private readonly done: (reader: RecordReader, value: Value | undefined) => void) {
-    super();
-  }
-
-  onRecord(_outcome: Outcome, value: Value | undefined): void {
-    this.done(this, value);
-  }
-}
 
 /**
  * Copies into a snapshot the values that were on flash at its moment. Each region that was in use
@@ -44,9 +31,8 @@ class SpanReader extends RecordReader {
  * has a mark of its own instead, and it is written whole: here, or sooner if it is reinstated.
  */
 export class FlashDump {
-  /** The spans that are being read. */
-  pendingBytes = 0;
-  failure: string | undefined = undefined;
+  readonly spans: SpanCopier;
+  private scanFailure: string | undefined = undefined;
   /** Newest first. */
   private readonly waiting: number[] = [];
   private readonly scans: RegionScan[] = [];
@@ -55,7 +41,6 @@ export class FlashDump {
   private readonly coldEntry = new ColdEntry();
   private readonly running: RunningTime;
   private waitsSinceMs = Infinity;
-  private isClosed = false;
 
   constructor(
     private readonly log: FlashLog,
@@ -67,6 +52,7 @@ export class FlashDump {
     clock: Clock,
   ) {
     const { regions } = log.allocator;
+    this.spans = new SpanCopier(log, entries, pool);
     this.running = new RunningTime(clock);
     // A region is read whole, so the log must not go on in one that is wanted.
     log.seal();
@@ -82,7 +68,11 @@ export class FlashDump {
   }
 
   get isDone(): boolean {
-    return this.waiting.length === 0 && this.scans.length === 0 && this.pendingBytes === 0;
+    return this.waiting.length === 0 && this.scans.length === 0 && this.spans.pendingBytes === 0;
+  }
+
+  get failure(): string | undefined {
+    return this.spans.hasFailed ? "a value on flash could not be read" : this.scanFailure;
   }
 
   /** True if `copy` has something to do now. */
@@ -100,27 +90,17 @@ export class FlashDump {
     this.freed.bytes[bit >>> 3] |= 1 << (bit & 7);
   }
 
-  /** Starts to read an item's span, which keeps it from being overwritten. */
-  copySpan(item: Item): void {
-    const reader = new SpanReader(this.onSpanRead);
-    const block = this.pool.take(item.keyBytes);
-    copy(block, 0, item.block, item.at + Layout.KEY, item.keyBytes);
-    reader.key.set(block, 0, item.keyBytes);
-    reader.extent = item.extent;
-    reader.recordBytes = newRecordBytesOf(item, this.log.formatAt(item.extent));
-    reader.valueBytes = item.valueBytes;
-    this.pendingBytes += item.valueBytes;
-    this.log.read(reader);
-  }
-
   startReads(): void {
-    const { waiting, scans, log, running } = this;
+    const { waiting, scans, log, running, spans } = this;
+    spans.startReads();
     while (scans.length < SCANS_MAX && waiting.length > 0) {
       const region = waiting[waiting.length - 1];
       if (log.isBeingWritten(region)) {
+        // The other pin may be a span's, which waits for the file and not for flash.
+        if (spans.pendingBytes > 0) this.waitsSinceMs = Infinity;
         this.waitsSinceMs = Math.min(this.waitsSinceMs, running.nowMs);
         if (running.nowMs - this.waitsSinceMs < WRITE_WAIT_MAX_MS) return;
-        this.failure = "a write to flash was never answered";
+        this.scanFailure = "a write to flash was never answered";
         return;
       }
       this.waitsSinceMs = Infinity;
@@ -133,7 +113,7 @@ export class FlashDump {
   copy(maxRecords: number, untilWrittenBytes: number): number {
     const { entries } = this;
     const scan = this.scans[0];
-    if (scan.outcome !== Outcome.OK) this.failure = "a region of flash could not be read";
+    if (scan.outcome !== Outcome.OK) this.scanFailure = "a region of flash could not be read";
     let count = 0;
     for (; count < maxRecords && entries.writtenBytes < untilWrittenBytes; count++) {
       if (!scan.next()) {
@@ -147,7 +127,7 @@ export class FlashDump {
   }
 
   close(): void {
-    this.isClosed = true;
+    this.spans.close();
     this.log.freeListener = undefined;
     this.pool.give(this.freed);
     for (const region of this.waiting.splice(0)) this.log.unpin(region);
@@ -179,13 +159,6 @@ export class FlashDump {
     scan.close();
     this.log.unpin(scan.region);
   }
-
-  private readonly onSpanRead = (reader: RecordReader, value: Value | undefined): void => {
-    this.pendingBytes -= reader.valueBytes;
-    if (value === undefined) this.failure = "a value on flash could not be read";
-    else if (!this.isClosed) this.entries.writeValue(reader.key, reader.extent, value);
-    this.pool.give(reader.key.block);
-  };
 }
 
 function filterBitOf(extent: number): number {

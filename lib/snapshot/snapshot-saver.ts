@@ -133,7 +133,7 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver,
   }
 
   private get backlogBytes(): number {
-    return this.writer.backlogBytes + (this.dump?.pendingBytes ?? 0);
+    return this.writer.backlogBytes + (this.dump?.spans.pendingBytes ?? 0);
   }
 
   private get doneBytes(): number {
@@ -150,7 +150,7 @@ export class SnapshotSaver implements Job<ShardSummary>, BucketSaver, ItemSaver,
   private write(item: Item): void {
     const isDumped = this.isDumped(item);
     this.entries.writeItem(item, isDumped || !item.isResident, 0);
-    if (!isDumped && !item.isResident) this.dump?.copySpan(item);
+    if (!isDumped && !item.isResident) this.dump?.spans.add(item);
   }
 
   /** Once the walk has ended, only a cold key that comes back adds to the backlog. */

@@ -1,10 +1,12 @@
 /** Orders of events that a snapshot must get right, each chosen step by step. */
 import { FileKind } from "../../dist/snapshot/header.js";
+import { GEOMETRY, MIB, fileOf } from "../support/sim/config.mjs";
 import { Random } from "../support/sim/random.mjs";
 import {
   FLASH_ONLY,
   answerTo,
   append,
+  get,
   keysOf,
   remove,
   scripted,
@@ -84,6 +86,20 @@ scripted("a flush comes before the walker", {}, (t, script) => {
   script.turn(() => script.rig.flush());
   script.store(set("after"));
   t.same([...snapshot.finish().keys()].sort(), ["large", "small"]);
+});
+
+const LARGE_FLASH = { ...FLASH_ONLY, files: [fileOf(GEOMETRY, 600)] };
+scripted("a flush of large values waits on flash for a slow file", LARGE_FLASH, (t, script) => {
+  const { rig } = script;
+  const keys = keysOf("old", 200);
+  for (const key of keys) script.store(set(key, key, 100_000));
+  const snapshot = beginSnapshot(script);
+  script.turn(() => rig.flush());
+  script.send(get(keys[0]));
+  script.settle();
+  t.equal(rig.store.itemCount, 0);
+  t.ok(rig.heap.totalBytes + rig.pool.lentBytes < 6 * MIB, "20 MB of values are not all in RAM");
+  t.same([...snapshot.finish().values()].map(textOf).sort(), keys.sort());
 });
 
 scripted("segments split and merge under the walker", { files: [] }, (t, script) => {
