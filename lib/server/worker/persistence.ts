@@ -93,7 +93,7 @@ function startRecorder(worker: Worker): CrashRecorder | undefined {
   const log = (line: string) => worker.log(line);
   const environment = { disk: worker.backend.disk, clock, pool, stats, log };
   const recorder = new CrashRecorder(store, store.tier, setup.crash, environment);
-  worker.tasks.add(() => recorder.work());
+  worker.crashRecorder = recorder;
   // This thread's own `process`. What has broken one invariant may have falsified a note too.
   process.once("uncaughtExceptionMonitor", () => recorder.distrust());
   return recorder;

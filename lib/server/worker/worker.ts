@@ -73,6 +73,8 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
   readonly tasks = new Set<Task>();
   readonly acceptor: Acceptor;
   watchesConnections = false;
+  /** It works after the shard, whose own work may close a region and bring no further turn. */
+  crashRecorder: { work(): number } | undefined = undefined;
   /** A lone worker has no use for it. */
   private readonly post: Post | undefined;
   private readonly headcount: Headcount;
@@ -155,6 +157,7 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
 
     let waitMs = this.tasks.size === 0 ? Infinity : this.runTasks();
     waitMs = Math.min(waitMs, acceptorWaitMs, shard.work());
+    if (this.crashRecorder !== undefined) waitMs = Math.min(waitMs, this.crashRecorder.work());
     waitMs = Math.min(waitMs, this.idleTimeout.work(), this.stallMonitor.work());
     waitMs = Math.min(waitMs, this.closingLog.work(), this.closeBooks());
     waitMs = Math.min(waitMs, this.observation.endTurn(), connections.waitMs);

@@ -134,8 +134,9 @@ export class CrashSimulation extends SavingSimulation {
     rig.endTurn = () => {
       side.completeDue(this.#step);
       this.#step();
-      const dueMs = clock.nowMs + recorder.work();
       endTurn();
+      this.#step();
+      const dueMs = clock.nowMs + recorder.work();
       rig.wakeAtMs = Math.min(rig.wakeAtMs, dueMs, side.nextDueMs);
     };
   }
