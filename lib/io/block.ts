@@ -64,6 +64,14 @@ export function mapBlock(sizeBytes: number, suitsHugePages = false): Block {
   return block;
 }
 
+/** A table that is sized for the largest shard, and so takes RAM only as far as it is used. */
+export function mapArray<View>(
+  Type: { new (buffer: ArrayBufferLike): View; readonly BYTES_PER_ELEMENT: number },
+  length: number,
+): View {
+  return new Type(mapBlock(length * Type.BYTES_PER_ELEMENT).view.buffer);
+}
+
 /** Lends zeroed, page-aligned memory for the length of a call. */
 export function withBlock<T>(sizeBytes: number, use: (block: Block) => T): T {
   const block = new Block(memory.map(sizeBytes, false), sizeBytes);

@@ -1,5 +1,5 @@
 import { bug } from "../base/bug";
-import { type Block, mapBlock, memory } from "../io/block";
+import { type Block, mapArray, mapBlock, memory } from "../io/block";
 import { CacheLine, addPrefetch } from "../io/prefetch";
 import { Exposed, type ExposedTable } from "./exposed";
 import { type Item, Layout } from "./item";
@@ -57,17 +57,17 @@ export class Arena {
   private readonly discardedSlabs: number[] = [];
   private readonly smallPagesOnly = new Set<Block>();
 
-  private readonly slabClass = new Uint8Array(Refs.SLAB_COUNT);
+  private readonly slabClass = mapArray(Uint8Array, Refs.SLAB_COUNT);
   private readonly slabChunkBytes: Uint16Array;
-  private readonly slabLive = new Uint16Array(Refs.SLAB_COUNT);
+  private readonly slabLive = mapArray(Uint16Array, Refs.SLAB_COUNT);
   /** Chunks from this index on have never been handed out. */
-  private readonly slabUnused = new Uint16Array(Refs.SLAB_COUNT);
-  private readonly slabFreeChunk = new Uint16Array(Refs.SLAB_COUNT);
+  private readonly slabUnused = mapArray(Uint16Array, Refs.SLAB_COUNT);
+  private readonly slabFreeChunk = mapArray(Uint16Array, Refs.SLAB_COUNT);
 
   /** Each class has a list of its slabs that have room. */
   private readonly firstOpen = new Int32Array(CLASS_COUNT);
-  private readonly nextOpen = new Int32Array(Refs.SLAB_COUNT);
-  private readonly previousOpen = new Int32Array(Refs.SLAB_COUNT);
+  private readonly nextOpen = mapArray(Int32Array, Refs.SLAB_COUNT);
+  private readonly previousOpen = mapArray(Int32Array, Refs.SLAB_COUNT);
   private readonly freeChunks = new Int32Array(CLASS_COUNT);
   private evacuating: number = Lists.NO_SLAB;
   private readonly blockAddresses: Float64Array;

@@ -1,3 +1,4 @@
+import { mapArray } from "../io/block";
 import { Geometry } from "./buckets";
 import { Exposed, type ExposedTable } from "./exposed";
 
@@ -34,7 +35,7 @@ export class Directory {
   segmentCount = 1;
   private depth = 0;
   private readonly entries: Int32Array;
-  private readonly fields = new Uint32Array(Geometry.SEGMENTS_MAX * Field.WORDS);
+  private readonly fields = mapArray(Uint32Array, Geometry.SEGMENTS_MAX * Field.WORDS);
 
   constructor(private readonly exposed: ExposedTable) {
     this.entries = new Int32Array(exposed.block.view.buffer, Exposed.DIRECTORY);

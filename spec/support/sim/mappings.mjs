@@ -1,13 +1,13 @@
 import { memory } from "../../../dist/io/block.js";
 
 /**
- * Mappings from this size up are kept for the next shard, with their views. V8 answers each new
- * view of that size with a full collection, which throws away the simulator's optimised code.
+ * Mappings from this size up are kept for the next shard, with their views. V8 answers each
+ * 64 MiB of new views with a full collection, which throws away the simulator's optimised code.
  */
-const REUSED_MIN_BYTES = 64 * 2 ** 20;
+const REUSED_MIN_BYTES = 2 ** 20;
 
 /** Only whole pages are zeroed by a discard. */
-const isReusable = (sizeBytes) => sizeBytes >= REUSED_MIN_BYTES && sizeBytes % 2 ** 16 === 0;
+const isReusable = (sizeBytes) => sizeBytes >= REUSED_MIN_BYTES && sizeBytes % 4096 === 0;
 
 /** Each is `{ address, sizeBytes, view }`, and zeroed. */
 const spare = [];
