@@ -315,7 +315,10 @@ export class CrashSimulation extends SavingSimulation {
     const known = { entries: model.entries, flushAtSeconds: model.flushAtSeconds };
     teach(model, items);
     model.flushAtSeconds = store.reaper.flushAtSeconds;
-    rig.counters.fill(0);
+    // A record that the recovery has appended may be counted by its cause, and not yet as written.
+    for (const counter of rig.counters.keys()) {
+      if (!/^tiered_(written_|bytes_written)/.test(Counter[counter])) rig.counters[counter] = 0;
+    }
     if (!isExact) rig.logLines.length = 0;
     store.observer = rig.losses;
     this.#watchColdKeys((entry) => this.#history.ownerOf(rig, entry));
