@@ -61,6 +61,10 @@ export class SavingSimulation extends Simulation {
     super.rest();
   }
 
+  get unsavedBytes() {
+    return this.#save?.saver.writer.backlogBytes ?? 0;
+  }
+
   count(name, amount = 1) {
     this.tally[name] = (this.tally[name] ?? 0) + amount;
   }

@@ -23,9 +23,10 @@ function forEachItem({ store }, visit) {
 
 /**
  * Items may pass the limit only by what is being moved on flash, by a value or two, and by the
- * overdraft of stores that need no flash.
+ * overdraft of stores that need no flash. Values that a snapshot has yet to write, as after a flush,
+ * may keep the RAM that they had as items.
  */
-export function auditMemory({ store, config, budget, heap, pool }, clientBytes) {
+export function auditMemory({ store, config, budget, heap, pool }, clientBytes, unsavedBytes) {
   const { records, ram, tier } = store;
   const { regionBytes, runBytes } = config.geometry;
   const overdraftBytes =
@@ -35,8 +36,9 @@ export function auditMemory({ store, config, budget, heap, pool }, clientBytes) 
     4 * regionBytes + 3 * config.maxItemBytes + overdraftBytes,
     "bytes of items over the memory limit",
   );
+  const keptBytes = Math.min(unsavedBytes, Math.max(0, budget.totalBytes - ram.usedBytes));
   atMost(
-    heap.totalBytes - records.blobBytes + pool.lentBytes,
+    heap.totalBytes - records.blobBytes + pool.lentBytes - keptBytes,
     4 * clientBytes + config.writeDepth * runBytes + 12 * MIB,
     "bytes in transit",
   );

@@ -143,6 +143,11 @@ export class Simulation {
     auditRest(rig);
   }
 
+  /** What a snapshot has taken and has yet to write. */
+  get unsavedBytes() {
+    return 0;
+  }
+
   /** A turn now, in which `act` is the first thing to happen. */
   turn(act) {
     this.#turnAt(this.rig.clock.nowMs, act);
@@ -207,7 +212,7 @@ export class Simulation {
     rig.endTurn();
 
     assert(++this.#idleTurns < IDLE_TURNS_MAX, "background work does not come to rest");
-    auditMemory(rig, this.#clientBytes);
+    auditMemory(rig, this.#clientBytes, this.unsavedBytes);
     if (this.operations < this.#auditAt) return;
     this.#auditAt += AUDIT_EVERY_OPERATIONS;
     auditItems(rig);
