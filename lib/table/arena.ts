@@ -23,6 +23,11 @@ export const enum Refs {
   BLOCK_COUNT = SLAB_COUNT >> BLOCK_SHIFT,
 }
 
+/** Where a slab's chunk of this index starts. */
+export function offsetInBlock(slab: number, index: number, chunkBytes: number): number {
+  return ((slab & Refs.BLOCK_MASK) << Slab.SHIFT) + index * chunkBytes;
+}
+
 /** Slab 0 is never used, so that neither a ref nor a list link of 0 means anything. */
 const enum Lists {
   NO_SLAB = 0,
@@ -221,7 +226,7 @@ export class Arena {
   };
 
   private offsetOf(slab: number, index: number): number {
-    return ((slab & Refs.BLOCK_MASK) << Slab.SHIFT) + index * this.slabChunkBytes[slab];
+    return offsetInBlock(slab, index, this.slabChunkBytes[slab]);
   }
 
   private openSlab(sizeClass: number): number {

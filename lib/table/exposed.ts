@@ -1,4 +1,5 @@
 import { type Block, mapBlock } from "../io/block";
+import { storeFirst, storeLast } from "../io/ordering";
 
 /**
  * What other threads need to look keys up in a shard's table, beside its buckets and records. Only
@@ -65,12 +66,12 @@ export class ExposedTable {
     for (let stripe = 0; stripe < Stripe.COUNT; stripe++) this.beginChange(stripe);
   }
 
-  /** Only between commands, when every item is whole. An atomic store follows all earlier stores. */
+  /** Only between commands, when every item is whole. */
   endChanges(): void {
     const { versions, changing } = this;
     while (this.changingCount > 0) {
       const stripe = changing[--this.changingCount];
-      Atomics.store(versions, stripe, versions[stripe] + 1);
+      storeLast(versions, stripe, (versions[stripe] + 1) | 0);
     }
   }
 
@@ -87,9 +88,6 @@ export class ExposedTable {
   private makeOdd(stripe: number): void {
     const { versions } = this;
     this.changing[this.changingCount++] = stripe;
-    Atomics.store(versions, stripe, versions[stripe] + 1);
-    // On arm64 a later plain store may pass an atomic store. It cannot pass an atomic load, and
-    // that cannot pass the atomic store. So no change is seen before the odd version is.
-    Atomics.load(versions, stripe);
+    storeFirst(versions, stripe, (versions[stripe] + 1) | 0);
   }
 }

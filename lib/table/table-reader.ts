@@ -1,7 +1,8 @@
 import { Block, equal } from "../io/block";
+import { loadFirst } from "../io/ordering";
 import { CacheLine, addPrefetch, addPrefetchIn } from "../io/prefetch";
 import { copyIfUnchanged } from "../io/quick-calls";
-import { Prefetch, Refs } from "./arena";
+import { Prefetch, Refs, offsetInBlock } from "./arena";
 import { Geometry, Slot, matchesAmong, slotOfMatch } from "./buckets";
 import { firstHome, probationFor, secondHome } from "./dash-table";
 import { directoryIndexOf } from "./directory";
@@ -28,7 +29,7 @@ export const enum Finding {
  * look, within bounds, in memory that stays mapped while any worker serves. No record is read in
  * place, so nothing ever parses a torn one.
  *
- * The first load of the version is atomic, so no later load passes it. The addon puts an acquire
+ * No later load passes the first load of the version: see `loadFirst`. The addon puts an acquire
  * fence before the second, so no earlier load comes after that.
  */
 export class TableReader {
@@ -71,7 +72,7 @@ export class TableReader {
     const { header } = this;
     const segment = this.segmentOf(key.hashHigh);
     this.stripe = segment & Stripe.MASK;
-    this.version = Atomics.load(this.versions, this.stripe);
+    this.version = loadFirst(this.versions, this.stripe);
     // The first look at the directory only chose the version. This one is under its protection.
     if ((this.version & 1) !== 0 || this.segmentOf(key.hashHigh) !== segment) return Finding.UNSURE;
     if (nowSeconds >= header[Exposed.TRUSTED_UNTIL / 4]) return Finding.UNSURE;
@@ -117,7 +118,7 @@ export class TableReader {
     const ref = this.refs[slot];
     const slab = ref >> Refs.INDEX_BITS;
     const chunkBytes = this.chunkSizes[slab];
-    const start = ((slab & Refs.BLOCK_MASK) << Slab.SHIFT) + (ref & Refs.INDEX_MASK) * chunkBytes;
+    const start = offsetInBlock(slab, ref & Refs.INDEX_MASK, chunkBytes);
     const end = start + Math.min(Prefetch.MAX_BYTES, chunkBytes);
     for (let at = start & -CacheLine.BYTES; at < end; at += CacheLine.BYTES) {
       addPrefetchIn(this.blockAddresses, slab >> Refs.BLOCK_SHIFT, at);
@@ -149,11 +150,11 @@ export class TableReader {
     const slab = ref >> Refs.INDEX_BITS;
     const blockAddress = this.blockAddresses[slab >> Refs.BLOCK_SHIFT];
     const chunkBytes = this.chunkSizes[slab];
-    const inSlab = (ref & Refs.INDEX_MASK) * chunkBytes;
-    if (ref === Ref.NONE || blockAddress === 0 || inSlab + chunkBytes > Slab.BYTES) return false;
+    const index = ref & Refs.INDEX_MASK;
+    const isInSlab = (index + 1) * chunkBytes <= Slab.BYTES;
+    if (ref === Ref.NONE || blockAddress === 0 || !isInSlab) return false;
     copy.ref = ref;
-    const inBlock = ((slab & Refs.BLOCK_MASK) << Slab.SHIFT) + inSlab;
-    return this.copyChunk(copy, blockAddress + inBlock, chunkBytes);
+    return this.copyChunk(copy, blockAddress + offsetInBlock(slab, index, chunkBytes), chunkBytes);
   }
 
   /** Returns false if the version has moved since the lookup began. */
