@@ -18,14 +18,24 @@ export function writeCrlf(view: DataView, at: number): number {
   return at + Ascii.CRLF_BYTES;
 }
 
-/** True if any of a word's four bytes is under the byte that `bounds` repeats, at most 0x80. */
-function hasByteUnder(word: number, bounds: number): boolean {
-  return ((word - bounds) & ~word & 0x80808080) !== 0;
+/**
+ * Not 0 if any of a word's four bytes is under the byte that `bounds` repeats, at most 0x80. The
+ * lowest bit that is set lies in the first such byte.
+ */
+function bytesUnder(word: number, bounds: number): number {
+  return (word - bounds) & ~word & 0x80808080;
+}
+
+function firstByteOf(bits: number): number {
+  return (31 - Math.clz32(bits & -bits)) >> 3;
 }
 
 /** Returns where the first space or control character is, or `end`. */
 export function skipPrintable(view: DataView, at: number, end: number): number {
-  while (at + 4 <= end && !hasByteUnder(view.getInt32(at, true), 0x21212121)) at += 4;
+  for (const lastWordAt = end - 4; at <= lastWordAt; at = (at + 4) | 0) {
+    const found = bytesUnder(view.getInt32(at, true), 0x21212121);
+    if (found !== 0) return at + firstByteOf(found);
+  }
   while (at < end && view.getUint8(at) > Ascii.SPACE) at++;
   return at;
 }
@@ -44,7 +54,10 @@ export function skipSpaces(view: DataView, at: number, end: number): number {
 
 /** Returns where the first LF is, or `end`. */
 export function findLineFeed(view: DataView, at: number, end: number): number {
-  while (at + 4 <= end && !hasByteUnder(view.getInt32(at, true) ^ 0x0a0a0a0a, 0x01010101)) at += 4;
+  for (const lastWordAt = end - 4; at <= lastWordAt; at = (at + 4) | 0) {
+    const found = bytesUnder(view.getInt32(at, true) ^ 0x0a0a0a0a, 0x01010101);
+    if (found !== 0) return at + firstByteOf(found);
+  }
   while (at < end && view.getUint8(at) !== Ascii.LF) at++;
   return at;
 }

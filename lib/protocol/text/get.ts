@@ -4,21 +4,28 @@ import type { Block } from "../../io/block";
 import { Dialect, Op, Option } from "../../shard/command";
 import { KeyLimit } from "../../table/key";
 import { type DecoderState, Expecting, scratchCommand } from "../state";
-import { skipSpaces, skipWord } from "./ascii";
+import { Ascii, skipSpaces, skipWord } from "./ascii";
 import { BAD_EXPTIME, BAD_FORMAT } from "./errors";
 import { scratchLine } from "./line";
 import { Verb } from "./verbs";
 
 const BAD_KEYS = -1;
 
-/** Returns the end of the last key, or BAD_KEYS if there is none or one is too long. */
+/**
+ * Returns the end of the last key, or BAD_KEYS if there is none or one is too long. It leaps by the
+ * longest key and steps back to a space, so it reads only a few bytes of a line of short keys.
+ */
 function checkKeys(view: DataView, at: number, textEnd: number): number {
-  let keyEnd = BAD_KEYS;
-  for (; at < textEnd; at = skipSpaces(view, keyEnd, textEnd)) {
-    keyEnd = skipWord(view, at, textEnd);
-    if (keyEnd - at > KeyLimit.MAX_BYTES) return BAD_KEYS;
+  let end = textEnd;
+  while (end > at && view.getUint8(end - 1) === Ascii.SPACE) end--;
+  if (end === at) return BAD_KEYS;
+  while (end - at > KeyLimit.MAX_BYTES) {
+    let spaceAt = at + KeyLimit.MAX_BYTES;
+    while (spaceAt >= at && view.getUint8(spaceAt) !== Ascii.SPACE) spaceAt--;
+    if (spaceAt < at) return BAD_KEYS;
+    at = spaceAt + 1;
   }
-  return keyEnd;
+  return end;
 }
 
 /** `at` is just past the verb, and `next` just past the line. */
