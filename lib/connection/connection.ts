@@ -15,9 +15,14 @@ import type {
   ListenerTerms,
 } from "./reports";
 
-/** A few replies wait so long for the ones still on their way: one send costs less than two. */
-const BATCH_WAIT_MS = 1;
-const BATCH_BYTES = 16 * 1024;
+/** A few replies wait for the ones still on their way: one send costs less than two. */
+const enum Batch {
+  BYTES = 16 * 1024,
+  /** With flash, which may keep one reply for long while a client has a use for the others. */
+  FLASH_WAIT_MS = 1,
+  /** Without, a reply is this late only if its thread has no core, and more sends would not help. */
+  RAM_WAIT_MS = 10,
+}
 /** A connection that waits for an admin reply is read this far, to notice if its client leaves. */
 const LOOK_AHEAD_BYTES = 256;
 const LOOK_GAP_MAX_MS = 250;
@@ -31,6 +36,7 @@ export interface ConnectionOwner extends IntakeParts {
   readonly clock: Clock;
   readonly network: Network;
   readonly watchesConnections: boolean;
+  readonly hasFlash: boolean;
   emit(event: ConnectionEvent): void;
   /** Has `advance` called at the end of this turn, or of the next if this one's is under way. */
   schedule(connection: Connection): void;
@@ -337,9 +343,10 @@ export class Connection implements SocketHandler, AccountHolder {
   private send(): Outlook {
     const { queue } = this;
     if (this.isSending || queue.readyBytes === 0) return Outlook.RESTING;
-    if (queue.placeCount > 0 && queue.readyBytes < BATCH_BYTES && !this.window.isWanted) {
+    if (queue.placeCount > 0 && queue.readyBytes < Batch.BYTES && !this.window.isWanted) {
       const { nowMs } = this.owner.clock;
-      this.batchEndsAtMs = Math.min(this.batchEndsAtMs, nowMs + BATCH_WAIT_MS);
+      const waitMs = this.owner.hasFlash ? Batch.FLASH_WAIT_MS : Batch.RAM_WAIT_MS;
+      this.batchEndsAtMs = Math.min(this.batchEndsAtMs, nowMs + waitMs);
       if (nowMs < this.batchEndsAtMs) return Outlook.BATCHING;
     }
     // The client may act on a reply at once, and the key's shard must have heard of the get by then.

@@ -72,6 +72,7 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
   readonly sampling: Sampling;
   readonly tasks = new Set<Task>();
   readonly acceptor: Acceptor;
+  readonly hasFlash: boolean;
   watchesConnections = false;
   /** It works after the shard, whose own work may close a region and bring no further turn. */
   crashRecorder: { work(): number } | undefined = undefined;
@@ -88,6 +89,7 @@ export class Worker implements Loop, ConnectionOwner, AcceptorOwner {
     private readonly surroundings: Surroundings,
   ) {
     const { index, config, mesh } = setup;
+    this.hasFlash = config.flash !== undefined;
     this.clock = surroundings.clock;
     this.mailbox = surroundings.mailbox;
     this.stats = new Stats(setup.stats);
