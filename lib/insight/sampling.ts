@@ -25,8 +25,11 @@ export interface KeyFollower {
   follow(command: Command, result: Result, isFromFlash: boolean): void;
 }
 
-/** A reply that has waited so long is always timed, and the turn's clock is fine enough for it. */
-const SLOW_MS = 1;
+/**
+ * A reply that has waited so long is always timed, and the turn's clock is fine enough for it. Deep
+ * pipelines on a busy server wait a few milliseconds as a rule, and are not to pay for that.
+ */
+const SLOW_MS = 10;
 
 /**
  * What a worker learns from its requests. The path of a request calls the three arrow functions,
