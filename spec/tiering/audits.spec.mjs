@@ -7,7 +7,7 @@ scripted("an audit fails when a figure that it reads is missing", {}, (t, script
   const { ram, records, tier } = rig.store;
   script.store(set("key"));
   script.rest();
-  const audit = () => (auditMemory(rig, 0), auditRest(rig));
+  const audit = () => (auditMemory(rig, 0, 0), auditRest(rig));
   t.doesNotThrow(audit);
   for (const [owner, name] of [
     [ram, "usedBytes"],

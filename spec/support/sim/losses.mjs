@@ -144,8 +144,13 @@ export class Losses {
       return config.admission && hasEvicted && isFull && !item.has(Mark.FETCHED);
     }
     if (cause === Counter.evictions_write_budget) return !tier.stasher.budget.allows(false);
+    // A wait is counted at the end of a turn, which may be after the drops that it has led to.
+    const { waits } = this.rig.shard;
+    const uncountedMs = fact(waits.isHolding, "isHolding")
+      ? this.rig.clock.nowMs - waits.notedAtMs
+      : 0;
     const hasWaited =
-      this.rig.counters[Counter.tiered_throttled_us] > 0 || config.maxWriteWaitMs < 2;
+      this.rig.counters[Counter.tiered_throttled_us] > 0 || config.maxWriteWaitMs < 2 + uncountedMs;
     const isBehind =
       disk.pending.length > 0 ||
       !tier.log.writer.isIdle ||
