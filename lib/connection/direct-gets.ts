@@ -50,7 +50,7 @@ export class DirectGets {
     if (isHit && !this.canServe(command, window)) return false;
     const isNoted = isHit
       ? command.has(Option.NO_BUMP) || this.noteHit(key, shard, reader.isSecure(copy))
-      : this.post.to(shard).uses.add(key, Ref.NONE, 0, nowSeconds);
+      : this.post.to(shard).uses.add(key, Ref.NONE, 0, false, nowSeconds);
     if (!isNoted) return false;
 
     runGetOfCopy(store, command, isHit ? copy : undefined, result);
@@ -67,9 +67,7 @@ export class DirectGets {
     const { copy } = this;
     const { nowSeconds } = this.store;
     if (isSecure && !isNewsToOwner(copy, nowSeconds)) return true;
-    return this.post
-      .to(shard)
-      .uses.add(key, isSecure ? -copy.ref : copy.ref, copy.casLow, nowSeconds);
+    return this.post.to(shard).uses.add(key, copy.ref, copy.casLow, isSecure, nowSeconds);
   }
 
   private canServe(command: Command, window: ReplyWindow): boolean {

@@ -6,6 +6,7 @@
 
 import { bug } from "../base/bug";
 import type { Block } from "../io/block";
+import { Ref } from "../table/item";
 import { Key } from "../table/key";
 import { type Lookahead, LookaheadLimit } from "../table/lookahead";
 import { Rings } from "./mesh";
@@ -20,13 +21,15 @@ const enum Batch {
   WAKING_BYTES = Rings.USES_BYTES >> 3,
 }
 
-/** All i32. The ref is NONE for a miss, and negated if the item's standing needs no change. */
+/** All i32. */
 const enum Use {
   HASH_HIGH = 0,
   HASH_LOW = 4,
-  REF = 8,
+  /** The record's ref, which is NONE for a miss, with SECURE_BIT if its standing needs no change. */
+  PLACE = 8,
   CAS_LOW = 12,
   SIZE_BYTES = 16,
+  SECURE_BIT = 1 << 31,
 }
 
 /** The largest batch of which every worker can have begun one, and all still fit the margin. */
@@ -51,7 +54,7 @@ export class UseWriter {
   }
 
   /** Returns false if the shard is too far behind to be told. It must then answer the get itself. */
-  add(key: Key, ref: number, casLow: number, nowSeconds: number): boolean {
+  add(key: Key, ref: number, casLow: number, isSecure: boolean, nowSeconds: number): boolean {
     const { view } = this.block;
     if (this.end + Use.SIZE_BYTES > this.start + this.maxBytes) this.deliver();
     if (this.end === this.start) {
@@ -64,7 +67,7 @@ export class UseWriter {
     const at = this.end;
     view.setInt32(at + Use.HASH_HIGH, key.hashHigh, true);
     view.setInt32(at + Use.HASH_LOW, key.hashLow, true);
-    view.setInt32(at + Use.REF, ref, true);
+    view.setInt32(at + Use.PLACE, isSecure ? ref | Use.SECURE_BIT : ref, true);
     view.setInt32(at + Use.CAS_LOW, casLow, true);
     this.end = at + Use.SIZE_BYTES;
     return true;
@@ -81,7 +84,7 @@ export class UseWriter {
 
 export interface UseListener {
   /** The key has only its hash. */
-  onUse(key: Key, ref: number, casLow: number, atSeconds: number): void;
+  onUse(key: Key, ref: number, casLow: number, isSecure: boolean, atSeconds: number): void;
 }
 
 export class UseReader {
@@ -125,20 +128,24 @@ export class UseReader {
     const { key, lookahead } = this;
     const { view } = this.ring.block;
     for (let at = start; at < end; at += Use.SIZE_BYTES) {
-      const ref = view.getInt32(at + Use.REF, true);
-      if (ref < 0) lookahead.addRecord(-ref);
-      if (ref <= 0) continue;
-      lookahead.add(
-        view.getInt32(at + Use.HASH_HIGH, true),
-        view.getInt32(at + Use.HASH_LOW, true),
-      );
+      const place = view.getInt32(at + Use.PLACE, true);
+      if (place & Use.SECURE_BIT) {
+        lookahead.addRecord(place & ~Use.SECURE_BIT);
+      } else if (place !== Ref.NONE) {
+        lookahead.add(
+          view.getInt32(at + Use.HASH_HIGH, true),
+          view.getInt32(at + Use.HASH_LOW, true),
+        );
+      }
     }
     lookahead.fetch();
     for (let at = start; at < end; at += Use.SIZE_BYTES) {
       key.hashHigh = view.getInt32(at + Use.HASH_HIGH, true);
       key.hashLow = view.getInt32(at + Use.HASH_LOW, true);
       const casLow = view.getInt32(at + Use.CAS_LOW, true);
-      this.listener.onUse(key, view.getInt32(at + Use.REF, true), casLow, atSeconds);
+      const place = view.getInt32(at + Use.PLACE, true);
+      const isSecure = (place & Use.SECURE_BIT) !== 0;
+      this.listener.onUse(key, place & ~Use.SECURE_BIT, casLow, isSecure, atSeconds);
     }
   }
 }

@@ -1,6 +1,6 @@
 import { Item, Mark, Ref } from "../table/item";
 import type { Key } from "../table/key";
-import { Move, Trigger, moveFor, stateOf } from "../tiering/entry-state";
+import { Trigger, marksAfter, moveFor, stateAfter, stateOf } from "../tiering/entry-state";
 import type { Store } from "./store";
 
 /** Does to a shard what a get would have, after another thread has answered that from its table. */
@@ -10,15 +10,21 @@ export class LateUses {
   constructor(private readonly store: Store) {}
 
   /** Takes the fields of a Use, which are the item's as it was read. The key has only its hash. */
-  readonly onUse = (key: Key, ref: number, casLow: number, atSeconds: number): void => {
+  readonly onUse = (
+    key: Key,
+    ref: number,
+    casLow: number,
+    isSecure: boolean,
+    atSeconds: number,
+  ): void => {
     const { store, item } = this;
     const { mode, nowSeconds } = store;
     const { table, exposed } = store.records;
     if (!mode.allowsBackgroundWork) return;
     if (ref === Ref.NONE) return store.noteMiss(key);
-    if (!(ref < 0 && this.findInPlace(-ref, casLow))) {
+    if (!(isSecure && this.findInPlace(ref, casLow))) {
       // An item that has been replaced since is not the one that was fetched.
-      if (!table.findByHash(key, Math.abs(ref), item) || item.casLow !== casLow) return;
+      if (!table.findByHash(key, ref, item) || item.casLow !== casLow) return;
       if (mode.allowsChanges) store.policy.promote(key, item);
       exposed.endChanges();
     }
@@ -47,8 +53,5 @@ export function isNewsToOwner(item: Item, nowSeconds: number): boolean {
   if (!item.isTiered) return false;
   const state = stateOf(item);
   const move = moveFor(state, Trigger.READ);
-  const sets = (move >> Move.SETS_SHIFT) & Move.FIELD_MASK;
-  const clears = (move >> Move.CLEARS_SHIFT) & Move.FIELD_MASK;
-  const keepsState = ((move >> Move.STATE_SHIFT) & Move.FIELD_MASK) === state;
-  return !keepsState || ((marks & ~clears) | sets) !== marks;
+  return stateAfter(move) !== state || marksAfter(move, marks) !== marks;
 }

@@ -6,7 +6,7 @@ import { copyBytes } from "../io/quick-calls";
 import { Value } from "../memory/value";
 import { type Item, Ref, Shape } from "../table/item";
 import type { Records } from "../table/records";
-import { Move, State, Trigger, moveFor, stateOf } from "./entry-state";
+import { State, Trigger, countMove, marksAfter, moveFor, stateAfter, stateOf } from "./entry-state";
 import { ItemList } from "./item-list";
 import { Reason, setReason } from "./write-reason";
 import type { Witness } from "./witness";
@@ -72,16 +72,14 @@ export class Entries {
   readonly move = (item: Item, trigger: Trigger, value?: Value): void => {
     const from = stateOf(item);
     const move = moveFor(from, trigger);
-    const to: State = (move >> Move.STATE_SHIFT) & Move.FIELD_MASK;
+    const to = stateAfter(move);
     // A reprieve sends a kept value to the back of its list. A warm one stays where it is.
     if (to !== from || (from === State.KEPT && trigger === Trigger.REPRIEVE)) {
       this.changeState(item, from, to, trigger, value);
       if (hasReason(to) && !hasReason(from)) setReason(item, reasonAfter(from, trigger));
     }
-    const clears = (move >> Move.CLEARS_SHIFT) & Move.FIELD_MASK;
-    item.marks = (item.marks & ~clears) | ((move >> Move.SETS_SHIFT) & Move.FIELD_MASK);
-    const counter = move >>> Move.COUNTER_SHIFT;
-    if (counter !== Move.NO_COUNTER) this.counters[counter]++;
+    item.marks = marksAfter(move, item.marks);
+    countMove(move, this.counters);
   };
 
   /** The size of the record at an item's extent. */

@@ -131,7 +131,7 @@ const MOVES: readonly (readonly [State, Trigger, State, Effects?])[] = [
 ];
 
 /** A row of the table, packed into one integer for the hot path. Each field is a byte. */
-export const enum Move {
+const enum Move {
   STATE_SHIFT = 0,
   SETS_SHIFT = 8,
   CLEARS_SHIFT = 16,
@@ -154,6 +154,20 @@ for (const [from, trigger, to, { sets = 0, clears = 0, counts = Move.NO_COUNTER 
 export function moveFor(from: State, trigger: Trigger): number {
   const move = PACKED[from * Trigger.COUNT + trigger];
   return move === ILLEGAL ? bug(`trigger ${trigger} in state ${from}`) : move;
+}
+
+export function stateAfter(move: number): State {
+  return (move >> Move.STATE_SHIFT) & Move.FIELD_MASK;
+}
+
+export function marksAfter(move: number, marks: number): number {
+  const clears = (move >> Move.CLEARS_SHIFT) & Move.FIELD_MASK;
+  return (marks & ~clears) | ((move >> Move.SETS_SHIFT) & Move.FIELD_MASK);
+}
+
+export function countMove(move: number, counters: Float64Array): void {
+  const counter: Move = move >>> Move.COUNTER_SHIFT;
+  if (counter !== Move.NO_COUNTER) counters[counter]++;
 }
 
 /** An item that is not tiered is always UNTRACKED. */

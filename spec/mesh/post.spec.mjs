@@ -105,13 +105,16 @@ t.test("uses wake nobody until their ring is filling", async (t) => {
   posts[0].fallAsleep();
   let count = 0;
   for (; woken.length === 0; count++) {
-    posts[1].to(0).uses.add({ hashHigh: count, hashLow: -1 }, 7, 8, 2 ** 31 + count);
+    posts[1]
+      .to(0)
+      .uses.add({ hashHigh: count, hashLow: -1 }, 7, 8, count % 2 === 1, 2 ** 31 + count);
     posts[1].deliver();
   }
   t.ok(count > 500, `after ${count} turns`);
   posts[0].uses.readAll();
   t.equal(uses.length, count);
-  t.same(uses[3], [3, -1, 7, 8, 2 ** 31 + 3]);
+  t.same(uses[3], [3, -1, 7, 8, true, 2 ** 31 + 3]);
+  t.same(uses[4], [4, -1, 7, 8, false, 2 ** 31 + 4]);
 });
 
 t.test("of 256 threads, each use that is taken arrives, however far the shard lags", async (t) => {
@@ -120,7 +123,8 @@ t.test("of 256 threads, each use that is taken arrives, however far the shard la
   let taken = 0;
   for (let before = -1; taken > before;) {
     before = taken;
-    for (const post of senders) taken += post.to(0).uses.add({ hashHigh: 1, hashLow: 2 }, 3, 4, 5);
+    for (const post of senders)
+      taken += post.to(0).uses.add({ hashHigh: 1, hashLow: 2 }, 3, 4, false, 5);
   }
   for (const post of senders) post.deliver();
   posts[0].uses.readAll();
