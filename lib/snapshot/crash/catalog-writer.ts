@@ -90,6 +90,18 @@ export class CatalogWriter {
     }
   }
 
+  /** For one that an earlier run has written. Its slot is due at once, with those of its last span. */
+  addRegion(region: number): void {
+    const { allocator } = this;
+    const { continuation, spanExtent } = allocator.regions;
+    let next = region;
+    do {
+      this.due.add(next);
+      next = continuation[next];
+    } while (next !== Region.NONE && allocator.regionOf(spanExtent[next]) === region);
+    this.dueAtMs = 0;
+  }
+
   addRecord(extent: number, key: Key, valueBytes: number, traits: RecordTraits): void {
     const { allocator } = this;
     const region = allocator.regionOf(extent);
@@ -124,13 +136,13 @@ export class CatalogWriter {
   }
 
   /** Starts the writes that are due. Returns how long the rest can wait, unless a write ends first. */
-  work(): number {
+  work(isUrgent: boolean): number {
     const { due } = this;
     const { nowMs } = this.environment.clock;
     if (this.isFlushDue && this.mayWrite(FlushSlot.PLACE)) this.writeFlush();
     if (this.drafts.size > 0) this.drafts.forEach(this.finishIfFull);
     if (due.size === 0) return (this.dueAtMs = Infinity);
-    this.dueAtMs = Math.min(this.dueAtMs, nowMs + DELAY_MS);
+    this.dueAtMs = Math.min(this.dueAtMs, nowMs + (isUrgent ? 0 : DELAY_MS));
     if (nowMs < this.dueAtMs) return this.dueAtMs - nowMs;
     for (const region of due) {
       if (this.writing.size >= WRITES_MAX) break;

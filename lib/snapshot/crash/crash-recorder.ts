@@ -112,7 +112,8 @@ export class CrashRecorder implements Witness, LogWitness, OwnerVisitor {
   /** A slice of background work. Returns how long the next can wait. */
   work(): number {
     const { notes } = this;
-    const catalogWaitMs = this.catalog.work();
+    // A shard that is stopping may be gone before the usual delay is over.
+    const catalogWaitMs = this.catalog.work(!this.store.mode.allowsChanges);
     this.writeBack.update(this.environment.clock.nowMs, notes.notedBytes);
     if (notes.isOpen && this.walk === undefined && this.isChainLong) {
       this.beginCheckpoint(notes.nextChunk());
@@ -126,6 +127,10 @@ export class CrashRecorder implements Witness, LogWitness, OwnerVisitor {
 
   onAppended(extent: number, key: Key, valueBytes: number, traits: RecordTraits): void {
     this.catalog.addRecord(extent, key, valueBytes, traits);
+  }
+
+  onUndescribed(region: number): void {
+    this.catalog.addRegion(region);
   }
 
   readonly onWritten = (item: Item): void => {

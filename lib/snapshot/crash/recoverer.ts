@@ -3,6 +3,7 @@ import type { FlashLog } from "../../flash/flash-log";
 import { RecordFormat, RecordHead } from "../../flash/flash-record";
 import { RecordReader } from "../../flash/record-reader";
 import type { RegionScan } from "../../flash/region-scan";
+import { Region } from "../../flash/regions";
 import { Outcome as ReadOutcome } from "../../flash/transfer";
 import type { Block } from "../../io/block";
 import type { BufferSource, Disk } from "../../io/interfaces";
@@ -272,8 +273,13 @@ export class Recoverer implements Job<RecoveryResult> {
   private chooseSource(visit: Visit): void {
     const { region, slot } = visit;
     if (visit.list !== undefined || visit.scan !== undefined || slot?.isFinished === false) return;
-    const salt = slot?.block.view.getInt32(Slot.ENTRY + RegionField.SALT, true);
-    const isOurs = slot?.isSound === true && salt === this.log.allocator.regions.salt[region];
+    const { salt, continuation } = this.log.allocator.regions;
+    const fieldOf = (field: RegionField) => slot?.block.view.getInt32(Slot.ENTRY + field, true);
+    const isOurs = slot?.isSound === true && fieldOf(RegionField.SALT) === salt[region];
+    const lacksLink =
+      continuation[region] !== Region.NONE && fieldOf(RegionField.CONTINUATION) === Region.NONE;
+    // Or a later recovery without the notes would take older records for these keys' newest.
+    if (slot !== undefined && (!isOurs || lacksLink)) this.log.witness?.onUndescribed(region);
     if (isOurs && hasSoundList(slot.block)) visit.list = slot.block;
     else visit.scan = this.log.scan(region);
   }

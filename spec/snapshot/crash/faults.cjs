@@ -31,6 +31,20 @@ const FAULTS = {
       throw Object.assign(new Error("i/o error"), { code: "EIO" });
     };
   },
+  /** No slot is written once `item:0` has been replaced, as if the process died too soon for that. */
+  lateCatalog() {
+    if (isMainThread) return;
+    const { CatalogWriter } = require("../../../dist/snapshot/crash/catalog-writer.js");
+    const { addRecord, work } = CatalogWriter.prototype;
+    let versions = 0;
+    CatalogWriter.prototype.addRecord = function (extent, key, ...rest) {
+      if (key.toString() === "item:0") versions++;
+      addRecord.call(this, extent, key, ...rest);
+    };
+    CatalogWriter.prototype.work = function (...args) {
+      return versions > 1 ? Infinity : work.apply(this, args);
+    };
+  },
   /** A touch breaks an invariant. */
   assertion() {
     if (isMainThread) return;
@@ -47,6 +61,12 @@ const FAULTS = {
       if (this.keyCount === 100) process.kill(process.pid, "SIGKILL");
       addOnly.apply(this, args);
     };
+  },
+  /** The same when a start has loaded all, and has yet to note it. */
+  killBeforeNotes() {
+    if (isMainThread) return;
+    const { CrashRecorder } = require("../../../dist/snapshot/crash/crash-recorder.js");
+    CrashRecorder.prototype.begin = () => process.kill(process.pid, "SIGKILL");
   },
 };
 

@@ -100,6 +100,8 @@ tap.test("an exact recovery keeps what was on flash, whatever has changed", asyn
       .sort(),
     ["catalog-0", "catalog-1"],
   );
+  const cutShort = await next({ flash: "96m", env: faulty("killBeforeNotes") }, spawnServer);
+  t.equal((await cutShort.exited).signal, "SIGKILL", "so is a warm start");
   server = await next({ flash: "96m" });
   t.has(await server.stats(), { last_start: "warm", last_start_items: count + 40 });
   t.equal(await (await server.connect()).command("flush_all 5000"), "OK");
@@ -176,6 +178,21 @@ tap.test("a copy of the crash folder is of no use once a recovered run has serve
   t.equal(await missesOf(server, [few]), few.count);
 });
 
+tap.test("nor is a copy of the state, once a warm start with recovery on has served", async (t) => {
+  const { next, dir } = serversOf(t);
+  const few = new Dataset("few", 20, 4000);
+  let server = await next();
+  await storeAll(server, [few]);
+  await server.stop();
+  cpSync(join(dir, "state"), join(dir, "copy"));
+  server = await next();
+  t.notOk(existsSync(join(dir, "state")));
+  await few.delete(await server.connect());
+  server = await next({ args: ["-e", "copy", "--crash-recovery", "exact"] });
+  t.match(server.log, /Starting empty: .* another run has used/);
+  t.equal(await missesOf(server, [few]), few.count);
+});
+
 tap.test("a full disk costs the next recovery, and neither this one nor the service", async (t) => {
   const { next } = serversOf(t);
   await storeAll(await next(), ON_FLASH);
@@ -192,7 +209,7 @@ tap.test("a stale recovery takes the newest records, and reads little of large o
   const flushed = new Dataset("flushed", 100, 4000);
   const bulk = Dataset.ofBytes("bulk", 100 * MiB, 4000);
   const newer = ON_FLASH.map((data) => data.atVersion(1));
-  let server = await next();
+  let server = await next({ env: faulty("lateCatalog") });
   t.equal(await (await storeAll(server, [flushed])).command("flush_all"), "OK");
   await storeAll(server, [...ON_FLASH, bulk]);
   const tokens = await newTokens(await storeAll(server, newer));
