@@ -30,6 +30,8 @@ export interface FreeListener {
 /** Hears of the start and the end of each record's life, for a recovery after a crash. */
 export interface LogWitness extends FreeListener {
   onAppended(extent: number, key: Key, valueBytes: number, traits: RecordTraits): void;
+  /** A recovery has found a region that the last run died too soon to describe in its catalog. */
+  onUndescribed(region: number): void;
 }
 
 /** What the log takes from outside, so that a test can stand in for all of it. */

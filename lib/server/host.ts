@@ -170,9 +170,14 @@ export class Host implements Cluster {
     if (!(resumption && (await this.resume(resumption, secrets, privileges)))) {
       await this.startEmpty(secrets, privileges);
     }
-    this.stateFile?.release();
     const lastCases = (await this.guard?.beginNotes(this)) ?? [];
-    await privileges.asUser(async () => this.guard?.arm(this, this.hashSeed, lastCases));
+    await privileges.asUser(async () => {
+      await this.guard?.arm(this, this.hashSeed, lastCases);
+      // What the last run left is untrue once this one has served, and so is any copy of it.
+      await this.stateFile?.useUp();
+      await this.flash.takeOver();
+    });
+    this.stateFile?.release();
     privileges.dropForGood();
 
     this.admin = this.attendants.loadAdmin()(this);
@@ -202,7 +207,7 @@ export class Host implements Cluster {
     const recovery =
       saved || config.crashRecovery === "off" ? undefined : Recovery.find(folder, config, log);
     if (this.restore === undefined) {
-      if (saved) return new WarmStart(saved, path, log);
+      if (saved) return new WarmStart(saved, config.crashRecovery !== "off", path, log);
       if (recovery instanceof Recovery) return recovery;
       log(`Starting empty: ${recovery ?? problem}.`);
     } else if (saved || recovery instanceof Recovery) {
@@ -224,7 +229,7 @@ export class Host implements Cluster {
       this.flash = flash;
       if (config.threads > asked.threads) raiseLimits(config, log);
       this.io.backend = chooseBackend(config, log);
-      await this.stateFile?.useUp();
+      if (!from.isRepeatable) await this.stateFile?.useUp();
       // The catalogs go on describing flash that keeps its contents.
       const keepsCatalogs = config.crashRecovery !== "off";
       if (from instanceof WarmStart) await this.clearCrashFolder(keepsCatalogs);
@@ -233,7 +238,12 @@ export class Host implements Cluster {
     if (shards !== undefined) {
       this.hashSeed = from.hashSeed ?? this.hashSeed;
       await this.startWorkers(secrets, shards);
-      const outcome = await from.load(this.workers, this.flash);
+      const outcome = await from.load(this.workers, this.flash).catch(async (error: unknown) => {
+        // A worker has died of it, and would again at every start.
+        await this.stateFile?.useUp();
+        await this.crashFolder?.clear();
+        throw error;
+      });
       if (outcome !== undefined) {
         this.lastStart = outcome;
         return (this.hasState = true);

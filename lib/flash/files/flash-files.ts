@@ -99,6 +99,13 @@ export class FlashFiles {
     return this.devices.map((device) => device.files[shard]);
   }
 
+  /** Ends `continueRun`, durably, so that no copy of the last run's index matches the files. */
+  async takeOver(): Promise<void> {
+    const continued = this.files.filter((file) => file.isContinued);
+    for (const file of continued) file.takeOver();
+    if (continued.length > 0) await this.sync();
+  }
+
   async sync(): Promise<void> {
     // All must end before a failure lets the caller close their descriptors.
     const outcomes = await Promise.allSettled(this.files.map((file) => file.sync()));

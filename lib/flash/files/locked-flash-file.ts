@@ -79,9 +79,12 @@ export class LockedFlashFile {
     this.header.runId = this.previous?.runId ?? this.runId;
   }
 
+  get isContinued(): boolean {
+    return this.header.runId !== this.runId;
+  }
+
   /** Ends that, so that no index of the last run matches the file any more. */
   takeOver(): void {
-    if (this.header.runId === this.runId) return;
     this.header.runId = this.runId;
     try {
       writeHeader(this.fd, this.header, this.pageBytes);

@@ -95,8 +95,6 @@ export class CrashGuard {
       this.fullDisk = error;
     }
     await folder.clear((name) => this.isArmed && (name === "run" || this.names.has(name)));
-    // A copy of a recovered run's folder may lie elsewhere, and is untrue once this run has served.
-    for (const file of files.flat()) file.takeOver();
     if (this.isArmed) return;
     this.log(
       `Warning: cannot write in ${folder.path}: ${causeOf(this.fullDisk)}. A crash of this run ` +

@@ -13,7 +13,6 @@ import type { StartOutcome } from "../cluster";
 import type { Config } from "../config";
 import type { RemoteWorker } from "../control";
 import { releaseIdleCode } from "../process/idle-code";
-import type { ShardSetup } from "../worker-pool";
 import { bootMoment } from "./clock-step";
 import { type CrashFolder, catalogName, notesName } from "./crash-folder";
 import { Resumption } from "./resumption";
@@ -59,10 +58,8 @@ export class Recovery extends Resumption {
     return this.keepThreads(config, "which the crashed run had", obstacle);
   }
 
-  /** Until the next run is armed, the files keep this one's ids, so a crash in `load` loses nothing. */
-  override adopt(flash: FlashFiles): ShardSetup[] {
-    for (const { fileId } of this.run.flashFiles.flat()) flash.find(fileId)?.continueRun();
-    return super.adopt(flash);
+  get isRepeatable(): boolean {
+    return true;
   }
 
   async load(workers: readonly RemoteWorker[]): Promise<StartOutcome | undefined> {
@@ -92,8 +89,6 @@ export class Recovery extends Resumption {
       return { kind: "recovered", items, mayBeStale: doubt !== undefined };
     } catch (error) {
       if (error instanceof JobFailure) return this.giveUp(error.message);
-      // A worker has died of it, and would again at every start.
-      await this.folder.clear();
       throw error;
     } finally {
       for (const fd of this.fds.splice(0)) closeSync(fd);

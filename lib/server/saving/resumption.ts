@@ -42,8 +42,16 @@ export abstract class Resumption {
    */
   abstract openFlash(config: Config): FlashFiles | undefined;
 
-  /** Begins the run, once the state is used up. */
+  /**
+   * Known after `openFlash`. If true, what the earlier run left stays, and the flash files keep that
+   * run's ids, until the next run is armed. So a crash in `load` loses nothing.
+   */
+  abstract get isRepeatable(): boolean;
+
+  /** Begins the run. Unless it `isRepeatable`, a state must have been used up. */
   adopt(flash: FlashFiles): ShardSetup[] {
+    const continued = this.isRepeatable ? (this.earlier.flashFiles ?? []).flat() : [];
+    for (const { fileId } of continued) flash.find(fileId)?.continueRun();
     return flash.adopt().map((flashFiles, shard) => {
       const { geometry } = this.earlier.shards[shard];
       if (geometry && suits(geometry, flashFiles)) return { flashFiles, flashGeometry: geometry };

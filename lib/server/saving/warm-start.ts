@@ -19,6 +19,7 @@ export class WarmStart extends Resumption {
 
   constructor(
     private readonly saved: SavedFile,
+    private readonly recoversCrashes: boolean,
     path: string,
     log: (line: string) => void,
   ) {
@@ -32,6 +33,11 @@ export class WarmStart extends Resumption {
   override get hashSeed(): [number, number] | undefined {
     if (this.move) return undefined;
     return super.hashSeed ?? bug("a state has no hash seed");
+  }
+
+  /** A move destroys the old flash files as it goes. */
+  get isRepeatable(): boolean {
+    return this.recoversCrashes && this.move === undefined;
   }
 
   openFlash(config: Config): FlashFiles | undefined {

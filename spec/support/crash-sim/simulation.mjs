@@ -85,7 +85,7 @@ export class CrashSimulation extends SavingSimulation {
     return super.successorOf(old);
   }
 
-  /** A crash during an orderly start loses the cache, and so needs no check. */
+  /** After a crash during an orderly start the same state is loaded again, as it was here. */
   onRestarted() {
     this.#stepsLeft = Infinity;
     this.#watch();
