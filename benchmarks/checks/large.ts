@@ -2,7 +2,14 @@
 
 import { join } from "node:path";
 import type { Dataset, Load } from "../harness/generator";
-import { dataBytes, datasetOf, fill, measure, readBack } from "../harness/measure";
+import {
+  dataBytes,
+  datasetOf,
+  fill,
+  measure,
+  readBack,
+  type Measurement,
+} from "../harness/measure";
 import { log } from "../harness/progress";
 import { withFolder } from "../harness/resources";
 import { Server } from "../harness/server";
@@ -12,6 +19,9 @@ import { expect, expectAllHits } from "./verdict";
 
 const MAX_COST_RATIO = 1.5;
 const GET_ROUNDS = 9;
+/** Reading back more keys than this would take as long again as storing them, so they are sampled. */
+const READ_BACK_MAX_KEYS = 10e6;
+const SAMPLE_KEYS = 500_000;
 
 /** A server that holds its data, with its CPU per request in µs. */
 interface Loaded {
@@ -24,11 +34,21 @@ interface Loaded {
 /** Runs a loaded server, of the full size over `divisor`, for the length of `use`. */
 type WithLoaded = (divisor: number, use: (loaded: Loaded) => Promise<void>) => Promise<void>;
 
+function sample(server: Server, data: Dataset): Promise<Measurement> {
+  return measure(server, "sample", {
+    ...data,
+    pattern: "uniform",
+    depth: 16,
+    requests: SAMPLE_KEYS,
+  });
+}
+
 async function loadAndRead(server: Server, data: Dataset, memoryMib: number): Promise<Loaded> {
   const what = `${formatBytes(dataBytes(data))} behind -m ${memoryMib}`;
   log(what);
   const sets = await fill(server, data);
-  expectAllHits(await readBack(server, data), what);
+  if (data.keys < READ_BACK_MAX_KEYS) expectAllHits(await readBack(server, data), what);
+  else expectAllHits(await sample(server, data), `A sample of ${what}`);
   log(`  peak RSS: ${formatNumber(server.usage.peakRssMib())} MiB`);
   return { server, data, setUs: sets.serverCpuUs, getUsByRound: [] };
 }
@@ -97,8 +117,7 @@ export const manyKeys: Check = ({ ours, dir, shrink }) =>
       const startMs = performance.now();
       await Server.with(ours, setup, async (server) => {
         log(`  and start again in ${secondsSince(startMs).toFixed(1)} s`);
-        const sample: Load = { ...data, pattern: "uniform", depth: 16, requests: 100_000 };
-        expectAllHits(await measure(server, "sample", sample), "A sample after the restart");
+        expectAllHits(await sample(server, data), "A sample after the restart");
       });
     });
   });
