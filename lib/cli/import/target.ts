@@ -26,28 +26,37 @@ class TextTarget implements Target {
     private readonly side: SideLink,
   ) {}
 
-  /** `me` counts as neither a hit nor a miss. It echoes the key, so only text keys are asked for. */
+  /** `me` counts as neither a hit nor a miss. */
   async lacking(keys: ListedKey[]): Promise<ListedKey[]> {
-    const asked = keys.filter(({ key }) => isTextKey(key));
-    const lacking = keys.filter(({ key }) => !isTextKey(key));
-    this.link.send([asked.map(({ key }) => `me ${key}\r\n`).join("")]);
-    for (const listed of asked) {
-      const line = await this.link.line();
-      if (line.startsWith("ME ")) continue;
-      if (line !== "EN" && !line.startsWith("SERVER_ERROR")) throw this.link.unexpected(line);
-      lacking.push(listed);
-    }
+    const asked = keys.filter(({ key }) => isMetaKey(key));
+    const lacking = keys.filter(({ key }) => !isMetaKey(key));
+    // Memcached 1.6.45 heeds the `b` of `me` only if another word follows it.
+    const nameOf = (key: string) => (isTextKey(key) ? key : `${base64Of(key)} b b`);
+    this.link.send([asked.map(({ key }) => `me ${nameOf(key)}\r\n`).join("")]);
+    for (const listed of asked) if (!(await this.readHas(listed.key))) lacking.push(listed);
     return lacking;
   }
 
   async add(items: Item[]): Promise<Outcome[]> {
-    const odd = items.filter(({ key }) => !isTextKey(key));
-    const binary = odd.length > 0 ? await this.side.get() : undefined;
-    const inText = items.filter(({ key }) => (binary ? isTextKey(key) : isMetaKey(key)));
+    const inText = items.filter(({ key }) => isMetaKey(key));
     const outcomes = await addAll(this.link, TEXT, inText);
-    if (binary) return [...outcomes, ...(await addAll(binary, BINARY, odd))];
-    const unnamed = odd.filter(({ key }) => !isMetaKey(key));
-    return [...outcomes, ...unnamed.map(({ key }) => new Refusal(key, this.side.lack))];
+    const rest = items.filter(({ key }) => !isMetaKey(key));
+    if (rest.length === 0) return outcomes;
+    const binary = await this.side.get();
+    if (binary) return [...outcomes, ...(await addAll(binary, BINARY, rest))];
+    return [...outcomes, ...rest.map(({ key }) => new Refusal(key, this.side.lack))];
+  }
+
+  private async readHas(key: string): Promise<boolean> {
+    const { link } = this;
+    const line = await link.line();
+    if (line === "EN" || line.startsWith("SERVER_ERROR")) return false;
+    if (!line.startsWith("ME ")) throw link.unexpected(line);
+    // Memcached echoes a key as it is, line feeds and all, unless it was stored in base64.
+    if (key.includes("\n") && !line.startsWith(`ME ${base64Of(key)} `)) {
+      for (let left = key.split("\n").length - 1; left > 0; left--) await link.line();
+    }
+    return true;
   }
 }
 
@@ -59,7 +68,8 @@ interface Dialect {
 
 const TEXT: Dialect = {
   request({ key, clientFlags, value }, exptime) {
-    // `ms` is the last resort: if it is too large, it removes the old value even in add mode.
+    // An `ms` that is refused removes the old value even in add mode, so it is only for odd keys.
+    // A binary add would not do for them: Memcached would echo them raw to `mg KEY b k`.
     const line = isTextKey(key)
       ? `add ${key} ${clientFlags} ${exptime} ${value.length}`
       : `ms ${base64Of(key)} ${value.length} b ME F${clientFlags} T${exptime}`;

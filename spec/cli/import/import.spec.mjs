@@ -88,20 +88,23 @@ if (needs(t, "memcached")) {
     await source.set("large\x1b", large);
     await source.exchange("md stale I\r\nmg placeholder N600\r\n");
     await target.set("kept", "to");
-    const odd = { key: "kept too", extras: storeExtras() };
+    const odd = { key: "kept\ntoo", extras: storeExtras() };
     await (await from.connect()).binary(Op.set, { ...odd, value: large });
     await (await to.connect()).binary(Op.set, { ...odd, value: "to" });
+    await source.meta(`ms ${btoa("new\ntoo")} 4 b`, "from");
 
     const run = await runImport(from.address, to.address, "--rate", "1k", "--bandwidth", "10m/s");
-    t.match(run.stdout, /^Copied 1 of 6 .* 1 were there already, 2 are stale .* 2 were refused/);
-    t.match(run.stderr, /first refused is (large%1B|kept%20too): .*too large.* Raise its -I/i);
+    t.match(run.stdout, /^Copied 2 of 7 .* 2 were there already, 2 are stale .* 1 were refused/);
+    t.match(run.stderr, /first refused is large%1B: .*too large.* Raise its -I/i);
     t.equal(run.code, 1);
     const binaryOnly = await startMemcached(t, { args: ["-B", "binary"] });
     t.match((await runImport(binaryOnly.address, to.address)).stderr, /cannot list its keys/);
     t.equal(
-      await target.exchange("get kept stale placeholder new\r\nmg a2VwdCB0b28= b v\r\n"),
+      await target.exchange("get kept stale placeholder new\r\nmg a2VwdAp0b28= b v\r\n"),
       "VALUE kept 0 2\r\nto\r\nVALUE new 0 4\r\nfrom\r\nEND\r\nVA 2\r\nto\r\n",
     );
+    const echo = await target.exchange(`mg ${btoa("new\ntoo")} b k\r\n`);
+    t.equal(echo, `HD k${btoa("new\ntoo")} b\r\n`, "an odd key is echoed in base64, as it was");
     t.has((await source.meta("mg stale")).flags, { W: "" }, "a real client gets to refresh it");
   });
 }
