@@ -34,7 +34,12 @@ export class Endpoint {
 
   /** Fails now, rather than after a long listing, if the server will not have us. */
   async check(): Promise<void> {
-    (await (this.speaksText ? this.openText() : this.openBinary())).close();
+    (await this.openAny()).close();
+  }
+
+  /** In text, unless the server does not speak it. */
+  openAny(): Promise<Link> {
+    return this.speaksText ? this.openText() : this.openBinary();
   }
 
   openText(): Promise<Link> {

@@ -6,6 +6,7 @@ import type { Endpoint } from "./endpoint";
 import { KeyList } from "./key-list";
 import { type ImportOptions, endpointsOf } from "./options";
 import type { Limits } from "./pace";
+import { readEvictions } from "./stats";
 import { Tally, formatCount } from "./tally";
 
 const TERMINAL_PROGRESS_MS = 250;
@@ -52,6 +53,7 @@ async function list(keys: KeyList, from: Endpoint, log: Log): Promise<void> {
 }
 
 async function copy(keys: KeyList, from: Endpoint, to: Endpoint, limits: Limits, log: Log) {
+  const evictionsBefore = await readEvictions(to);
   const tally = new Tally();
   const startMs = performance.now();
   const seconds = () => (performance.now() - startMs) / 1000;
@@ -60,6 +62,14 @@ async function copy(keys: KeyList, from: Endpoint, to: Endpoint, limits: Limits,
     await withProgress(copying, log, () => tally.progress(keys.count, seconds()));
   } finally {
     console.log(tally.summary(keys.count, seconds()));
+  }
+  // A full cache takes every item, and drops another to make room.
+  const evicted = (await readEvictions(to)) - evictionsBefore;
+  if (evicted > 0) {
+    log(
+      `${to.name} evicted ${formatCount(evicted)} items meanwhile, so it may lack some that were ` +
+        "copied. Give it more room, or give a lower --bandwidth, and run this again.",
+    );
   }
   const complaint = tally.complaint();
   if (complaint) throw new OperatorError(complaint);

@@ -11,6 +11,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf } from "../../base/errno";
 import { OperatorError } from "../../base/operator-error";
 import type { Link } from "./link";
+import { readTextStats } from "./stats";
 
 /** Unlike a walk of the LRUs, a walk of the hash table meets every item once. */
 const DUMP = "lru_crawler metadump hash";
@@ -110,11 +111,7 @@ async function startDump(link: Link, onBusy: () => void): Promise<string> {
 /** How far the server's clock may be ahead of ours. It tells whole seconds. */
 async function clockLeadMsOf(link: Link): Promise<number> {
   const askedAtMs = Date.now();
-  let seconds = NaN;
-  for (let line = await link.ask("stats"); line !== "END"; line = await link.line()) {
-    if (!line.startsWith("STAT ")) throw link.unexpected(line);
-    if (line.startsWith("STAT time ")) seconds = Number(line.split(" ")[2]);
-  }
+  const seconds = (await readTextStats(link)).get("time") ?? NaN;
   if (Number.isNaN(seconds)) throw link.unexpected("stats with no time");
   return (seconds + 1) * 1000 - askedAtMs;
 }

@@ -10,6 +10,7 @@ export interface PacketReply {
   status: BinaryStatus;
   cas: bigint;
   extras: Buffer;
+  key: string;
   /** After a failure, its wording. */
   value: Buffer;
 }
@@ -42,10 +43,12 @@ export async function readPacket(link: Link): Promise<PacketReply> {
   const header = Buffer.concat([first, await link.bytes(Header.SIZE_BYTES - 1)]);
   const body = await link.bytes(header.readUInt32BE(Header.BODY_BYTES));
   const extrasBytes = header.readUInt8(Header.EXTRAS_BYTES);
+  const valueAt = extrasBytes + header.readUInt16BE(Header.KEY_BYTES);
   return {
     status: header.readUInt16BE(Header.STATUS),
     cas: header.readBigUInt64BE(Header.CAS),
     extras: body.subarray(0, extrasBytes),
-    value: body.subarray(extrasBytes + header.readUInt16BE(Header.KEY_BYTES)),
+    key: body.toString("latin1", extrasBytes, valueAt),
+    value: body.subarray(valueAt),
   };
 }

@@ -40,6 +40,7 @@ if (needs(t, "memcached")) {
     const run = await runImport(from.address, ours.address);
     t.match(run, { code: 0, stdout: /^Copied 10,240 of 10,240 items in [\d.]+ s\.\n$/ });
     t.match(run.stderr, /^Writes to \S+ from now on may be missed/);
+    t.notMatch(run.stderr, /evicted/);
     t.ok((await from.stats()).get_extstore > 0, "some were on its flash");
     t.has(await ours.stats(), { curr_items: ITEMS, get_misses: 0 });
     t.same(wrongLifetimes(before, await dump(await ours.connect()), SLACK_SECONDS), []);
@@ -77,6 +78,12 @@ if (needs(t, "memcached")) {
     });
     t.ok(hits < ITEMS - copied / 2, `${hits} were read`);
     t.same(await wrongItems(await to.connect(), ITEMS), []);
+  });
+
+  await t.test("it says so if TO has no room for what was copied", async (t) => {
+    const to = await startMemcached(t, { memoryMiB: 2, args: ["-I", "512k"] });
+    const { stderr } = await runImport(ours.address, to.address);
+    t.match(stderr, /evicted [1-9][\d,]* items meanwhile/);
   });
 
   await t.test("it replaces nothing, copies nothing stale, and reports refusals", async (t) => {
