@@ -2,16 +2,23 @@
 
 import { SlabClass } from "../../protocol/slab-class";
 import { PROTOCOL_VERSION } from "../../protocol/version";
-import { type Figures, type Totals, extstoreFigures, uptimeSeconds } from "../figures";
+import { type Figures, extstoreFigures, uptimeSeconds } from "../figures";
 import { evictedIdleSeconds } from "../item-reports";
 import type { Cluster } from "../../server/cluster";
-import { type Metric, type Sample, byLabel, counter, gauge } from "./exposition";
+import type { CommandCounts } from "./command-counts";
+import { type Metric, byLabel, counter, gauge } from "./exposition";
 
-export function memcachedMetrics(cluster: Cluster, figures: Figures, isHealthy: boolean): Metric[] {
+export function memcachedMetrics(
+  cluster: Cluster,
+  figures: Figures,
+  isHealthy: boolean,
+  commands: CommandCounts,
+): Metric[] {
   const metrics = [
     gauge("up", "1 while every shard answers.", Number(isHealthy)),
     ...processMetrics(cluster),
     ...connectionMetrics(cluster, figures),
+    counter("commands_total", "Commands, by outcome.", commands.samples(figures.totals)),
     ...itemMetrics(cluster, figures),
     ...slabMetrics(cluster, figures),
     ...(cluster.config.flash ? extstoreMetrics(cluster, figures) : []),
@@ -48,26 +55,7 @@ function connectionMetrics({ config, connections }: Cluster, { totals }: Figures
     ),
     counter("read_bytes_total", "Bytes from clients.", totals.bytes_read),
     counter("written_bytes_total", "Bytes to clients.", totals.bytes_written),
-    counter("commands_total", "Commands, by outcome.", commandSamples(totals)),
   ];
-}
-
-function commandSamples(totals: Totals): Sample[] {
-  // cmd_set includes every cas, which the exporter reports apart.
-  const sets = totals.cmd_set - totals.cas_hits - totals.cas_misses - totals.cas_badval;
-  const commands = {
-    get: { hit: totals.get_hits, miss: totals.get_misses },
-    set: { hit: Math.max(0, sets) },
-    cas: { hit: totals.cas_hits, miss: totals.cas_misses, badval: totals.cas_badval },
-    delete: { hit: totals.delete_hits, miss: totals.delete_misses },
-    incr: { hit: totals.incr_hits, miss: totals.incr_misses },
-    decr: { hit: totals.decr_hits, miss: totals.decr_misses },
-    touch: { hit: totals.touch_hits, miss: totals.touch_misses },
-    flush: { hit: totals.cmd_flush },
-  };
-  return Object.entries(commands).flatMap(([command, outcomes]) =>
-    Object.entries(outcomes).map(([status, value]) => ({ value, labels: { command, status } })),
-  );
 }
 
 function itemMetrics({ config }: Cluster, { totals, gauges }: Figures): Metric[] {

@@ -5,6 +5,7 @@ import { bug } from "../../base/bug";
 import { ExitCode, OperatorError } from "../../base/operator-error";
 import { readFigures } from "../figures";
 import type { Cluster, MetricsServer } from "../../server/cluster";
+import { CommandCounts } from "./command-counts";
 import { CONTENT_TYPE, expose } from "./exposition";
 import { Health } from "./health";
 import { memcachedMetrics } from "./memcached-metrics";
@@ -18,8 +19,9 @@ const SILENCE_MAX_MS = 10_000;
 export async function startMetrics(cluster: Cluster): Promise<MetricsServer> {
   const address = cluster.config.metrics ?? bug("metrics are off");
   const health = new Health(cluster);
+  const commands = new CommandCounts();
   const server = createServer(
-    (request, response) => void respond(cluster, health, request, response),
+    (request, response) => void respond(cluster, health, commands, request, response),
   );
   server.maxConnections = CONNECTIONS_MAX;
   server.timeout = SILENCE_MAX_MS;
@@ -41,6 +43,7 @@ export async function startMetrics(cluster: Cluster): Promise<MetricsServer> {
 async function respond(
   cluster: Cluster,
   health: Health,
+  commands: CommandCounts,
   request: IncomingMessage,
   response: ServerResponse,
 ): Promise<void> {
@@ -56,7 +59,7 @@ async function respond(
     const { isServing } = await health.check();
     const figures = readFigures(cluster);
     const metrics = [
-      ...memcachedMetrics(cluster, figures, isServing),
+      ...memcachedMetrics(cluster, figures, isServing, commands),
       ...ownMetrics(cluster, figures),
     ];
     send(200, expose(metrics), CONTENT_TYPE);

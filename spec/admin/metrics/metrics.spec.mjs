@@ -2,6 +2,7 @@ import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import t from "tap";
 import { Gauge, Stats } from "../../../dist/base/stats.js";
+import { CommandCounts } from "../../../dist/admin/metrics/command-counts.js";
 import { expose, gauge } from "../../../dist/admin/metrics/exposition.js";
 import { Health } from "../../../dist/admin/metrics/health.js";
 import { needs, spawnServer, startServer, until, valueOf } from "../../support/server.mjs";
@@ -47,6 +48,15 @@ t.test("metrics follow the traffic, and outlast stats reset", async (t) => {
     // The sum is rounded to whole microseconds, so it cannot judge a bound that it equals.
     if (bound && bound !== seconds) t.equal(count, Number(seconds < bound), name);
   }
+});
+
+t.test("the count of sets does not fall when a cas finds no memory", async (t) => {
+  const commands = new CommandCounts();
+  const setsAt = (cmd_set, cas_hits) =>
+    commands
+      .samples({ cmd_set, cas_hits, cas_misses: 0, cas_badval: 0 })
+      .find(({ labels }) => labels.command === "set").value;
+  t.same([setsAt(10, 2), setsAt(10, 3), setsAt(15, 3)], [8, 8, 12]);
 });
 
 t.test("promtool faults only a name that is the exporter's", async (t) => {
