@@ -8,6 +8,11 @@ import type { StatValues } from "./stats-client";
 
 /** A smaller difference than this is within the prediction's error. */
 const NOTABLE_SHARE = 0.01;
+/** Where misses are rare the error is smaller too, and a point may be most of them. */
+const NOTABLE_PART_OF_MISSES = 1 / 4;
+const NOTABLE_MIN_SHARE = 0.001;
+/** Misses below this are given to a tenth of a point. */
+const RARE_SHARE = 0.05;
 const BAR_MAX_COLUMNS = 80;
 
 const EXCUSES: Record<string, string | undefined> = {
@@ -18,22 +23,23 @@ const EXCUSES: Record<string, string | undefined> = {
 
 const excuseFor = (status = "") => note(EXCUSES[status] ?? "No prediction.");
 const whole = (share: number) => `${Math.round(100 * share)}%`;
+const missShare = (share: number) => (share < RARE_SHARE ? percent(share) : whole(share));
+const areNotablyMore = (more: number, fewer: number) =>
+  more - fewer >=
+  Math.min(NOTABLE_SHARE, Math.max(NOTABLE_MIN_SHARE, NOTABLE_PART_OF_MISSES * more));
 const capacityOf = (curve: StatValues) => (curve.get("capacity") === "flash" ? "flash" : "RAM");
 
 export function missAdvice(curve: StatValues): Line {
   if (curve.get("status") !== "ok") return excuseFor(curve.get("status"));
   const [half, today, twice] = [50, 100, 200].map((at) => figure(curve, `miss_ratio_at_${at}`));
   const what = capacityOf(curve);
-  if (today - twice >= NOTABLE_SHARE) {
-    return [
-      [`Twice the ${what} would cut misses from ${whole(today)} to ${whole(twice)}.`, Style.CYAN],
-    ];
-  }
-  const ofHalf =
-    half - today >= NOTABLE_SHARE
-      ? `half would raise them to ${whole(half)}`
-      : "half would do as well";
-  return [[`Twice the ${what} would leave misses at ${whole(today)}, and ${ofHalf}.`, Style.CYAN]];
+  const ofHalf = areNotablyMore(half, today)
+    ? `half would raise them to ${missShare(half)}`
+    : "half would do as well";
+  const effect = areNotablyMore(today, twice)
+    ? `cut misses from ${missShare(today)} to ${missShare(twice)}`
+    : `leave misses at ${missShare(today)}, and ${ofHalf}`;
+  return [[`Twice the ${what} would ${effect}.`, Style.CYAN]];
 }
 
 export function missCurve(curve: StatValues, stats: StatValues, columns: number): Line[] {

@@ -66,6 +66,13 @@ t.test(
   },
 );
 
+t.test("where misses are rare, less than a point can be most of them", async (t) => {
+  const advice = (...ratios) => text("overview", { curve: curveOf([0.5, ...ratios, 0]) });
+  t.match(advice(0.02, 0.009, 0.001), "would cut misses from 0.9% to 0.1%.");
+  t.match(advice(0.011, 0.002, 0.002), "leave misses at 0.2%, and half would raise them to 1.1%.");
+  t.match(advice(0.0005, 0.0002, 0), "leave misses at 0.0%, and half would do as well.");
+});
+
 t.test("each page shows its figures", async (t) => {
   t.match(text("curve"), /^ +25% +256 MiB +44.0% +█{52}\n.*\n +now +1.0 GiB +22.0% +█{26} /m);
   t.match(text("curve"), "Twice the RAM would serve 80% of the hits, up from 60%.");
