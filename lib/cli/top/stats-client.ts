@@ -91,7 +91,7 @@ function exchange(socket: Socket, command: string, withinMs: number): Promise<st
 
 function parseStats(reply: string): StatValues {
   const lines = [...reply.matchAll(/^STAT (\S+) (.*)\r$/gm)];
-  return new Map(lines.map(([, name, value]) => [name, printable(value)]));
+  return new Map(lines.map(([, name, value]) => [printable(name), printable(value)]));
 }
 
 /** What a server says goes to a terminal, which must not take any of it for a command. */

@@ -1,9 +1,10 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
+import { createServer } from "node:net";
 import { join } from "node:path";
 import t from "tap";
-import { parseAddress } from "../../../dist/cli/top/stats-client.js";
+import { StatsClient, parseAddress } from "../../../dist/cli/top/stats-client.js";
 import { commandFor } from "../../support/modes.mjs";
 import { needs, scratch, startServer, until } from "../../support/server.mjs";
 
@@ -40,6 +41,17 @@ t.test("a bare name is a socket's if there is one of that name", async (t) => {
   t.teardown(() => process.chdir(before));
   process.chdir(dir);
   t.same(parseAddress("cache"), { path: "cache" });
+});
+
+t.test("neither a name nor a value can command the terminal", async (t) => {
+  const server = createServer((socket) =>
+    socket.resume().end("STAT \x1bc:to_8_us \x07\r\nEND\r\n"),
+  );
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.teardown(() => server.close());
+  const client = new StatsClient({ host: "127.0.0.1", port: server.address().port });
+  t.same([...(await client.readGroup("latency"))], [["?c:to_8_us", "?"]]);
+  client.close();
 });
 
 t.test("piped, it prints plain lines, outlasts a restart and ends with its reader", async (t) => {
