@@ -87,9 +87,11 @@ export class Sampling {
   private sampleReply(command: Command, result: Result, arrival: Arrival | undefined): void {
     const weight = this.dice.take();
     if (arrival !== undefined) this.time(verbOf(command), false, arrival, weight);
+    // `me` is no use of a key, and an import sends one for each.
+    if (command.op === Op.INSPECT) return;
     const { key } = command;
     const { nowMs } = this.clock;
-    const isGet = command.op <= Op.INSPECT;
+    const isGet = command.op === Op.GET;
     this.hotKeys.add(key, isGet, valueBytesOf(command, result), weight, nowMs);
     this.prefixes.add(key, isGet, result.status === Status.OK, weight, nowMs);
   }

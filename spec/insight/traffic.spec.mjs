@@ -65,6 +65,13 @@ t.test("a key with 1% of the requests is found, and forgotten once it is quiet",
   t.same(hottest(), []);
 });
 
+t.test("a look at a key by `me` is no request for it", async (t) => {
+  const cache = openCache(t);
+  runFor(cache, 1, 200, () => cache.inspect("a:1"));
+  t.same(cache.sampling.hotKeys.report(cache.clock.nowMs).keys, []);
+  t.notOk(cache.sampling.prefixes.report(cache.clock.nowMs).some((row) => row.gets > 0));
+});
+
 t.test("requests by prefix, in bounded memory", async (t) => {
   const cache = openCache(t);
   const report = () => cache.sampling.prefixes.report(cache.clock.nowMs);

@@ -83,6 +83,10 @@ export class WatchedCache {
     return this.#run(Op.SET, Option.NONE, key, valueBytes, exptime);
   }
 
+  inspect(key) {
+    return this.#run(Op.INSPECT, Option.NONE, key);
+  }
+
   delete(key) {
     return this.#run(Op.DELETE, Option.NONE, key);
   }
