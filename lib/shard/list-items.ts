@@ -1,4 +1,5 @@
 import type { RecordTraits } from "../flash/flash-record";
+import type { FlashLog } from "../flash/flash-log";
 import type { RegionScan } from "../flash/region-scan";
 import { RegionState } from "../flash/regions";
 import type { Clock } from "../io/interfaces";
@@ -10,10 +11,12 @@ import { Key } from "../table/key";
 import { State, isOnFlashAt, stateOf } from "../tiering/entry-state";
 import { coldMarksOf } from "./cold/cold-keys";
 import type { ItemBatch, ItemSummary, ListCursor } from "./item-summary";
+import type { ParkedScan } from "./parked-scan";
 import type { Store } from "./store";
 
 const RECORDS_PER_TURN = 512;
-const ITEMS_PER_BATCH = 2048;
+/** A larger batch outlives V8's young generation, and its garbage takes us past the memory bound. */
+const ITEMS_PER_BATCH = 256;
 /** How long after its start a listing waits for the writes that were under way then. */
 const WRITE_WAIT_MAX_MS = 1000;
 const POLL_MS = 1;
@@ -37,6 +40,7 @@ export class ItemListing {
   constructor(
     private readonly store: Store,
     private readonly clock: Clock,
+    private readonly parked: ParkedScan,
     cursor: ListCursor | undefined,
   ) {
     this.cursor = cursor ?? this.begin();
@@ -46,8 +50,10 @@ export class ItemListing {
   work(): number {
     const { cursor, scan } = this;
     if (cursor.hash < Cursor.END) return this.listSegment();
-    if (scan === undefined) return this.startScan();
-    return scan.isFinished ? this.continueScan(scan) : POLL_MS;
+    const log = this.store.tier?.log;
+    if (log === undefined) return this.end(true);
+    if (scan === undefined) return this.startScan(log);
+    return scan.isFinished ? this.continueScan(log, scan) : POLL_MS;
   }
 
   private begin(): ListCursor {
@@ -84,10 +90,9 @@ export class ItemListing {
     return state[region] !== RegionState.FREE && version[region] <= this.cursor.lastVersion;
   }
 
-  private startScan(): number {
+  private startScan(log: FlashLog): number {
     const { cursor } = this;
-    const log = this.store.tier?.log;
-    if (log === undefined || !this.store.mode.allowsBackgroundWork) return this.end(true);
+    if (!this.store.mode.allowsBackgroundWork) return this.end(true);
     const { allocator } = log;
     const endExtent = allocator.regions.count * log.geometry.regionBytes;
     while (cursor.extent < endExtent && !this.scans(cursor.extent)) {
@@ -95,27 +100,29 @@ export class ItemListing {
     }
     if (cursor.extent >= endExtent) return this.end(true);
     const region = allocator.regionOf(cursor.extent);
-    const mayBeUnwritten = this.clock.nowMs < cursor.beganAtMs + WRITE_WAIT_MAX_MS;
+    const parked = this.parked.take(allocator.regions.version[region], cursor.extent);
+    const mayBeUnwritten =
+      parked === undefined && this.clock.nowMs < cursor.beganAtMs + WRITE_WAIT_MAX_MS;
     if (allocator.regions.pins[region] > 0 && mayBeUnwritten) return POLL_MS;
     log.pin(region);
-    this.scan = log.scan(region);
-    return POLL_MS;
+    this.scan = parked ?? log.scan(region);
+    return parked === undefined ? POLL_MS : 0;
   }
 
-  private continueScan(scan: RegionScan): number {
+  private continueScan(log: FlashLog, scan: RegionScan): number {
     const { cursor } = this;
-    const log = this.store.tier?.log;
+    const { allocator } = log;
     for (let left = RECORDS_PER_TURN; left > 0; left--) {
-      const hasRecord = scan.next();
-      if (hasRecord && this.items.length < ITEMS_PER_BATCH) {
+      if (!scan.next()) {
+        cursor.extent += allocator.roomAt(cursor.extent);
+        scan.close();
+      } else {
         if (scan.hasValue && scan.extent >= cursor.extent) this.addOwnerOf(scan);
-        continue;
+        if (this.items.length < ITEMS_PER_BATCH) continue;
+        cursor.extent = scan.extent + 1;
+        this.parked.park(scan, allocator.regions.version[scan.region], cursor.extent);
       }
-      cursor.extent = hasRecord
-        ? scan.extent
-        : cursor.extent + (log?.allocator.roomAt(cursor.extent) ?? 0);
-      scan.close();
-      log?.unpin(scan.region);
+      log.unpin(scan.region);
       return this.end(false);
     }
     return 0;

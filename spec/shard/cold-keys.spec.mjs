@@ -1,6 +1,7 @@
 /** Keys that leave RAM, a step at a time. The rig's model checks every reply. */
 import { Op, Option } from "../../dist/shard/command.js";
 import { ItemListing } from "../../dist/shard/list-items.js";
+import { ParkedScan } from "../../dist/shard/parked-scan.js";
 import { GEOMETRY, KIB, fileOf } from "../support/sim/config.mjs";
 import { Request } from "../support/sim/request.mjs";
 import { answerTo, append, get, keysOf, remove, scripted, set } from "../support/sim/script.mjs";
@@ -252,9 +253,15 @@ scripted("a listing has each item once, while keys go cold and come back", CROWD
   const cold = crowd(script, "key", 3000);
   script.store(...cold.splice(0, 100).map(remove), set("small", "x", 1));
   const listed = [];
+  const { store, clock } = script.rig;
+  const parked = new ParkedScan(clock);
   let cursor;
+  let batchCount = 0;
   do {
-    const listing = new ItemListing(script.rig.store, script.rig.clock, cursor);
+    // A slow reader loses its scan, and goes on with a new one.
+    if (++batchCount % 3 === 0) script.wait(1001);
+    parked.expire();
+    const listing = new ItemListing(store, clock, parked, cursor);
     while (listing.batch === undefined) {
       script.turn(() => listing.work());
       script.fetch(...cold.splice(0, 20));

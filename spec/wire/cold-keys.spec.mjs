@@ -4,7 +4,7 @@ import t from "tap";
 import { RESTORE, SNAPSHOTS, WARM, describeAll, inspect } from "../snapshot/servers.mjs";
 import { missesOf, storeAll, storeMetaItems } from "../snapshot/servers.mjs";
 import { Dataset } from "../support/dataset.mjs";
-import { scratch, startServer } from "../support/server.mjs";
+import { MiB, scratch, startServer } from "../support/server.mjs";
 
 t.setTimeout(0);
 
@@ -44,13 +44,17 @@ await t.test("cold items keep their flags, tokens and meta states", async (t) =>
   await holdsAll(t, server, metaKeys, described);
 });
 
-await t.test("a dump names each once", async (t) => {
+await t.test("a dump names each once, and reads each region once", async (t) => {
+  const before = await server.settled();
   const lines = (await client.send("lru_crawler mgdump all\r\n").readThrough("EN\r\n")).split(
     "\r\n",
   );
   const names = lines.filter((line) => line.startsWith(`mg ${all.prefix}`));
   const wanted = kept.indexes.map((index) => `mg ${kept.key(index)}`);
   t.ok(names.sort().join() === wanted.sort().join(), `${names.length} of ${wanted.length}`);
+  const readBytes = (await server.stats()).tiered_bytes_read - before.tiered_bytes_read;
+  // One to spare, for a pause in which the server lets go of the region that it is at.
+  t.ok(readBytes <= (before.tiered_regions_used + 1) * MiB, `${readBytes} bytes were read`);
 });
 
 await t.test("a warm restart keeps them where they lie", async (t) => {

@@ -1,5 +1,6 @@
 import type { ItemBatch } from "../../shard/item-summary";
 import { ItemListing } from "../../shard/list-items";
+import { ParkedScan } from "../../shard/parked-scan";
 import { RegionState } from "../../flash/regions";
 import type { RegionSummary } from "../control";
 import type { CallHandlers } from "./mailbox";
@@ -20,6 +21,7 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
   const { connections, observation } = worker;
   const { store } = worker.shard;
   const listings: PendingListing[] = [];
+  const parked = new ParkedScan(worker.clock);
   return {
     startAccepting: () => worker.acceptor.start(),
     stopAccepting: () => worker.acceptor.stop(),
@@ -27,9 +29,13 @@ export function callHandlers(worker: Worker, exit: () => void): CallHandlers {
     reapExpired: () => store.reaper.hurry(),
     listItems: (cursor) => (answer) => {
       worker.router.post.uses.readAll();
-      if (listings.push({ listing: new ItemListing(store, worker.clock, cursor), answer }) > 1)
-        return;
-      worker.tasks.add(() => continueListings(listings));
+      const listing = new ItemListing(store, worker.clock, parked, cursor);
+      if (listings.push({ listing, answer }) > 1) return;
+      worker.tasks.add(() => {
+        const waitMs = continueListings(listings);
+        worker.tasks.add(parked.expire);
+        return waitMs;
+      });
     },
     listConnections: () =>
       [...connections.byClient.values()].filter((one) => one.isOpen).map((one) => one.summarize()),
