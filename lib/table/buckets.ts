@@ -80,7 +80,7 @@ export interface BucketSaver {
 export class Buckets {
   readonly fingerprints: Uint8Array;
   readonly refs: Int32Array;
-  private readonly fingerprintWords: Int32Array;
+  readonly fingerprintWords: Int32Array;
   private readonly fingerprintBlock: Block;
   private readonly refBlock: Block;
   private saver: BucketSaver | undefined = undefined;

@@ -2,7 +2,7 @@ import { bug } from "../base/bug";
 import { equal } from "../io/block";
 import { startPrefetch } from "../io/prefetch";
 import type { Arena } from "./arena";
-import { Buckets, Geometry, Slot, slotOfMatch } from "./buckets";
+import { Buckets, Geometry, Slot, matchesAmong, slotOfMatch } from "./buckets";
 import { Directory } from "./directory";
 import type { ExposedTable } from "./exposed";
 import { Item, Layout, Ref } from "./item";
@@ -31,6 +31,14 @@ export function firstHome(segment: number, hashLow: number): number {
 /** The second is one of the three whose fingerprints share a cache line with the first's. */
 export function secondHome(first: number, fingerprint: number): number {
   return first ^ (1 + ((fingerprint * 3) >> 8));
+}
+
+/** The first slot in a key's home buckets that has its fingerprint, or Slot.NONE. */
+export function likelySlotOf(words: Int32Array, home: number, fingerprint: number): number {
+  const inFirst = matchesAmong(words, home, fingerprint);
+  const bucket = inFirst === 0 ? secondHome(home, fingerprint) : home;
+  const matches = inFirst || matchesAmong(words, bucket, fingerprint);
+  return matches === 0 ? Slot.NONE : slotOfMatch(bucket, matches);
 }
 
 /**
@@ -126,13 +134,12 @@ export class DashTable {
    */
   readonly prefetchLikelySlot = (home: number, fingerprint: number): number => {
     const { buckets } = this;
-    const second = secondHome(home, fingerprint);
-    const inFirst = buckets.matchesIn(home, fingerprint);
-    const matches = inFirst || buckets.matchesIn(second, fingerprint);
-    const bucket = inFirst === 0 ? second : home;
-    buckets.prefetchRefs(bucket);
-    if (matches !== 0)
-      return (this.hints[hintFor(home, fingerprint)] = slotOfMatch(bucket, matches));
+    const slot = likelySlotOf(buckets.fingerprintWords, home, fingerprint);
+    if (slot !== Slot.NONE) {
+      buckets.prefetchRefs(slot >> Geometry.SLOT_SHIFT);
+      return (this.hints[hintFor(home, fingerprint)] = slot);
+    }
+    buckets.prefetchRefs(secondHome(home, fingerprint));
     buckets.prefetchRefs(home);
     buckets.prefetchFingerprints(probationFor(home));
     return Slot.NONE;

@@ -4,7 +4,7 @@ import { CacheLine, addPrefetch, addPrefetchIn } from "../io/prefetch";
 import { copyIfUnchanged } from "../io/quick-calls";
 import { Prefetch, Refs, offsetInBlock } from "./arena";
 import { Geometry, Slot, matchesAmong, slotOfMatch } from "./buckets";
-import { firstHome, probationFor, secondHome } from "./dash-table";
+import { firstHome, likelySlotOf, probationFor, secondHome } from "./dash-table";
 import { directoryIndexOf } from "./directory";
 import { Exposed, Stripe } from "./exposed";
 import { type Item, Layout, Ref } from "./item";
@@ -102,16 +102,10 @@ export class TableReader {
 
   /** Returns the slot that the fingerprint points to, or Slot.NONE. */
   prefetchSlot(home: number, fingerprint: number): number {
-    const { fingerprintWords } = this;
-    const inFirst = matchesAmong(fingerprintWords, home, fingerprint);
-    const bucket = inFirst === 0 ? secondHome(home, fingerprint) : home;
-    const matches = inFirst || matchesAmong(fingerprintWords, bucket, fingerprint);
-    if (matches === 0) {
-      addPrefetch(this.fingerprintBlock, probationFor(home) << Geometry.SLOT_SHIFT);
-      return Slot.NONE;
-    }
-    addPrefetch(this.refBlock, 4 * (bucket << Geometry.SLOT_SHIFT));
-    return slotOfMatch(bucket, matches);
+    const slot = likelySlotOf(this.fingerprintWords, home, fingerprint);
+    if (slot !== Slot.NONE) addPrefetch(this.refBlock, 4 * slot);
+    else addPrefetch(this.fingerprintBlock, probationFor(home) << Geometry.SLOT_SHIFT);
+    return slot;
   }
 
   prefetchRecord(slot: number): void {
