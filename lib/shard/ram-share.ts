@@ -35,8 +35,13 @@ export class RamShare implements RamFigures {
     return this.limitBytes - this.usedBytes;
   }
 
+  /** With flash, the most that the keys may take, in the table or cold. */
+  get keyLimitBytes(): number {
+    return this.limitBytes - this.headroomBytes - this.bookkeepingBytes;
+  }
+
   get coldIndexMaxBytes(): number {
-    return COLD_INDEX_SHARE * (this.limitBytes - this.headroomBytes - this.bookkeepingBytes);
+    return COLD_INDEX_SHARE * this.keyLimitBytes;
   }
 
   /** Once keys are cold, they always fill most of RAM, and a share of all of it would never be free. */

@@ -11,6 +11,11 @@ import type { Header } from "./header";
 /** Where a payload goes that is only to be checked. */
 export const NOWHERE = 0;
 
+export interface Place {
+  readonly offsetBytes: number;
+  readonly nextAt: number;
+}
+
 /**
  * Goes through a file's frames, in order. Nothing that it gives out is unchecked, and what it
  * cannot check is a FileError. Its reads block, and suit a descriptor in direct mode.
@@ -47,6 +52,20 @@ export class FrameReader {
   rewind(): void {
     this.offsetBytes = this.nextAt = this.endAt = 0;
     this.frameBytes = Frame.PAGE_BYTES;
+  }
+
+  /** Where it is within a loaded frame. */
+  get place(): Place {
+    return { offsetBytes: this.offsetBytes, nextAt: this.nextAt };
+  }
+
+  /** Loads that frame again, so that `nextEntry` goes on from there. */
+  returnTo({ offsetBytes, nextAt }: Place): void {
+    this.offsetBytes = offsetBytes;
+    this.frameBytes = 0;
+    this.next();
+    this.load();
+    this.nextAt = nextAt;
   }
 
   /** Reads the head of the next frame. Returns false on reaching the summary. */

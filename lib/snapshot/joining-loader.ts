@@ -1,10 +1,12 @@
 import { type Value, ValueLimit } from "../memory/value";
 import { Cursor } from "../table/directory";
+import { GHOST_BYTES_PER_ITEM } from "../table/ghosts";
 import { Item, Mark } from "../table/item";
 import { shardOf } from "../table/key-hasher";
 import { EntryField, Form, readExtent } from "./entry";
 import { damageAt } from "./file-error";
 import { FrameKind } from "./frame";
+import type { Place } from "./frame-reader";
 import { Loader } from "./loader";
 
 /**
@@ -18,14 +20,31 @@ const enum StandIn {
   LONG_BYTES = VALUE_BYTES + 4,
 }
 
+/** Shares of the RAM that keys may have. */
+const enum Round {
+  /** An early round comes when this much is taken by what cannot go cold... */
+  FULL_SHARE = 0.9,
+  /** ...if this much of that is stand-ins. */
+  MIN_SHARE = 1 / 32,
+}
+
 /**
  * Takes from a file the keys that are this shard's, whichever shard wrote them. The first pass
  * loads the items, a stub as a stand-in with its extent as its value. The second gives each
  * stand-in its true value. So the table is all the memory that the join needs.
+ *
+ * A stand-in cannot go cold. So where they would fill RAM, a loader that can read the values again
+ * makes a round of the second pass for those that it has, and then goes on with the first.
  */
 export abstract class JoiningLoader extends Loader {
-  private hasAllItems = false;
+  /** How many times the second pass may come early. */
+  protected earlyRoundsLeft = 0;
+  private isLoadingValues = false;
+  /** During an early round: where the first pass goes on. */
+  private resumePlace: Place | undefined = undefined;
   private standInsLeft = 0;
+  /** The RAM of the records of this round's stand-ins. */
+  private standInBytes = 0;
   private readonly standIn = new Item();
 
   /** Does a step of the second pass. Returns false if there is no more. */
@@ -33,11 +52,16 @@ export abstract class JoiningLoader extends Loader {
 
   protected slice(): boolean {
     while (!this.mustPause) {
-      if (!this.hasAllItems) {
+      if (!this.isLoadingValues) {
         this.loadItems();
       } else if (!this.loadValues()) {
-        if (this.standInsLeft > 0) this.removeStandIns();
-        return true;
+        if (this.resumePlace === undefined) {
+          if (this.standInsLeft > 0) this.removeStandIns();
+          return true;
+        }
+        this.reader.returnTo(this.resumePlace);
+        this.resumePlace = undefined;
+        this.isLoadingValues = false;
       }
     }
     return false;
@@ -91,12 +115,31 @@ export abstract class JoiningLoader extends Loader {
       if (!this.ownsKey()) return;
       this.loadItem();
       this.store.settle();
+      if (!this.needsEarlyRound) return;
+      this.earlyRoundsLeft--;
+      this.resumePlace = reader.place;
+      this.beginValues();
     } else if (this.nextFrame()) {
       if (reader.kind === FrameKind.ITEMS) this.loadFrame();
     } else {
-      this.hasAllItems = true;
-      reader.rewind();
+      this.beginValues();
     }
+  }
+
+  private get needsEarlyRound(): boolean {
+    const { cold, shedder, ram, records } = this.store;
+    if (this.earlyRoundsLeft === 0 || cold === undefined || shedder?.isIndexFull === true)
+      return false;
+    if (this.standInBytes < Round.MIN_SHARE * ram.keyLimitBytes) return false;
+    const indexBytes =
+      records.table.sizeBytes + records.count * GHOST_BYTES_PER_ITEM + cold.index.sizeBytes;
+    return this.standInBytes + indexBytes > Round.FULL_SHARE * ram.keyLimitBytes;
+  }
+
+  private beginValues(): void {
+    this.isLoadingValues = true;
+    this.standInBytes = 0;
+    this.reader.rewind();
   }
 
   private loadItem(): void {
@@ -111,6 +154,7 @@ export abstract class JoiningLoader extends Loader {
     if (standIn === undefined) return;
     store.editor.changeMarks(standIn, Mark.AWAITS_VALUE);
     this.standInsLeft++;
+    this.standInBytes += store.records.costInRam(entry.keyBytes, sizeBytes);
   }
 
   /** Those whose value had no room, or was damaged on flash. */

@@ -4,11 +4,15 @@ import { JoiningLoader } from "./joining-loader";
 import type { LoadSource } from "./loader";
 import { casFloorAfter } from "./summary";
 
+/** Each reads all the values. With keys of 20 B, about ten fill the cold index. */
+const EARLY_ROUNDS_MAX = 32;
+
 /** Loads a snapshot, in which the values that were on flash have frames of their own. */
 export class SnapshotLoader extends JoiningLoader {
   constructor(store: Store, source: LoadSource) {
     const { summary, clockStepSeconds = 0 } = source;
     super(store, source, casFloorAfter(summary, store.nowSeconds + clockStepSeconds));
+    this.earlyRoundsLeft = EARLY_ROUNDS_MAX;
   }
 
   protected loadValues(): boolean {

@@ -79,6 +79,20 @@ await t.test("a snapshot has them", async (t) => {
   await holdsAll(t, server, metaKeys, described);
 });
 
+await t.test("keys that were in RAM go cold in a restore that has too little", async (t) => {
+  const onFlash = new Dataset(all.prefix, 25_000, [200, 200, 300]);
+  const options = { dir: scratch(t), memoryMiB: 32, args: SNAPSHOTS };
+  const large = await start(options);
+  t.equal(await (await storeAll(large, [onFlash])).command("snapshot"), "OK");
+  t.has(await large.untilStats((stats) => stats.snapshots_completed === 1), {
+    tiered_cold_keys: 0,
+  });
+  await large.stop("SIGKILL");
+  const small = await start({ ...options, memoryMiB: 3, args: RESTORE });
+  t.equal((await small.stats()).curr_items, onFlash.count);
+  t.equal(await missesOf(small, [onFlash.where((index) => index % 7 === 0)]), 0);
+});
+
 await t.test("a flush frees them all", async (t) => {
   t.equal(await (await server.connect()).command("flush_all"), "OK");
   t.equal(await missesOf(server, [sample]), sample.count);

@@ -95,7 +95,7 @@ export function percentLogger(doing: string, log: Log): (share: number) => void 
 }
 
 export function percentLine(doing: string, share: number): string {
-  return `${doing}: ${Math.floor(100 * share)}%.`;
+  return `${doing}: ${Math.min(99, Math.floor(100 * share))}%.`;
 }
 
 export function countOf(items: number): string {
