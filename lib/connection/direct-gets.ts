@@ -40,8 +40,8 @@ export class DirectGets {
     const { copy, result, store } = this;
     const { nowSeconds, counters } = store;
     const { key } = command;
-    // `watch` and the miss-ratio curve need all requests for a key in one place.
-    if (store.observer !== undefined || this.sampling.keys.isSampled(key, shard)) return false;
+    // `watch` and `stats detail` need all requests for a key in one place.
+    if (store.observer !== undefined) return false;
     const reader = this.tables.readerOf(shard);
     const finding = reader.find(key, nowSeconds, copy);
     if (finding === Finding.UNSURE) return false;
@@ -66,7 +66,10 @@ export class DirectGets {
   private noteHit(key: Key, shard: number, isSecure: boolean): boolean {
     const { copy } = this;
     const { nowSeconds } = this.store;
-    if (isSecure && !isNewsToOwner(copy, nowSeconds)) return true;
+    // The owner's miss-ratio curve counts every get of a sampled key.
+    const isNews =
+      !isSecure || isNewsToOwner(copy, nowSeconds) || this.sampling.keys.isSampled(key, shard);
+    if (!isNews) return true;
     return this.post.to(shard).uses.add(key, copy.ref, copy.casLow, isSecure, nowSeconds);
   }
 

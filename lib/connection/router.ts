@@ -59,7 +59,7 @@ export class Router implements Replies, MailListener, Granter {
     this.mode = store.mode;
     this.lookahead = store.records.lookahead;
     this.exposed = store.records.exposed;
-    this.post = new Post(parts, this, new LateUses(store));
+    this.post = new Post(parts, this, new LateUses(store, this.sampling));
     const tableAddresses = new Float64Array(mesh.tableAddresses);
     tableAddresses[index] = this.exposed.block.address;
     this.foreignTables = new ForeignTables(tableAddresses);

@@ -12,8 +12,8 @@ export function ticketOf(hashHigh: number): number {
 }
 
 /**
- * The keys that each shard's curves follow. Their owner must see every command on them, so no other
- * thread may answer one. A limit that is read a moment late only costs the curve a request.
+ * The keys that each shard's curves follow. Their owner must hear of every get of them, whichever
+ * thread answers it. A limit that is read a moment late only costs the curve a request.
  */
 export class KeySample {
   private readonly limits: Int32Array;

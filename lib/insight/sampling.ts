@@ -1,6 +1,8 @@
 import type { Clock } from "../io/interfaces";
 import { type Command, Op } from "../shard/command";
 import { Report, type Result, Status } from "../shard/result";
+import type { Item } from "../table/item";
+import type { Key } from "../table/key";
 import { Findings } from "./findings";
 import { KeySample } from "./key-sample";
 import type { PrefixRule } from "./prefix-table";
@@ -23,6 +25,8 @@ export interface Arrival {
 /** Hears of every command on a sampled key, once it has taken effect. */
 export interface KeyFollower {
   follow(command: Command, result: Result, isFromFlash: boolean): void;
+  /** The same for a get that another thread has answered. The key has only its hash. */
+  followLate(key: Key, item: Item | undefined): void;
 }
 
 /**
@@ -32,7 +36,7 @@ export interface KeyFollower {
 const SLOW_MS = 10;
 
 /**
- * What a worker learns from its requests. The path of a request calls the three arrow functions,
+ * What a worker learns from its requests. The path of a request calls the arrow functions,
  * each of which is a compare or two unless the request is sampled.
  */
 export class Sampling {
@@ -64,6 +68,11 @@ export class Sampling {
   readonly onRun = (command: Command, result: Result, isFromFlash: boolean): void => {
     if (!this.keys.isSampled(command.key, this.worker)) return;
     this.follower?.follow(command, result, isFromFlash);
+  };
+
+  /** For each get of this worker's own shard that another has answered, and told it of. */
+  readonly onLateGet = (key: Key, item: Item | undefined): void => {
+    if (this.keys.isSampled(key, this.worker)) this.follower?.followLate(key, item);
   };
 
   /**

@@ -3,11 +3,19 @@ import type { Key } from "../table/key";
 import { Trigger, marksAfter, moveFor, stateAfter, stateOf } from "../tiering/entry-state";
 import type { Store } from "./store";
 
+export interface LateGetListener {
+  /** The key has only its hash, and `item` is what the get found. */
+  onLateGet(key: Key, item: Item | undefined): void;
+}
+
 /** Does to a shard what a get would have, after another thread has answered that from its table. */
 export class LateUses {
   private readonly item = new Item();
 
-  constructor(private readonly store: Store) {}
+  constructor(
+    private readonly store: Store,
+    private readonly listener: LateGetListener,
+  ) {}
 
   /** Takes the fields of a Use, which are the item's as it was read. The key has only its hash. */
   readonly onUse = (
@@ -21,7 +29,10 @@ export class LateUses {
     const { mode, nowSeconds } = store;
     const { table, exposed } = store.records;
     if (!mode.allowsBackgroundWork) return;
-    if (ref === Ref.NONE) return store.noteMiss(key);
+    if (ref === Ref.NONE) {
+      store.noteMiss(key);
+      return this.listener.onLateGet(key, undefined);
+    }
     if (!(isSecure && this.findInPlace(ref, casLow))) {
       // An item that has been replaced since is not the one that was fetched.
       if (!table.findByHash(key, ref, item) || item.casLow !== casLow) return;
@@ -32,6 +43,7 @@ export class LateUses {
     const idleSeconds = Math.min(Math.max(0, nowSeconds - atSeconds), item.idleSeconds(nowSeconds));
     store.editor.noteUse(item, nowSeconds - idleSeconds, Mark.FETCHED);
     if (item.isTiered) store.tier?.entries.move(item, Trigger.READ);
+    this.listener.onLateGet(key, item);
   };
 
   /** Spares the lookup, if the token shows that the record is still where it was. */

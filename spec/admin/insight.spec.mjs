@@ -128,6 +128,27 @@ t.test("the binary protocol has them too", async (t) => {
   t.same([key, String(value)], ["1:key", "largest"]);
 });
 
+t.test("the curve hears of each sampled get, whichever thread answers it", async (t) => {
+  const keys = numbers(2000).map((at) => `s${at}`);
+  await client.exchange("flush_all\r\n", sets(keys.slice(0, 1000), 10));
+  const gets = keys.map((key) => `mg ${key} v q\r\n`).join("");
+  // An `me` has its shard take in all that it has been told.
+  const looks = keys
+    .slice(0, 100)
+    .map((key) => `me ${key}\r\n`)
+    .join("");
+  const countWith = async (detail) => {
+    await client.exchange(`stats detail ${detail}\r\nstats reset\r\n`, gets, gets, looks);
+    const { direct_gets: direct } = await client.stats();
+    return { direct, sampled: (await client.stats("curve")).sampled_reads };
+  };
+  await countWith("on");
+  const [byOwners, byAny] = [await countWith("on"), await countWith("off")];
+  t.ok(byOwners.direct === 0 && byAny.direct > keys.length, `${byAny.direct} were direct`);
+  t.ok(byOwners.sampled > 0);
+  t.equal(byAny.sampled, byOwners.sampled);
+});
+
 t.test("sizes and prefixes count the items whose keys have left RAM", async (t) => {
   const keys = numbers(140_000).map((at) => `${"c".repeat(19)}:${100_000 + at}`);
   await client.exchange("flush_all\r\n", sets(keys, 66));

@@ -43,7 +43,7 @@ function storeWithoutCas(cache, id) {
 }
 
 function report({ store }, { key, ref }) {
-  new LateUses(store).onUse(key, ref, 0, false, store.nowSeconds);
+  new LateUses(store, { onLateGet: () => undefined }).onUse(key, ref, 0, false, store.nowSeconds);
 }
 
 t.test("a hit that is reported late takes its item off probation", async (t) => {

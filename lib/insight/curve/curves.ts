@@ -1,9 +1,10 @@
 import type { Stats } from "../../base/stats";
-import { type Command, Op } from "../../shard/command";
-import { type Result, Status } from "../../shard/result";
+import { Command, Dialect, Op, Option } from "../../shard/command";
+import { Result, Status } from "../../shard/result";
 import type { Store } from "../../shard/store";
 import { GHOST_BYTES_PER_ITEM } from "../../table/ghosts";
 import { Expiry, Item } from "../../table/item";
+import type { Key } from "../../table/key";
 import type { KeyFollower, Sampling } from "../sampling";
 import { Curve, SampledItem, type SampleSize } from "./curve";
 import { FlashCapacities } from "./flash-capacities";
@@ -36,6 +37,8 @@ export class Curves implements KeyFollower {
   private readonly withFlash: FlashCapacities | undefined;
   private readonly item = new Item();
   private readonly sampled = new SampledItem();
+  private readonly lateGet = new Command();
+  private readonly lateResult = new Result();
   private flushEpoch = 0;
 
   constructor(
@@ -83,6 +86,19 @@ export class Curves implements KeyFollower {
       else ramMisses.remove(key);
     }
     this.publishSample();
+  }
+
+  followLate({ hashHigh, hashLow }: Key, item: Item | undefined): void {
+    const { lateGet, lateResult } = this;
+    const { key } = lateGet;
+    lateGet.begin(Dialect.TEXT, Op.GET, Option.RETURN_VALUE);
+    // No item has an empty key.
+    if (item === undefined) key.sizeBytes = 0;
+    else item.readKey(key);
+    key.hashHigh = hashHigh;
+    key.hashLow = hashLow;
+    lateResult.status = item === undefined ? Status.NOT_FOUND : Status.OK;
+    this.follow(lateGet, lateResult, false);
   }
 
   private tell(curve: Curve, command: Command, isDone: boolean, wasHit: boolean): void {
