@@ -58,7 +58,7 @@ export class DirectGets {
       counters[Counter.tiered_ram_hits]++;
     counters[Counter.direct_gets]++;
     encodeReply(command, result, window.queue);
-    this.sampling.onReply(command, result, window);
+    this.sampling.onDirectGet(command, result, window);
     return true;
   };
 

@@ -91,8 +91,8 @@ export class Router implements Replies, MailListener, Granter {
     } else {
       encodeReply(command, result, this.writerFor(command.ticket, isFromFlash));
     }
-    this.sampling.onRun(command, result, isFromFlash);
-    this.sampling.onReply(command, result, answeredAtOnce);
+    const { sampling } = this;
+    if (sampling.picks(command.key)) sampling.onRun(command, result, isFromFlash, answeredAtOnce);
   };
 
   askForRoom(command: Command, valueBytes: number, isShared: boolean): boolean {

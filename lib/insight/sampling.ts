@@ -4,7 +4,7 @@ import { Report, type Result, Status } from "../shard/result";
 import type { Item } from "../table/item";
 import type { Key } from "../table/key";
 import { Findings } from "./findings";
-import { KeySample } from "./key-sample";
+import { KeySample, Ticket, ticketOf } from "./key-sample";
 import type { PrefixRule } from "./prefix-table";
 import { Dice } from "./traffic/dice";
 import { HotKeys } from "./traffic/hot-keys";
@@ -36,8 +36,7 @@ export interface KeyFollower {
 const SLOW_MS = 10;
 
 /**
- * What a worker learns from its requests. The path of a request calls the arrow functions,
- * each of which is a compare or two unless the request is sampled.
+ * What a worker learns from its requests. A request that is not sampled costs a compare or two.
  */
 export class Sampling {
   readonly keys: KeySample;
@@ -47,6 +46,8 @@ export class Sampling {
   /** To be set once there is a shard. */
   follower: KeyFollower | undefined = undefined;
   private readonly dice = new Dice();
+  /** This worker's own among the limits of `keys`. */
+  private ownLimit = 0;
 
   constructor(
     shared: SharedArrayBuffer,
@@ -60,28 +61,41 @@ export class Sampling {
     this.prefixes = new PrefixTraffic(prefixRule, clock.nowMs);
   }
 
+  /** From now on the follower hears of the keys whose tickets are below this. */
+  setLimit(limit: number): void {
+    this.ownLimit = limit | 0;
+    this.keys.setLimit(this.worker, limit);
+  }
+
   beginTurn(): void {
     this.dice.beginTurn(this.clock.nowMs);
   }
 
-  /** For each command that this worker's own shard has run. */
-  readonly onRun = (command: Command, result: Result, isFromFlash: boolean): void => {
-    if (!this.keys.isSampled(command.key, this.worker)) return;
-    this.follower?.follow(command, result, isFromFlash);
-  };
+  /**
+   * For each command that this worker's own shard has run, on the thread that encodes its reply. If
+   * it returns true, `onRun` must follow. It is tiny because V8 inlines only so much into a
+   * caller, and whatever else the request needs would be left out for it.
+   */
+  picks(key: Key): boolean {
+    return --this.dice.countdown === 0 || key.hashHigh >>> Ticket.SHIFT < this.ownLimit;
+  }
+
+  /** `arrival` is given if the reply has not had to wait for a place. */
+  onRun(command: Command, result: Result, isFromFlash: boolean, arrival?: Arrival): void {
+    if (ticketOf(command.key.hashHigh) < this.ownLimit)
+      this.follower?.follow(command, result, isFromFlash);
+    if (this.dice.countdown === 0) this.sampleReply(command, result, arrival);
+  }
 
   /** For each get of this worker's own shard that another has answered, and told it of. */
   readonly onLateGet = (key: Key, item: Item | undefined): void => {
-    if (this.keys.isSampled(key, this.worker)) this.follower?.followLate(key, item);
+    if (ticketOf(key.hashHigh) < this.ownLimit) this.follower?.followLate(key, item);
   };
 
-  /**
-   * For each reply, on the thread that encodes it. `arrival` is given if the reply has not had to
-   * wait for a place.
-   */
-  readonly onReply = (command: Command, result: Result, arrival: Arrival | undefined): void => {
+  /** For each get of another shard's key that this worker has answered. */
+  onDirectGet(command: Command, result: Result, arrival: Arrival): void {
     if (--this.dice.countdown === 0) this.sampleReply(command, result, arrival);
-  };
+  }
 
   /** For each reply that has waited, on its connection's thread. */
   readonly onPlaceFilled = (place: Arrival & { verb: Verb }, isFromFlash: boolean): void => {

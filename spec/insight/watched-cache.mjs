@@ -40,8 +40,7 @@ export class WatchedCache {
     const sampling = new Sampling(Findings.createShared(1), 0, clock, { delimiter: ":", hasher });
     const send = (command, result) => {
       this.#isOk = result.status === Status.OK;
-      sampling.onRun(command, result, false);
-      sampling.onReply(command, result, undefined);
+      if (sampling.picks(command.key)) sampling.onRun(command, result, false);
     };
     this.shard = createShard(
       { shardIndex: 0, shardCount: 1, maxItemBytes: MIB, evictions: true, cas: true },

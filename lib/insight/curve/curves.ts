@@ -45,7 +45,7 @@ export class Curves implements KeyFollower {
     private readonly store: Store,
     stats: Stats,
     private readonly budget: { readonly totalBytes: number },
-    private readonly sampling: Pick<Sampling, "keys" | "findings">,
+    private readonly sampling: Pick<Sampling, "setLimit" | "findings">,
   ) {
     const { findings } = sampling;
     const { shardCount } = store.options;
@@ -137,6 +137,6 @@ export class Curves implements KeyFollower {
 
   private publishSample(): void {
     const limit = Math.max(this.misses.ticketLimit, this.ramMisses?.ticketLimit ?? 0);
-    this.sampling.keys.setLimit(this.store.options.shardIndex, limit);
+    this.sampling.setLimit(limit);
   }
 }
