@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { CLIENTS_BYTES } from "../../../dist/memory/shares.js";
 import { auditEmpty, auditItems, auditMemory, auditRest } from "./audit.mjs";
 import { crowded, randomColdSettings, randomConfig, randomWriteSettings } from "./config.mjs";
+import { figure } from "./figures.mjs";
 import { Random } from "./random.mjs";
 import { Rig } from "./rig.mjs";
 import { Weather } from "./weather.mjs";
@@ -136,7 +137,11 @@ export class Simulation {
       this.#turnAt(atMs);
       if (this.#isBusy || rig.store.itemCount !== itemCount) busyAtMs = atMs;
     }
+    const { keeper, shedder } = rig.store;
+    const hasStuckKeys = figure(keeper.keyRoomBytes, "the keys' room") < 0;
     this.#turnAt(Math.max(rig.clock.nowMs, busyAtMs + QUIET_MS));
+    // A search for a key that can go cold is short, so the next may find what the last did not.
+    if (hasStuckKeys && shedder?.demoter.comingBytes > 0) return this.rest();
     // An item that has only just expired is left for the next sweep.
     if (rig.model.nextExpirySeconds() <= rig.clock.nowSeconds) return this.rest();
     rig.disk.forget();
