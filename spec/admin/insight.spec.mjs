@@ -129,9 +129,11 @@ t.test("the binary protocol has them too", async (t) => {
 });
 
 t.test("the curve hears of each sampled get, whichever thread answers it", async (t) => {
-  const keys = numbers(2000).map((at) => `s${at}`);
-  await client.exchange("flush_all\r\n", sets(keys.slice(0, 1000), 10));
-  const gets = keys.map((key) => `mg ${key} v q\r\n`).join("");
+  // So small a cache samples a quarter of its keys.
+  const client = await (await startServer(t, { threads: 3, memoryMiB: 4 })).connect();
+  const keys = numbers(1000).map((at) => `s${at}`);
+  await client.exchange(sets(keys.slice(0, 500), 2000));
+  const gets = keys.map((key) => `mg ${key} s q\r\n`).join("");
   // An `me` has its shard take in all that it has been told.
   const looks = keys
     .slice(0, 100)
@@ -144,8 +146,8 @@ t.test("the curve hears of each sampled get, whichever thread answers it", async
   };
   await countWith("on");
   const [byOwners, byAny] = [await countWith("on"), await countWith("off")];
-  t.ok(byOwners.direct === 0 && byAny.direct > keys.length, `${byAny.direct} were direct`);
-  t.ok(byOwners.sampled > 0);
+  t.ok(byOwners.direct === 0 && byAny.direct > keys.length / 2, `${byAny.direct} were direct`);
+  t.ok(byOwners.sampled > 100, `${byOwners.sampled} were sampled`);
   t.equal(byAny.sampled, byOwners.sampled);
 });
 

@@ -20,7 +20,7 @@ function connect(t, threads) {
   const [woken, uses] = [[], []];
   const [sent, received] = [0, 1].map(() => Array.from({ length: threads }, () => []));
   const mailListener = {
-    lookahead: { add() {}, fetch() {} },
+    lookahead: { addRecord() {}, add() {}, fetch() {} },
     writerFor: (sender) => ({
       block: scratch,
       reserve: () => 0,
