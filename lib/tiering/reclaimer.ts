@@ -23,6 +23,7 @@ const SEGMENTS_PER_TURN = 2;
 const COLD_BUCKETS_PER_TURN = 64;
 /** How long a region is left alone after its disk has not answered a read. */
 const RETRY_MS = 1000;
+const FRUITLESS_LAPS = 2;
 /** The share of RAM that the account of the regions may take before a loose log is tightened. */
 const ACCOUNT_SHARE_MAX = 1 / 64;
 
@@ -67,6 +68,9 @@ export class Reclaimer {
   /** Where the walk of the table is, or Cursor.END. */
   private searchCursor: number = Cursor.END;
   private searchedColdBuckets = 0;
+  /** The regions defragmented in a row, for want of room, since so many bytes had been stored. */
+  private fruitlessRewrites = 0;
+  private storedBytes = 0;
   private readonly item = new Item();
   private readonly coldEntry = new ColdEntry();
 
@@ -89,6 +93,8 @@ export class Reclaimer {
   work(wantedRegions: number, hasBacklog: boolean): number {
     let waitMs = Infinity;
     let overdueCount = 0;
+    const isRamBehind = hasBacklog && this.parts.ram.roomBytes < 0;
+    const mayRetry = !isRamBehind || this.log.allocator.freeCount < wantedRegions;
     for (let index = this.victims.length - 1; index >= 0; index--) {
       const victim = this.victims[index];
       if (victim.scan?.isFinished === true) this.continueScan(victim, victim.scan);
@@ -98,7 +104,7 @@ export class Reclaimer {
         waitMs = 0;
         continue;
       }
-      waitMs = Math.min(waitMs, this.planNextStep(victim));
+      waitMs = Math.min(waitMs, this.planNextStep(victim, mayRetry));
       if (victim.isOverdue) overdueCount++;
     }
     if (this.victims.length > 0 && this.continueSearch()) waitMs = 0;
@@ -118,15 +124,34 @@ export class Reclaimer {
       const isWanted = spareCount < 2 * wantedRegions || this.isSpaceShort(comingCount);
       const mayTighten = isWanted && !hasBacklog && this.victims.length < SCANS_MAX;
       if (!isShort && !(mayTighten && picker.isLoose)) return;
-      let region = picker.sparse();
-      const evicts = region === Pick.NONE && isShort && this.parts.policy.evictions;
+      const mayEvict = isShort && this.parts.policy.evictions;
+      let region = mayEvict && this.isGoingInCircles ? Pick.NONE : picker.sparse();
+      const evicts = region === Pick.NONE && mayEvict;
       if (evicts) region = picker.oldest();
       if (region < 0) {
         this.isStuck = isShort && region === Pick.NONE && comingCount === 0;
         return;
       }
+      this.noteRewrite(isShort && !evicts);
       this.startVictim(new Victim(region, evicts, this.parts.clock));
     }
+  }
+
+  /**
+   * With large pages and little RAM, rewritten values can come out as sparse as they were. That
+   * shows as laps of the log in which no client's value has found room.
+   */
+  private get isGoingInCircles(): boolean {
+    const { counters, log } = this.parts;
+    const hasStored = counters[Counter.tiered_written_stored_bytes] !== this.storedBytes;
+    return !hasStored && this.fruitlessRewrites > FRUITLESS_LAPS * log.allocator.regions.count;
+  }
+
+  private noteRewrite(isForWriters: boolean): void {
+    const storedBytes = this.parts.counters[Counter.tiered_written_stored_bytes];
+    const isFruitless = isForWriters && storedBytes === this.storedBytes;
+    this.fruitlessRewrites = isFruitless ? this.fruitlessRewrites + 1 : 0;
+    this.storedBytes = storedBytes;
   }
 
   private isSpaceShort(comingCount: number): boolean {
@@ -202,13 +227,15 @@ export class Reclaimer {
   }
 
   /** For a victim that still has items. Returns how long it can wait, unless a read ends first. */
-  private planNextStep(victim: Victim): number {
+  private planNextStep(victim: Victim, mayRetry: boolean): number {
     if (victim.scan !== undefined) return victim.scan.isFinished ? 0 : Infinity;
     if (victim.retryAtMs !== undefined) {
       const waitMs = victim.retryAtMs - this.parts.clock.nowMs;
       if (waitMs > 0) return waitMs;
       // Regions that wait take one scan between them, or they would keep out those that need not.
       if (this.scanCount > 0) return RETRY_MS;
+      // Many may have waited for a silent disk, and all their values at once would not fit RAM.
+      if (!mayRetry || this.evacuator.readsLeft > 0) return RETRY_MS;
       this.startScan(victim);
     } else if (victim.search !== "running" && this.evacuator.readsLeft === 0) {
       assert(victim.search !== "done", "a region has live bytes and no owner");

@@ -62,6 +62,11 @@ for (const [seed, coldTagBits] of [
   t.ok(simulation.coldShares > simulation.operations / 2, "in which most keys are cold");
 }
 
+t.doesNotThrow(
+  () => new Simulation(11153, { coldTagBits: 10 }).run(),
+  "a seed in which rewritten regions come out as sparse as they were",
+);
+
 const [first, second] = [1, 1].map((seed) => {
   const simulation = new Simulation(seed);
   simulation.run();

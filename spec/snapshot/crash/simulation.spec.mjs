@@ -19,3 +19,8 @@ t.test("after a crash between any two steps, each item is the model's latest", a
   t.comment(JSON.stringify(tally));
   t.same(lacks(), [], "the runs had all of it");
 });
+
+t.doesNotThrow(
+  () => new CrashSimulation(6006, {}).run(),
+  "a seed in which many regions wait for a silent disk, and then are emptied",
+);
